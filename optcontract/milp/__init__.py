@@ -1,0 +1,1 @@
+"""The Pyomo formulations, and the one module that talks to solvers."""

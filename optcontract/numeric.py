@@ -1,0 +1,162 @@
+"""Turning users' numbers into exact fractions, and back into JSON."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence, Set
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Integral, Rational
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optcontract.errors import InputError, brief, warn
+
+Number: TypeAlias = int | float | str | Fraction | Decimal
+Floats: TypeAlias = NDArray[np.float64]
+
+MAX_DIGITS = 1000
+MAX_MAGNITUDE = 10**100
+#: Sums this close to 1 are floating-point noise. Rescaling them would move exact ties.
+NOISE = Fraction(1, 10**9)
+ROUNDING = Fraction(2, 100)
+
+_MAX_BITS = 2 * MAX_DIGITS * 10 // 3
+_TEXT = re.compile(r"[+-]?(\d+/\d+|(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?)", re.ASCII)
+
+
+def exact(value: Any, field: str, *, signed: bool = True) -> Fraction:
+    """Return `value` as a fraction. A float stands for its shortest decimal text."""
+    if isinstance(value, bool | np.bool_):
+        raise InputError(f"{field}: {value} is not a number. Write 0 or 1.")
+    if isinstance(value, Fraction):
+        number = value
+    elif isinstance(value, Rational):
+        number = Fraction(int(value.numerator), int(value.denominator))
+    elif isinstance(value, float | np.floating | Decimal | str):
+        number = _parse(str(value).strip(), field)
+    else:
+        raise InputError(f'{field}: {brief(value)} is not a number. Write it like 0.25 or "1/4".')
+    if number.denominator.bit_length() > _MAX_BITS:
+        raise InputError(f"{field}: the number has over {MAX_DIGITS} digits. Round it.")
+    if abs(number.numerator) > MAX_MAGNITUDE * number.denominator:
+        raise InputError(f"{field}: the number is beyond 1e100. Use larger units.")
+    if number.numerator < 0 and not signed:
+        raise InputError(f"{field}: {float(number):g} is negative. Use a number of at least 0.")
+    return number
+
+
+def _parse(text: str, field: str) -> Fraction:
+    if len(text) > MAX_DIGITS:
+        raise InputError(f"{field}: the number has over {MAX_DIGITS} digits. Round it.")
+    if not _TEXT.fullmatch(text):
+        raise InputError(
+            f'{field}: {brief(text)} is not a finite number. Write it like 0.25 or "1/4".'
+        )
+    try:
+        return Fraction(text)
+    except ZeroDivisionError:
+        raise InputError(f"{field}: {brief(text)} divides by zero. Fix the fraction.") from None
+
+
+def positive(value: Any, field: str) -> float:
+    """Return an option that has to be a number above 0."""
+    number = float(exact(value, field))
+    if number <= 0:
+        raise InputError(f"{field}: {number:g} is not above 0. Use a positive number.")
+    return number
+
+
+def whole(value: Any, field: str, least: int = 1, most: int | None = None) -> int:
+    """Return an option that has to be an integer within limits."""
+    valid = isinstance(value, Integral) and not isinstance(value, bool)
+    if not valid or value < least or (most is not None and value > most):
+        span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{field}: {brief(value)} is not allowed. Use a whole number {span}.")
+    return int(value)
+
+
+def as_list(values: Any, field: str, limit: int) -> Sequence[Any]:
+    """Return the items of a list, tuple, array, series or frame: at least one, at most `limit`."""
+    if hasattr(values, "to_numpy"):
+        values = values.to_numpy()
+    if isinstance(values, np.ndarray):
+        # A matrix would yield rows that are matrices again.
+        values = np.asarray(values) if values.ndim else values.item()
+    if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
+        raise InputError(f"{field}: {brief(values)} is not a list. Write it like [0, 1].")
+    items: Any = values if hasattr(values, "__getitem__") else list(values)
+    if len(items) == 0:
+        raise InputError(f"{field}: the list is empty. Give at least one entry.")
+    if len(items) > limit:
+        raise InputError(f"{field}: {len(items):,} entries exceed the limit. Keep to {limit:,}.")
+    return items
+
+
+def exact_list(values: Any, field: str, limit: int, *, signed: bool = True) -> tuple[Fraction, ...]:
+    """Return a list of numbers as fractions."""
+    items = as_list(values, field, limit)
+    return tuple(exact(item, f"{field}[{i}]", signed=signed) for i, item in enumerate(items))
+
+
+def check_length(items: Sequence[Any], field: str, length: int, each: str) -> None:
+    """Refuse a list that does not have one entry for each of `length` things."""
+    if len(items) != length:
+        raise InputError(f"{field}: has {len(items)} entries, not {length}. Give one per {each}.")
+
+
+def divisor(total: Fraction, field: str) -> Fraction:
+    """Return what to divide probabilities by, given their sum: 1 unless they were rounded."""
+    if abs(total - 1) <= NOISE:
+        return Fraction(1)
+    if abs(total - 1) > ROUNDING:
+        cure = "Divide percentages by 100" if 98 <= total <= 102 else "Make them sum to 1"
+        raise InputError(f"{field}: the entries sum to {float(total):.10g}, not 1. {cure}.")
+    warn(f"{field}: the entries sum to {float(total):.10g}, so they were rescaled to sum to 1.")
+    return total
+
+
+def exact_probabilities(values: Any, field: str, limit: int) -> tuple[Fraction, ...]:
+    """Return a list of probabilities as fractions, rescaled if they miss 1 by rounding."""
+    numbers = exact_list(values, field, limit, signed=False)
+    total = divisor(sum(filter(None, numbers), Fraction(0)), field)
+    return numbers if total == 1 else tuple(number / total for number in numbers)
+
+
+def decimal(value: float) -> Fraction:
+    """Return the fraction that a finite float stands for."""
+    return Fraction(repr(float(value)))
+
+
+def float_below(number: Fraction, *, inclusive: bool = True) -> float:
+    """Return the largest float that stands for at most (or less than) `number`."""
+    value = float(min(number, Fraction(10**300)))
+    stands_for = decimal(value)
+    if stands_for > number or (stands_for == number and not inclusive):
+        return math.nextafter(value, -math.inf)
+    return value
+
+
+def float_above(number: Fraction) -> float:
+    """Return the smallest float that stands for at least `number`."""
+    return 0.0 - float_below(-number)
+
+
+def dot(left: Iterable[Fraction], right: Iterable[Fraction]) -> Fraction:
+    """Return the exact inner product."""
+    return sum((a * b for a, b in zip(left, right, strict=True) if a and b), Fraction(0))
+
+
+def to_json(number: Fraction) -> int | float | str:
+    """Return the plainest JSON value that `exact` reads back as `number`."""
+    if number.denominator == 1 and abs(number.numerator) < 2**53:
+        return number.numerator
+    return float(number) if decimal(float(number)) == number else str(number)
+
+
+def frozen(values: Any) -> Floats:
+    """Return a read-only copy as floats."""
+    array = np.array(values, dtype=float)
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,89 @@
+"""Time limits, Ctrl-C and progress reports for long searches."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+from optcontract import numeric
+from optcontract.errors import InputError, brief
+from optcontract.solution import Status
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a running search: the best value so far and the bound, if there are any."""
+
+    value: float | None
+    bound: float | None
+    seconds: float
+
+
+OnProgress: TypeAlias = Callable[[Progress], None]
+
+
+class Watch:
+    """Tells a search when to stop, and passes on its progress.
+
+    Inside ``with watch:`` the first Ctrl-C only sets `stopped`, so that the search can return
+    its best answer. A second one raises `KeyboardInterrupt` as usual.
+    """
+
+    def __init__(self, time_limit: Any = None, progress: OnProgress | None = None) -> None:
+        if progress is not None and not callable(progress):
+            raise InputError(f"progress: {brief(progress)} is not callable. Try progress=print.")
+        self._limit = math.inf
+        if time_limit is not None and time_limit != math.inf:
+            self._limit = float(numeric.exact(time_limit, "time_limit", signed=False))
+        self._progress = progress
+        self._start = time.perf_counter()
+        self._reported = -math.inf
+        self._interrupted = False
+        self._listening = False
+
+    def __enter__(self) -> Self:
+        # A program that has its own handler, or ignores the signal, keeps that choice.
+        self._listening = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if self._listening:
+            signal.signal(signal.SIGINT, self._on_signal)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._listening:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def _on_signal(self, *_: object) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        """Ask the search to stop, as Ctrl-C does."""
+        self._interrupted = True
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return max(self._limit - self.seconds, 0.0)
+
+    @property
+    def stopped(self) -> Status | None:
+        """The reason to stop now, if there is one."""
+        if self._interrupted:
+            return Status.INTERRUPTED
+        return None if self.remaining else Status.TIME_LIMIT
+
+    def report(self, value: float | None, bound: float | None) -> None:
+        """Pass on the incumbent and the bound, at most five times a second."""
+        if self._progress and self.seconds - self._reported >= 0.2:
+            self._reported = self.seconds
+            self._progress(Progress(value, bound, self._reported))
