@@ -14,7 +14,8 @@ from .evaluation import evaluate as evaluate
 from .files.problems import load as load
 from .problem import Problem as Problem
 from .solution import Solution as Solution
-from .solution import Status as Status
+from .solving import solve as solve
 from .watch import Progress as Progress
+from .watch import Status as Status
 
 __version__: str

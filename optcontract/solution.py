@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
-from enum import StrEnum
 from fractions import Fraction
 from typing import Any
 
@@ -11,19 +10,9 @@ from optcontract.display import Record, Result, cell
 from optcontract.errors import InputError, check_keys
 from optcontract.evaluation import Evaluation, Response, describe
 from optcontract.problem import MAX_OUTCOMES, Problem
+from optcontract.watch import Status, Watch
 
 FORMAT_VERSION = 1
-
-
-class Status(StrEnum):
-    """Why the search ended. Each member equals its text."""
-
-    #: The bound exceeds the value by no more than the gap that was asked for.
-    OPTIMAL = "optimal"
-    #: The method finished with a wider gap. Value and bound still hold.
-    FEASIBLE = "feasible"
-    TIME_LIMIT = "time_limit"
-    INTERRUPTED = "interrupted"
 
 
 @dataclass(frozen=True)
@@ -172,31 +161,25 @@ def checked_solution(
     problem: Problem,
     payments: Sequence[float],
     bound: float,
-    *,
     gap: float,
     method: str,
-    seconds: float,
-    stopped: Status | None = None,
+    watch: Watch,
     **extras: Any,
 ) -> Solution:
-    """Evaluate `payments` afresh, and call them optimal only if they are within `gap` of `bound`.
-
-    `stopped` is the reason if the search was cut short.
-    """
+    """Evaluate `payments` afresh, and call them optimal only if they are within `gap` of `bound`."""
     contract = tuple(float(payment) + 0.0 for payment in payments)
     evaluation = describe(problem, [numeric.decimal(payment) for payment in contract])
     bound = max(float(bound), evaluation.value)
     reached = (bound - evaluation.value) / problem.scale
-    status = Status.OPTIMAL if reached <= gap else stopped or Status.FEASIBLE
     return Solution(
         payments=contract,
         value=evaluation.value,
         bound=bound,
-        status=Status.INTERRUPTED if stopped is Status.INTERRUPTED else status,
+        status=watch.status(reached <= gap),
         gap=reached,
         outcomes=problem.outcomes,
         evaluation=evaluation,
         method=method,
-        seconds=seconds,
+        seconds=watch.seconds,
         **extras,
     )

@@ -6,11 +6,22 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any, Self, TypeAlias
 
 from optcontract import numeric
 from optcontract.errors import InputError, brief
-from optcontract.solution import Status
+
+
+class Status(StrEnum):
+    """Why the search ended. Each member equals its text."""
+
+    #: The bound exceeds the value by no more than the gap that was asked for.
+    OPTIMAL = "optimal"
+    #: The method finished with a wider gap. Value and bound still hold.
+    FEASIBLE = "feasible"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,10 @@ class Progress:
 
 
 OnProgress: TypeAlias = Callable[[Progress], None]
+
+
+class Stopped(Exception):
+    """Unwinds a search whose watch has stopped. It never reaches the user."""
 
 
 class Watch:
@@ -81,6 +96,12 @@ class Watch:
         if self._interrupted:
             return Status.INTERRUPTED
         return None if self.remaining else Status.TIME_LIMIT
+
+    def status(self, within_gap: bool) -> Status:
+        """Return the status of a search that ends now. Ctrl-C is never hidden from the caller."""
+        if within_gap and not self._interrupted:
+            return Status.OPTIMAL
+        return self.stopped or Status.FEASIBLE
 
     def report(self, value: float | None, bound: float | None) -> None:
         """Pass on the incumbent and the bound, at most five times a second."""

@@ -5,6 +5,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import optcontract as oc
@@ -53,6 +54,17 @@ def add_gap(parser: ArgumentParser) -> None:
         help="as a fraction of the largest expected reward "
         "(default: 1e-6 for finitely many types, else 1e-4)",
     )
+
+
+def check_output(path: str | None, *inputs: str | None) -> None:
+    """Refuse, before any long work, an output that cannot be written or would replace an input."""
+    if path is None:
+        return
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise oc.InputError(f"{path}: its folder does not exist. Create it first.")
+    if any(source and Path(source).resolve() == target for source in inputs):
+        raise oc.InputError(f"{path}: is also an input. Choose another name for the output.")
 
 
 def show(args: Namespace, result: Any) -> int:

@@ -1,5 +1,6 @@
 """The commands that find, evaluate and export single contracts."""
 
+import json
 from argparse import Namespace
 from typing import Any
 
@@ -8,11 +9,69 @@ from optcontract.cli import common
 
 
 def register(commands: Any) -> None:
+    solve = common.add_command(commands, "solve", "find the best contract", _solve)
+    common.add_problem(solve)
+    common.add_terms(solve)
+    common.add_gap(solve)
+    common.add_time_limit(solve)
+    _add_formulation(solve)
+    solve.add_argument("--rational", action="store_true", help="prove optimality in fractions")
+    solve.add_argument("--solver", default="highs", help="a MILP solver that Pyomo knows")
+    solve.add_argument(
+        "--solver-option",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="passed to the solver; may be repeated",
+    )
+    solve.add_argument("--seed", type=int, default=0, help="for the search for a first contract")
+    solve.add_argument("--output", metavar="FILE", help="also save the solution as JSON")
+
     evaluate = common.add_command(commands, "evaluate", "show what a contract earns", _evaluate)
     common.add_problem(evaluate)
-    evaluate.add_argument(
+    _add_payments(evaluate)
+
+
+def _add_formulation(parser: Any) -> None:
+    parser.add_argument("--formulation", choices=["ladder", "textbook"], default="ladder")
+
+
+def _add_payments(parser: Any) -> None:
+    parser.add_argument(
         "--payments", nargs="+", required=True, metavar="P", help="one for each outcome"
     )
+
+
+def _solve(args: Namespace) -> int:
+    problem = common.read_problem(args)
+    common.check_output(args.output, args.file)
+    with common.search_progress() as progress:
+        solution = oc.solve(
+            problem,
+            gap=args.gap,
+            time_limit=args.time_limit,
+            rational=args.rational,
+            formulation=args.formulation,
+            solver=args.solver,
+            solver_options=dict(map(_solver_option, args.solver_option)),
+            seed=args.seed,
+            progress=progress,
+            **common.read_terms(args),
+        )
+    status = common.show(args, solution)
+    if args.output:
+        solution.save(args.output)
+    return status
+
+
+def _solver_option(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise oc.InputError(f"--solver-option: {text!r} has no value. Write it like threads=2.")
+    try:
+        return key, json.loads(value)
+    except ValueError:
+        return key, value
 
 
 def _evaluate(args: Namespace) -> int:

@@ -1,0 +1,1 @@
+"""Linear programs and search in exact rational arithmetic."""

@@ -1,0 +1,146 @@
+"""The cheapest payments under which given types take given actions, in exact arithmetic."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from gmpy2 import mpq
+
+from optcontract import numeric
+from optcontract.problem import Problem
+from optcontract.rational.simplex import ONE, ZERO, Rational, Row, minimise
+from optcontract.responses import best_response, lines_of
+from optcontract.terms import Family
+
+#: A float and its shortest decimal text are both within 2^-52 of the fraction they round.
+_ROUNDING = Fraction(1, 2**52)
+
+
+class Group(NamedTuple):
+    """The types from `low` to `high`, of total weight `mass`, which are all to take `option`."""
+
+    option: int
+    low: Fraction
+    high: Fraction
+    mass: Fraction
+
+
+def to_fraction(number: Rational) -> Fraction:
+    return Fraction(int(number.numerator), int(number.denominator))
+
+
+class Incentives:
+    """A problem's incentive constraints, over the amounts of one family of contracts.
+
+    Option a is paid ``base[a] + Σ weight · amount[j]`` over the ``(j, weight)`` in ``rows[a]``.
+    `poll` is called between pivots, and may raise to stop a long solve.
+    """
+
+    def __init__(
+        self, problem: Problem, family: Family, poll: Callable[[], None] = lambda: None
+    ) -> None:
+        self.problem, self.family, self.poll = problem, family, poll
+        options = problem._options
+        self.size = len(family.bonuses)
+        self.costs = [mpq(option.cost) for option in options]
+        self.rewards = [mpq(option.expected_reward) for option in options]
+        bonuses = [[(o, mpq(x)) for o, x in enumerate(bonus) if x] for bonus in family.bonuses]
+        self.base, self.rows = [], []
+        for option in options:
+            chances = [mpq(chance) for chance in option.probabilities]
+            weights = [sum([chances[o] * x for o, x in bonus], ZERO) for bonus in bonuses]
+            self.base.append(mpq(family.floor) * sum(chances))
+            self.rows.append([(j, weight) for j, weight in enumerate(weights) if weight])
+        self._caps = [
+            ([(j, -ONE) for j in group], -mpq(family.headroom)) for group in family.caps()
+        ]
+
+    def pays(self, amounts: Sequence[Rational]) -> list[Rational]:
+        """Return each option's expected pay."""
+        found = []
+        for pay, row in zip(self.base, self.rows, strict=True):
+            for j, weight in row:
+                if amounts[j]:
+                    pay += weight * amounts[j]
+            found.append(pay)
+        return found
+
+    def objective(self, masses: Iterable[tuple[int, Rational]]) -> list[Rational]:
+        """Return what each amount costs when these ``(option, mass)`` pairs are paid."""
+        costs = [ZERO] * self.size
+        for option, mass in masses:
+            for j, weight in self.rows[option]:
+                costs[j] += mass * weight
+        return costs
+
+    def oracle(
+        self,
+        wanted: Sequence[tuple[int, Rational]],
+        margins: Mapping[tuple[int, int], Rational] | None = None,
+    ) -> Callable[[list[Rational]], Row | None]:
+        """Return a function that finds a broken constraint, given ``(option, type)`` pairs.
+
+        ``margins[a, b]`` is how much a type that is to take a must prefer it to b.
+        """
+        efforts = [[theta * cost for cost in self.costs] for _, theta in wanted]
+        for (a, b), margin in (margins or {}).items():
+            for (option, _), effort in zip(wanted, efforts, strict=True):
+                if option == a:
+                    effort[b] -= margin
+
+        def violated(amounts: list[Rational]) -> Row | None:
+            self.poll()
+            for terms, limit in self._caps:
+                if -sum([amounts[j] for j, _ in terms]) < limit:
+                    return terms, limit
+            pays, worst, found = self.pays(amounts), ZERO, None
+            for (a, _), effort in zip(wanted, efforts, strict=True):
+                utilities = [pay - cost for pay, cost in zip(pays, effort, strict=True)]
+                best = max(utilities)
+                if best - utilities[a] > worst:
+                    worst, found = best - utilities[a], (a, utilities.index(best), effort)
+            if found is None:
+                return None
+            a, b, effort = found
+            terms = self.rows[a] + [(j, -weight) for j, weight in self.rows[b]]
+            return terms, effort[a] - effort[b] + self.base[b] - self.base[a]
+
+        return violated
+
+    def contract(self, amounts: Sequence[Rational]) -> tuple[Fraction, ...]:
+        return self.family.payments([to_fraction(amount) for amount in amounts])
+
+    def cheapest(
+        self, groups: Sequence[Group], margins: Mapping[tuple[int, int], Rational] | None = None
+    ) -> tuple[Fraction, ...] | None:
+        """Return the contract of least expected pay that suits every group, if there is one."""
+        wanted = sorted({(g.option, mpq(end)) for g in groups for end in (g.low, g.high)})
+        costs = self.objective((group.option, mpq(group.mass)) for group in groups)
+        found = minimise(costs, self.oracle(wanted, margins))
+        return found and self.contract(found[1])
+
+    def in_floats(self, groups: Sequence[Group], contract: Sequence[Fraction]) -> tuple[float, ...]:
+        """Round a contract from `cheapest` without letting any group slip to a worse action.
+
+        Clean numbers stay as they are. A tie that rounding breaks gets the smallest margin that
+        rounding cannot undo. Where the ties leave no room, the nearest floats are returned.
+        """
+        margins: dict[tuple[int, int], Rational] = {}
+        while True:
+            payments = self.family.rounded(contract)
+            slips = self._slips(groups, payments) - margins.keys()
+            if not slips:
+                return payments
+            for a, b in slips:
+                rows = (self.problem._options[option].probabilities for option in (a, b))
+                apart = (abs(first - second) for first, second in zip(*rows, strict=True))
+                margins[a, b] = mpq(float(2 * _ROUNDING * numeric.dot(apart, contract)))
+            safer = self.cheapest(groups, margins)
+            if safer is None:
+                return payments
+            contract = safer
+
+    def _slips(self, groups: Sequence[Group], payments: Sequence[float]) -> set[tuple[int, int]]:
+        lines = lines_of(self.problem, [numeric.decimal(payment) for payment in payments])
+        moves = {(g.option, best_response(lines, end)) for g in groups for end in (g.low, g.high)}
+        return {(a, b) for a, b in moves if lines[b].gain < lines[a].gain}

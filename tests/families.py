@@ -1,0 +1,52 @@
+"""Seeded synthetic problems, shared by the tests and the benchmarks."""
+
+from fractions import Fraction
+
+import numpy as np
+from scipy import stats
+
+import optcontract as oc
+
+FAMILIES = ("noisy", "binomial")
+
+
+def synthetic(family, actions, outcomes, types, seed):
+    """Return a problem with rewards spread evenly over [0, 1] and costs convex in the gain.
+
+    `types` is a number of uniformly drawn types, or any distribution. From 100,000 upward the
+    types are equally likely samples; below that they have random weights.
+    """
+    rng = np.random.default_rng([FAMILIES.index(family), actions, outcomes, seed])
+    rewards = np.linspace(0, 1, outcomes)
+    if family == "noisy":
+        tilts = np.linspace(-4, 4, actions)
+        rows = np.array([rng.dirichlet(0.7 * np.exp(b * (rewards - 0.5))) for b in tilts])
+    else:
+        skill = np.sort(rng.uniform(0.05, 0.95, actions))
+        rows = stats.binom.pmf(np.arange(outcomes), outcomes - 1, skill[:, None])
+    rows = rows.round(6)
+    top = np.arange(actions), rows.argmax(axis=1)
+    rows[top] = (rows[top] + 1 - rows.sum(axis=1)).round(6)
+    gain = rows @ rewards - min(rows @ rewards)
+    costs = gain**2 / gain.max() * rng.uniform(0.9, 1.1, actions)
+    if isinstance(types, int):
+        weights = None if types >= 100_000 else rng.dirichlet(np.full(types, 3.0))
+        types = oc.Discrete(rng.random(types), weights)
+    return oc.Problem(rows, rewards, costs, types)
+
+
+def degenerate(seed, most=4):
+    """Return a tiny problem on a coarse grid: full of ties, repeats, zeros and losses."""
+    rng = np.random.default_rng(seed)
+    actions, outcomes, types = rng.integers(1, most + 1, 3) + (seed % 5 > 0) * np.array([1, 1, 0])
+
+    def chances(length):
+        total = int(rng.choice([2, 3, 4, 10]))
+        return [Fraction(int(n), total) for n in rng.multinomial(total, np.ones(length) / length)]
+
+    return oc.Problem(
+        [chances(outcomes) for _ in range(actions)],
+        rng.integers(-4 * (seed % 3 == 0), 13, outcomes),
+        rng.integers(0, 5, actions) / 2,
+        oc.Discrete(rng.integers(0, 7, types) / 4, chances(types)),
+    )
