@@ -91,18 +91,20 @@ class Graph:
             [(z, q + e, z * (q + e) - width * rise / 4) for z, q in ends for e in (under, over)]
         )
 
-    def subdivided(self, cells: set[int]) -> tuple["Graph", np.ndarray]:
-        """Cover some cells more finely. Also return the new index of each old edge of a cell."""
-        old = np.array([self.low, self.high, self.below, self.above])
-        pieces, counts, done = [], np.ones(len(self), dtype=int), 0
-        for i in sorted(cells):
-            finer = _cover(self.types, self.low[i], self.high[i], (old[3, i] - old[2, i]) / 8)
-            if finer.size:
-                pieces += [old[:, done:i], finer]
-                counts[i], done = finer.shape[1], i + 1
-        low, high, below, above = np.hstack([*pieces, old[:, done:]])
-        graph = Graph(self.types, low, high, below, above, self.tail)
-        return graph, np.append(0, np.cumsum(counts))
+    def subdivided(self, cells: np.ndarray) -> tuple["Graph", np.ndarray]:
+        """Cut some cells in eight. Also return the new index of each old edge between cells."""
+        counts = np.ones(len(self), dtype=int)
+        counts[cells] = 8
+        moved = np.append(0, np.cumsum(counts))
+        old = self.low, self.high, self.below, self.above
+        low, high, below, above = (np.repeat(part, counts) for part in old)
+        inner = moved[cells, None] + np.arange(1, 8)
+        points = low[inner] + (high[inner] - low[inner]) * np.arange(1, 8) / 8
+        heights = np.maximum.accumulate(self.types.cdf(points), axis=1)
+        heights = np.clip(heights, below[inner], above[inner])
+        low[inner], high[inner - 1] = points, points
+        below[inner], above[inner - 1] = heights, heights
+        return Graph(self.types, low, high, below, above, self.tail), moved
 
 
 def _cover(types: Distribution, lowest: float, highest: float, mass: float) -> Floats:

@@ -59,7 +59,7 @@ class Mesh:
             )
         ]
 
-    def refine(self, a: int, step: Step, weights: Floats, switch: float) -> bool:
+    def refine(self, a: int, step: Step, weights: Floats, switch: float, gap: float) -> bool:
         """Make step `a` finer around a solution that gives its buckets these `weights`.
 
         Return False if the solution is already true to the graph there.
@@ -74,10 +74,12 @@ class Mesh:
         for bucket in {*used, home}:
             start, stop = edges[bucket : bucket + 2]
             self._edges[a] |= set(np.linspace(start, stop, 5).astype(int).tolist())
-            sloped = {i for i in range(start, stop)[:5] if graph.above[i] - graph.below[i] > 1e-11}
-            if stop - start <= 4:
-                self._coarse_cells |= sloped
-            loose = loose or stop - start > 1 or bool(sloped)
+            loose = loose or stop - start > 1
+            if stop - start <= 4096:
+                masses = graph.above[start:stop] - graph.below[start:stop]
+                heavy = np.flatnonzero(masses > gap / (4 if stop - start > 4 else 200))
+                self._coarse_cells.update((start + heavy).tolist())
+                loose = loose or len(heavy) > 0
         # Binaries are dear. Only a blend across distant buckets, or across single cells, needs any.
         if used[-1] > used[0] + 1 or edges[home + 1] - edges[home] <= 3:
             self.gate(a, [*edges[used[0] + 1 : used[-1] + 1], *edges[home : home + 2]])
@@ -93,12 +95,8 @@ class Mesh:
         """Keep only these ranges, and sample the CDF more finely where `refine` ran out of cells."""
         self.starts, self.stops = starts, stops
         if self._coarse_cells:
-            self.graph, moved = self.graph.subdivided(self._coarse_cells)
+            self.graph, moved = self.graph.subdivided(np.array(list(self._coarse_cells)))
             self.starts, self.stops = moved[starts], moved[stops]
             for sets in (self._edges, self._gates):
                 sets[:] = [{int(moved[k]) for k in cells if 0 <= k < len(moved)} for cells in sets]
-            for edges in self._edges:
-                for i in self._coarse_cells:
-                    if moved[i] in edges:
-                        edges.update(range(moved[i], moved[i + 1], 3))
             self._coarse_cells = set()

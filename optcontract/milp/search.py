@@ -221,7 +221,7 @@ class LadderSearch:
         weights = relaxation.by_step(answer.point[relaxation.blend])
         switches = answer.point[relaxation.switch] * relaxation.units
         steps, types = list(enumerate(relaxation.steps)), relaxation.graph.types
-        if sum(self.mesh.refine(a, step, weights[a], switches[a]) for a, step in steps):
+        if sum(self.mesh.refine(a, step, weights[a], switches[a], self._gap) for a, step in steps):
             return True
         if not isinstance(types, Discrete):
             return False
