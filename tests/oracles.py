@@ -106,7 +106,12 @@ def searched(problem, most, seed, generations=40):
     """Return the best value that SciPy's differential evolution finds."""
     box = [(0, most)] * len(problem.outcomes)
     found = differential_evolution(
-        lambda p: -cdf_value(problem, p), box, seed=seed, maxiter=generations, tol=0, popsize=8,
+        lambda p: -cdf_value(problem, p),
+        box,
+        seed=seed,
+        maxiter=generations,
+        tol=0,
+        popsize=8,
         polish=False,
     )
     return -found.fun

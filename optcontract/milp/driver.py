@@ -52,8 +52,9 @@ def optimise(
     scaled = [Scaled.of(problem, family) for family in families]
     # A little of the gap is kept for rounding the payments.
     target = max(0.98 * gap, TOLERANCE / 10)
+    # A bound below a value that is reached is a solver's error, so try once more another way.
     for careful in (False, True):
-        attempt = solver.but(presolve="off") if careful else solver
+        attempt = solver.but(presolve="on", random_seed=1) if careful else solver
         if formulation == "textbook":
             types = few_types(problem, "the textbook formulation")
             bound = max(search_textbook(s, types, incumbent, attempt, target) for s in scaled)

@@ -82,8 +82,16 @@ class Graph:
                 boxes = list(zip(low, high, below, above, strict=True))
             points = {(z, q, z * q) for box in boxes for z in box[:2] for q in box[2:]}
             return np.array(sorted(points))
-        # The strip between two lines parallel to the chord. Along such a line, interpolating
-        # z q overstates it by at most width · rise / 4.
+        # Blending z q over a box overstates it by at most width · rise / 4, and so does blending
+        # it over a strip along the box's diagonal.
+        if stop - start <= 5000 and np.array_equal(below, above):
+            from scipy.spatial import ConvexHull
+
+            stairs = np.c_[np.r_[low, high], np.r_[below, above]]
+            hull = ConvexHull((stairs - stairs[0]) / [width, rise], qhull_options="QJ")
+            if len(hull.vertices) <= 24:
+                z, q = stairs[hull.vertices].T
+                return np.c_[z, q, z * q - width * rise / 4]
         over = np.max(above - below[0] - (low - low[0]) / width * rise)
         under = np.min(below - below[0] - (high - low[0]) / width * rise)
         ends = (low[0], below[0]), (high[-1], above[-1])

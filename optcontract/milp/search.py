@@ -12,7 +12,7 @@ Few cases can beat the incumbent, and each is a small MILP.
 import heapq
 import math
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
@@ -221,8 +221,12 @@ class LadderSearch:
         weights = relaxation.by_step(answer.point[relaxation.blend])
         switches = answer.point[relaxation.switch] * relaxation.units
         steps, types = list(enumerate(relaxation.steps)), relaxation.graph.types
-        if sum(self.mesh.refine(a, step, weights[a], switches[a], self._gap) for a, step in steps):
-            return True
+        # Steps across unused actions share one point, so refining the first serves them all.
+        points = np.c_[answer.point[relaxation.mass], np.log(np.maximum(switches, 1e-300))]
+        moved = np.abs(np.diff(points, axis=0, prepend=np.inf)).max(axis=1) > TOLERANCE
+        for chosen in (compress(steps, moved), steps):
+            if sum(self.mesh.refine(a, s, weights[a], switches[a], self._gap) for a, s in chosen):
+                return True
         if not isinstance(types, Discrete):
             return False
         # The buckets are exact, so only the solver's tolerance made this assignment look better.

@@ -51,6 +51,7 @@ _LEAN = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pool_soft_limit": 1,
     "mip_pscost_minreliable": 0,
+    "presolve": "off",
 }
 _TIGHT = {
     "scip": {"numerics/feastol": TOLERANCE},
@@ -186,7 +187,7 @@ class Program:
             event.interrupt(bound <= enough or self.watch.stopped is not None)
 
         # Presolve has been known to call feasible models infeasible, and to fail outright.
-        for retry in ({}, {"presolve": "off"}):
+        for retry in ({}, {"presolve": "on" if "presolve" in options else "off"}):
             highs = self._pass({**options, **self.solver.options, **retry}, lower, upper, integer)
             highs.cbMipInterrupt.subscribe(check)
             status, info = self._run(highs), highs.getInfo()

@@ -95,7 +95,10 @@ def timing(run):
 def measure(pool, seeds, method, family, size, limit):
     """Print a row of the table, and return the median run."""
     jobs = [pool.submit(run, method, family, size, seed, limit) for seed in range(seeds)]
-    runs = sorted((job.result() for job in jobs), key=lambda r: (not r.finished, r.finished or r.gap, r.seconds))
+    runs = sorted(
+        (job.result() for job in jobs),
+        key=lambda r: (not r.finished, r.finished or r.gap, r.seconds),
+    )
     middle = runs[len(runs) // 2]
     name = "×".join(f"{n:,}" if isinstance(n, int) else n for n in size)
     memory = statistics.median(r.megabytes for r in runs)
