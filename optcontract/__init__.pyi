@@ -1,3 +1,14 @@
+from .approximation.bucketing import bucket as bucket
+from .approximation.scheme import ptas as ptas
+from .approximation.verification import Verification as Verification
+from .approximation.verification import verify as verify
+from .design.comparison import Comparison as Comparison
+from .design.comparison import compare_shapes as compare_shapes
+from .design.constraints import solve_model as solve_model
+from .design.inducing import Inducement as Inducement
+from .design.inducing import induce as induce
+from .design.rounding import Rounding as Rounding
+from .design.rounding import round_payments as round_payments
 from .distributions import CDF as CDF
 from .distributions import Discrete as Discrete
 from .distributions import Distribution as Distribution
@@ -12,6 +23,11 @@ from .errors import SolverError as SolverError
 from .evaluation import Evaluation as Evaluation
 from .evaluation import evaluate as evaluate
 from .files.problems import load as load
+from .menus.choice import Menu as Menu
+from .menus.choice import evaluate_menu as evaluate_menu
+from .menus.solving import menu as menu
+from .milp.export import export as export
+from .milp.model import build_model as build_model
 from .problem import Problem as Problem
 from .solution import Solution as Solution
 from .solving import solve as solve

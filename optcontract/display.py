@@ -36,6 +36,10 @@ class Result(ABC):
         return (head and f"<table>{head}</table>") + "".join(map(html_table, self._tables()))
 
 
+class InFull(float):
+    """A float that tables show with every digit. Payments sit on ties, so readers need them."""
+
+
 def cell(value: Any) -> str:
     """Format one value: seven digits for a float, and no control characters in a name."""
     if value is None:
@@ -43,8 +47,15 @@ def cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value + 0.0:.7g}"
+        text = f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value + 0.0:.7g}"
+        return repr(value) if isinstance(value, InFull) and float(text) != value else text
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+
+
+def payment_records(outcomes: Sequence[str], payments: Sequence[float]) -> list[Record]:
+    """Return a contract as a table."""
+    pairs = zip(outcomes, payments, strict=True)
+    return [{"outcome": outcome, "payment": InFull(payment)} for outcome, payment in pairs]
 
 
 def _grid(records: Sequence[Record]) -> list[list[str]]:

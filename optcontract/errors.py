@@ -3,8 +3,9 @@
 import importlib
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
+from fractions import Fraction
 from types import FrameType, ModuleType
 
 
@@ -18,6 +19,9 @@ class InputError(OptContractError, ValueError):
 
 class InfeasibleError(InputError):
     """No contract does what was asked."""
+
+    #: From `induce`: the weight of each action in a mix that imitates the target more cheaply.
+    mix: Mapping[str, Fraction] | None = None
 
 
 class MissingExtraError(OptContractError, ImportError):

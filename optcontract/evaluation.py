@@ -108,7 +108,7 @@ def describe(problem: Problem, payments: Sequence[Fraction]) -> Evaluation:
         option = problem._options[span.option]
         amounts = float(lines[span.option].pay), float(option.expected_reward)
         responses.append(
-            Response(option.action, option.name, float(mass), *_ends(span, types), *amounts)
+            Response(option.action, option.name, float(mass), *type_range(span, types), *amounts)
         )
     return Evaluation(
         value=float(sum(mass * lines[span.option].gain for span, mass in played)),
@@ -122,6 +122,13 @@ def describe(problem: Problem, payments: Sequence[Fraction]) -> Evaluation:
 def first_best(problem: Problem) -> float:
     """Return the welfare when every type takes its efficient action."""
     return agent_utility(lines_of(problem, problem.exact.rewards), problem.types)
+
+
+def welfare_bound(problem: Problem) -> float:
+    """Return a value that no contract or menu exceeds, allowing for the first best's rounding."""
+    return first_best(problem) + (
+        0 if isinstance(problem.types, Discrete) else 1e-5 * problem.scale
+    )
 
 
 def agent_utility(lines: Sequence[Line], types: Distribution) -> float:
@@ -142,10 +149,10 @@ def agent_utility(lines: Sequence[Line], types: Distribution) -> float:
     return total
 
 
-def _ends(span: Span, types: Distribution) -> tuple[float, float | None]:
+def type_range(span: Span, types: Distribution) -> tuple[float, float | None]:
+    """Return the lowest and highest type in a span."""
     if isinstance(types, Discrete):
-        first = types._count_below(span.low, not span.has_low)
-        last = types._count_below(span.high, span.has_high) - 1
+        first, last = span.indices(types)
         return float(types.values[first]), float(types.values[last])
     lowest, highest = types.support
     unlimited = span.high is BEYOND and math.isinf(highest)

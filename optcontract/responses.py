@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-from optcontract.distributions import Distribution
+from optcontract.distributions import Discrete, Distribution
 from optcontract.numeric import dot
 from optcontract.problem import Problem
 
@@ -34,6 +34,11 @@ class Span(NamedTuple):
         return types._mass_below(self.high, self.has_high) - types._mass_below(
             self.low, not self.has_low
         )
+
+    def indices(self, types: Discrete) -> tuple[int, int]:
+        """Return the positions of the first and last type inside."""
+        first = types._count_below(self.low, not self.has_low)
+        return first, types._count_below(self.high, self.has_high) - 1
 
 
 def lines_of(problem: Problem, payments: Sequence[Fraction]) -> list[Line]:

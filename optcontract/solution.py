@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from optcontract import numeric, storage
-from optcontract.display import Record, Result, cell
+from optcontract.display import Record, Result, payment_records
 from optcontract.errors import InputError, check_keys
 from optcontract.evaluation import Evaluation, Response, describe
 from optcontract.problem import MAX_OUTCOMES, Problem
@@ -64,8 +64,7 @@ class Solution(Result):
     guarantee: float | None = None
 
     def to_records(self) -> list[Record]:
-        pairs = zip(self.outcomes, self.payments, strict=True)
-        return [{"outcome": outcome, "payment": payment} for outcome, payment in pairs]
+        return payment_records(self.outcomes, self.payments)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of a solution file."""
@@ -111,21 +110,11 @@ class Solution(Result):
         return summary | self.evaluation._summary()
 
     def _tables(self) -> list[list[Record]]:
-        # Payments sit on ties, so a reader who copies them needs every digit.
-        payments = [row | {"payment": _InFull(row["payment"])} for row in self.to_records()]
+        payments = self.to_records()
         if self.exact:
             for row, payment in zip(payments, self.exact.payments, strict=True):
                 row["exact"] = payment
         return [payments, self.evaluation.to_records()]
-
-
-@dataclass(frozen=True)
-class _InFull:
-    number: float
-
-    def __str__(self) -> str:
-        short = cell(self.number)
-        return short if float(short) == self.number else repr(self.number)
 
 
 def _typed(data: dict[str, Any]) -> dict[str, Any]:
@@ -166,7 +155,7 @@ def checked_solution(
     watch: Watch,
     **extras: Any,
 ) -> Solution:
-    """Evaluate `payments` afresh, and call them optimal only if they are within `gap` of `bound`."""
+    """Evaluate `payments` afresh, and call them optimal only within `gap` of `bound`."""
     contract = tuple(float(payment) + 0.0 for payment in payments)
     evaluation = describe(problem, [numeric.decimal(payment) for payment in contract])
     bound = max(float(bound), evaluation.value)

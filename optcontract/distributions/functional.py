@@ -169,9 +169,8 @@ class Scipy(CDF):
         from scipy import stats
 
         family: Any = getattr(self._source, "dist", None)
-        if not isinstance(family, stats.rv_continuous):
-            return None
-        if type(getattr(stats, family.name, None)) is not type(family):
+        listed = getattr(stats, str(getattr(family, "name", "")), None)
+        if not isinstance(listed, stats.rv_continuous) or type(listed) is not type(family):
             return None
         names = [*shape_names(family), "loc", "scale"]
         given = dict(zip(names, self._source.args, strict=False)) | self._source.kwds

@@ -22,7 +22,8 @@ def climb(scaled: Scaled, graph: Graph, amounts: Floats) -> tuple[Floats, np.nda
     pay += _TILT * gain
     rows, costs = np.arange(len(pay)), scaled.costs
     here = np.argmax(pay - graph.high[-1] * costs, axis=1)
-    values, ranks, switches = graph.mass * gain[rows, here], [here], []
+    values, ranks = graph.mass * gain[rows, here], [here]
+    switches: list[Floats] = []
     while True:
         extra = costs - costs[here, None]
         slopes = np.full_like(pay, -1.0)

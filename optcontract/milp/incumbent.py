@@ -132,5 +132,5 @@ def _spread_groups(types: Distribution, options: Sequence[int], levels: Floats) 
     ends = types.quantile(np.array([levels[used + 1] + _BLUR, levels[used] - _BLUR])).T
     return [
         Group(options[i], numeric.decimal(low), numeric.decimal(high), Fraction(mass))
-        for i, (low, high), mass in zip(used, ends, -np.diff(levels)[used], strict=True)
+        for i, (low, high), mass in zip(used.tolist(), ends, -np.diff(levels)[used], strict=True)
     ]

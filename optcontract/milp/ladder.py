@@ -27,6 +27,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from optcontract.milp.blocks import Model, add_contract, add_rows, linear
 from optcontract.milp.graph import Graph
@@ -51,13 +52,24 @@ class Step:
         return self.ceiling or 1.0
 
 
-def build_ladder(scaled: Scaled, graph: Graph, steps: list[Step], rent: float) -> Model:
+def exact_steps(graph: Graph, count: int) -> list[Step]:
+    """Return steps with a bucket and a gate for every cell."""
+    edges = list(range(len(graph) + 1))
+    return [Step(edges, set(edges), float(graph.high[-1]))] * count
+
+
+def build_ladder(
+    scaled: Scaled, graph: Graph, steps: list[Step], rent: float, menu: bool = False
+) -> Model:
     """State the problem for contracts that leave the dearest type at most `rent`.
 
     Ranks beyond the last step are never taken. The objective `value` is in the problem's scale.
+    In a `menu` each rank has a contract of its own.
     """
     model = pyo.ConcreteModel("ladder")
-    pays = add_contract(model, scaled)
+    if menu:
+        model.contract = pyo.Block(range(len(steps) + 1))
+    pays = [add_contract(block, scaled) for block in (model.contract.values() if menu else [model])]
     _add_buckets(model, graph, steps)
     _add_envelope(model, scaled, graph, steps, pays, rent)
     _add_order(model, graph, steps)
@@ -107,31 +119,34 @@ def _add_buckets(model: Model, graph: Graph, steps: list[Step]) -> None:
         weights = {k: [model.blend[a, k, i] for i in range(len(v))] for k, v in corners[a].items()}
         every = [weight for bucket in weights.values() for weight in bucket]
         table = np.vstack(list(corners[a].values()))
-        flat = np.allclose(table[:, 0] * table[:, 1], table[:, 2], rtol=1e-14, atol=0)
+        flat = np.array_equal(graph.below[first:last], graph.above[first:last])
+        exact = flat and len(gates[a]) == last - first - 1
         for (name, variable), (least, most), column in zip(
             coordinates.items(), ends, table.T, strict=True
         ):
             variable.bounds = float(least), float(most)
             excess = linear([*column, -1], [*every, variable])
-            exact = name != "moment" or (
-                flat and len(step.edges) - 2 == len(gates[a]) == last - first - 1
-            )
-            blends[a, name] = excess == 0 if exact else excess <= 0
-        reached: list[Any] = [1, *(model.at_least[a, k] for k in gates[a]), 0]
+            blends[a, name] = excess == 0 if exact or name != "moment" else excess <= 0
+        passed: list[Any] = [1, *(model.at_least[a, k] for k in gates[a]), 0]
         owner = np.searchsorted(gates[a], list(weights), side="right")
-        between: list[list[Any]] = [[] for _ in reached[1:]]
+        between: list[list[Any]] = [[] for _ in passed[1:]]
         for place, bucket in zip(owner, weights.values(), strict=True):
             between[place] += bucket
-        for k, inside, (here, beyond) in zip(
-            [first, *gates[a]], between, pairwise(reached), strict=True
+        for k, within, (here, beyond) in zip(
+            [first, *gates[a]], between, pairwise(passed), strict=True
         ):
-            choices[a, k] = linear(np.ones(len(inside)), inside) + beyond == here
+            choices[a, k] = linear(np.ones(len(within)), within) + beyond == here
     add_rows(model, "on_graph", "Each step is a blend of corners", blends)
     add_rows(model, "in_bucket", "The blend lies between the gates that at_least picks", choices)
 
 
 def _add_envelope(
-    model: Model, scaled: Scaled, graph: Graph, steps: list[Step], pays: list[Any], rent: float
+    model: Model,
+    scaled: Scaled,
+    graph: Graph,
+    steps: list[Step],
+    pays: list[list[Any]],
+    rent: float,
 ) -> None:
     ranks = range(len(steps) + 1)
     model.height = pyo.Var(ranks, bounds=(0, None), doc="The envelope at each rank's cost")
@@ -148,11 +163,13 @@ def _add_envelope(
             slopes[a] = height[a] == height[a - 1] + effort * model.switch[a]
             rise += effort * model.switch[a].ub
         big = model.max_rent + float(rise - scaled.base[a])
-        touches[a] = height[a] - pays[a] <= big * (1 - on[a])
-    covers = {a: pays[a] <= height[a] for a in ranks}
-    for a in range(len(ranks), len(pays)):
-        extra = float(graph.low[0] * (scaled.costs[a] - scaled.costs[ranks[-1]]))
-        covers[a] = pays[a] <= height[ranks[-1]] + extra
+        touches[a] = height[a] - pays[a % len(pays)][a] <= big * (1 - on[a])
+    covers = {}
+    for a, cost in enumerate(scaled.costs):
+        last = min(a, ranks[-1])
+        extra = float(graph.low[0] * (cost - scaled.costs[last]))
+        for i, contract in enumerate(pays):
+            covers[a, i] = contract[a] <= height[last] + extra
     add_rows(model, "slope", "The envelope's slope is the indifferent type", slopes)
     add_rows(model, "incentive", "No action is paid above the envelope", covers)
     add_rows(model, "touch", "An action on the envelope is paid its height", touches)
@@ -184,16 +201,31 @@ def _add_order(model: Model, graph: Graph, steps: list[Step]) -> None:
 
 def exclude(model: Model, steps: list[Step], assignments: list[list[int]]) -> None:
     """Cut off assignments, each given as a cell for every step with a gate on both sides."""
-    rows = {}
-    for i, cells in enumerate(assignments):
-        pairs = list(enumerate(zip(steps, cells, strict=True), 1))
-        if all(step.edges[0] <= k < step.edges[-1] for _, (step, k) in pairs):
-            inside = sum(
-                reached(model, a, step, k) - reached(model, a, step, k + 1)
-                for a, (step, k) in pairs
-            )
-            rows[i] = inside + 0 * model.on_envelope[0] <= len(steps) - 1
-    add_rows(model, "excluded", "Assignments whose worth is already known exactly", rows)
+    model.excluded = pyo.ConstraintList(doc="Assignments whose worth is already known exactly")
+    for cells in assignments:
+        model.excluded.add(inside(model, steps, cells) <= len(steps) - 1)
+
+
+def inside(model: Model, steps: list[Step], cells: list[int]) -> Any:
+    """Return an expression for the number of steps that are in these cells."""
+    count = 0
+    for a, (step, k) in enumerate(zip(steps, cells, strict=True), 1):
+        count += reached(model, a, step, k) - reached(model, a, step, k + 1)
+    return _as_row(count, model)
+
+
+def takes(model: Model, steps: list[Step], k: int, rank: int) -> Any:
+    """Return an expression that is 1 if type k takes this rank. Every cell must have a gate."""
+    here, beyond = (
+        reached(model, a, steps[a - 1], k + 1) if 0 < a <= len(steps) else int(a == 0)
+        for a in (rank, rank + 1)
+    )
+    return _as_row(here - beyond, model)
+
+
+def _as_row(expression: Any, model: Model) -> Any:
+    """Keep a constant usable in a constraint, where Pyomo would refuse a plain True or False."""
+    return expression + LinearExpression([MonomialTermExpression((0, model.height[0]))])
 
 
 def reached(model: Model, a: int, step: Step, cell: int) -> Any:

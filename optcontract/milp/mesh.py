@@ -92,7 +92,7 @@ class Mesh:
         self._gates[a].update(cells)
 
     def advance(self, starts: np.ndarray, stops: np.ndarray) -> None:
-        """Keep only these ranges, and sample the CDF more finely where `refine` ran out of cells."""
+        """Keep only these ranges, and sample the CDF more finely where `refine` asked for it."""
         self.starts, self.stops = starts, stops
         if self._coarse_cells:
             self.graph, moved = self.graph.subdivided(np.array(list(self._coarse_cells)))

@@ -34,7 +34,7 @@ _ROUNDS = 200
 
 @dataclass(order=True)
 class _Case:
-    """Contracts whose `on_envelope` lies between `lower` and `upper`. The best bound sorts first."""
+    """Contracts with `on_envelope` from `lower` to `upper`. None is worth more than `-loss`."""
 
     loss: float
     lower: Floats = field(compare=False)
@@ -61,7 +61,7 @@ class _Relaxation:
 
     def by_step(self, values: np.ndarray) -> list[Floats]:
         """Add up a value of each corner over every bucket of every step."""
-        totals = np.bincount(self.bucket, values, minlength=self.firsts[-1])
+        totals = np.bincount(self.bucket, values, minlength=self.firsts[-1]).astype(float)
         return [totals[first:last] for first, last in pairwise(self.firsts)]
 
     def cheating(self, point: Floats) -> Floats:
@@ -77,7 +77,7 @@ class _Relaxation:
 class LadderSearch:
     """Improves an incumbent within one family of contracts, and bounds what that family earns.
 
-    All values are in the problem's scale. With `split` off, the solver gets each round's MILP whole.
+    All values are in the problem's scale. With `split` off, the solver gets each MILP whole.
     """
 
     def __init__(

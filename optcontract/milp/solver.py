@@ -258,6 +258,25 @@ class Program:
         return Answer(-least - self._offset, point)
 
 
+def solve_once(
+    model: Model,
+    solver: Solver,
+    watch: Watch,
+    gap: float,
+    unit: float = 1.0,
+    progress: Callable[[float, float], None] | None = None,
+) -> tuple[float, bool]:
+    """Maximise a model. Return the bound, and whether its variables now hold a solution."""
+    try:
+        program = Program(model, solver, watch, unit)
+    except InfeasibleConstraintException:
+        return -math.inf, False
+    answer = program.maximise(gap, progress=progress)
+    if answer.point is not None:
+        program.load(answer.point)
+    return answer.bound, answer.point is not None
+
+
 def _compile(model: Model) -> Any:
     try:
         with _PYOMO:

@@ -12,7 +12,6 @@ welfare. Utility falls with the type, no faster than the largest cost, and that 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -21,7 +20,7 @@ from optcontract.distributions import Discrete
 from optcontract.milp.blocks import Model, add_contract, add_rows, linear
 from optcontract.milp.incumbent import Incumbent
 from optcontract.milp.scaled import Scaled
-from optcontract.milp.solver import TOLERANCE, Program, Solver
+from optcontract.milp.solver import TOLERANCE, Solver, solve_once
 from optcontract.numeric import Floats
 from optcontract.rational.incentives import Group
 
@@ -42,12 +41,6 @@ def build_textbook(scaled: Scaled, types: Discrete, rent: float) -> Model:
     model = pyo.ConcreteModel("textbook")
     pays = add_contract(model, scaled)
     model.max_rent = pyo.Param(initialize=rent, mutable=True, doc="W - L, in the problem's scale")
-    add_choices(model, scaled, types, [pays] * len(types))
-    return model
-
-
-def add_choices(model: Model, scaled: Scaled, types: Discrete, pays: list[list[Any]]) -> None:
-    """Let type k choose under the expected pays `pays[k]`, and add the objective `value`."""
     welfare, efforts = welfare_table(scaled, types), np.outer(types.values, scaled.costs)
     pairs = [(k, a) for k in range(len(types)) for a in range(len(scaled.costs))]
     model.plays = pyo.Var(pairs, domain=pyo.Binary, doc="Type k takes rank a")
@@ -59,7 +52,7 @@ def add_choices(model: Model, scaled: Scaled, types: Discrete, pays: list[list[A
         choices[k] = linear(np.ones(len(plays)), plays) == 1
         below, spread = float(types._running[k + 1]), float(efforts[-1, -1] - efforts[k, -1])
         most = model.max_rent / below if rent / below <= rent + spread else model.max_rent + spread
-        for a, (pay, effort) in enumerate(zip(pays[k], efforts[k].tolist(), strict=True)):
+        for a, (pay, effort) in enumerate(zip(pays, efforts[k].tolist(), strict=True)):
             incentives[k, a] = utility >= pay - effort
             best[k, a] = utility <= pay - effort + (most + effort) * (1 - plays[a])
     add_rows(model, "one_action", "Each type takes one action", choices)
@@ -74,6 +67,7 @@ def add_choices(model: Model, scaled: Scaled, types: Discrete, pays: list[list[A
     model.value = pyo.Objective(
         expr=linear((weights * welfare).ravel(), model.plays.values()) - rents, sense=pyo.maximize
     )
+    return model
 
 
 def rule_out_waste(model: Model, scaled: Scaled, types: Discrete) -> None:
@@ -83,12 +77,6 @@ def rule_out_waste(model: Model, scaled: Scaled, types: Discrete) -> None:
     for k, a in np.argwhere(waste > pyo.value(model.max_rent)).tolist():
         model.plays[k, a].fix(0)
         model.best_response[k, a].deactivate()
-
-
-def chosen_ranks(model: Model, program: Program, point: Floats) -> list[int]:
-    """Return the rank that each type takes at a point."""
-    plays = point[program.columns(model.plays.values())]
-    return np.argmax(plays.reshape(len(model.utility), -1), axis=1).tolist()
 
 
 def search_textbook(
@@ -105,15 +93,15 @@ def search_textbook(
         watch.report(max(value, incumbent.value) * scale, max(min(claimed, bound), known) * scale)
 
     while bound > incumbent.value + gap and not watch.stopped and len(model.excluded) < _CUTS:
-        program = Program(model, solver, watch)
-        answer = program.maximise(gap / 2, progress=report)
-        bound = min(bound, answer.bound)
-        if answer.point is None:
+        claim, found = solve_once(model, solver, watch, gap / 2, progress=report)
+        bound = min(bound, claim)
+        if not found:
             break
-        ranks = chosen_ranks(model, program, answer.point)
+        plays = np.reshape([choice.value for choice in model.plays.values()], (len(types), -1))
+        ranks = np.argmax(plays, axis=1).tolist()
         choices = zip(ranks, types.exact_values, types.exact_weights, strict=True)
         groups = [Group(scaled.options[a], theta, theta, mass) for a, theta, mass in choices]
         known = max(known, min(incumbent.settle(scaled.family, groups), bound))
-        incumbent.consider(scaled.contract(answer.point[program.columns(model.amount.values())]))
+        incumbent.consider(scaled.contract(np.array([x.value for x in model.amount.values()])))
         model.excluded.add(sum(model.plays[k, a] for k, a in enumerate(ranks)) <= len(ranks) - 1)
     return max(bound, known)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpq
 
@@ -14,6 +14,10 @@ from optcontract.terms import Family
 
 #: A float and its shortest decimal text are both within 2^-52 of the fraction they round.
 _ROUNDING = Fraction(1, 2**52)
+
+
+#: ``margins[a, b]`` is how much a type that is to take option a must prefer it to b.
+Margins: TypeAlias = Mapping[tuple[int, int], Rational]
 
 
 class Group(NamedTuple):
@@ -76,12 +80,9 @@ class Incentives:
     def oracle(
         self,
         wanted: Sequence[tuple[int, Rational]],
-        margins: Mapping[tuple[int, int], Rational] | None = None,
+        margins: Margins | None = None,
     ) -> Callable[[list[Rational]], Row | None]:
-        """Return a function that finds a broken constraint, given ``(option, type)`` pairs.
-
-        ``margins[a, b]`` is how much a type that is to take a must prefer it to b.
-        """
+        """Return a function that finds a broken constraint, given ``(option, type)`` pairs."""
         efforts = [[theta * cost for cost in self.costs] for _, theta in wanted]
         for (a, b), margin in (margins or {}).items():
             for (option, _), effort in zip(wanted, efforts, strict=True):
@@ -111,7 +112,7 @@ class Incentives:
         return self.family.payments([to_fraction(amount) for amount in amounts])
 
     def cheapest(
-        self, groups: Sequence[Group], margins: Mapping[tuple[int, int], Rational] | None = None
+        self, groups: Sequence[Group], margins: Margins | None = None
     ) -> tuple[Fraction, ...] | None:
         """Return the contract of least expected pay that suits every group, if there is one."""
         wanted = sorted({(g.option, mpq(end)) for g in groups for end in (g.low, g.high)})
@@ -119,28 +120,34 @@ class Incentives:
         found = minimise(costs, self.oracle(wanted, margins))
         return found and self.contract(found[1])
 
-    def in_floats(self, groups: Sequence[Group], contract: Sequence[Fraction]) -> tuple[float, ...]:
+    def in_floats(
+        self, groups: Sequence[Group], contract: Sequence[Fraction], insist: bool = False
+    ) -> tuple[float, ...]:
         """Round a contract from `cheapest` without letting any group slip to a worse action.
 
         Clean numbers stay as they are. A tie that rounding breaks gets the smallest margin that
         rounding cannot undo. Where the ties leave no room, the nearest floats are returned.
+        With `insist`, a group may not move to a better action either.
         """
         margins: dict[tuple[int, int], Rational] = {}
         while True:
             payments = self.family.rounded(contract)
-            slips = self._slips(groups, payments) - margins.keys()
+            slips = self._slips(groups, payments, insist) - margins.keys()
             if not slips:
                 return payments
             for a, b in slips:
                 rows = (self.problem._options[option].probabilities for option in (a, b))
                 apart = (abs(first - second) for first, second in zip(*rows, strict=True))
-                margins[a, b] = mpq(float(2 * _ROUNDING * numeric.dot(apart, contract)))
+                size = numeric.dot(apart, contract) or self.problem.scale
+                margins[a, b] = mpq(float(2 * _ROUNDING * size))
             safer = self.cheapest(groups, margins)
             if safer is None:
                 return payments
             contract = safer
 
-    def _slips(self, groups: Sequence[Group], payments: Sequence[float]) -> set[tuple[int, int]]:
+    def _slips(
+        self, groups: Sequence[Group], payments: Sequence[float], insist: bool
+    ) -> set[tuple[int, int]]:
         lines = lines_of(self.problem, [numeric.decimal(payment) for payment in payments])
         moves = {(g.option, best_response(lines, end)) for g in groups for end in (g.low, g.high)}
-        return {(a, b) for a, b in moves if lines[b].gain < lines[a].gain}
+        return {(a, b) for a, b in moves if lines[b].gain < lines[a].gain or (insist and a != b)}

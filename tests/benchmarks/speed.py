@@ -93,7 +93,7 @@ def timing(run):
 
 
 def measure(pool, seeds, method, family, size, limit):
-    """Print a row of the table, and return the median run."""
+    """Print a row of the table. Unfinished runs rank last, by their gap."""
     jobs = [pool.submit(run, method, family, size, seed, limit) for seed in range(seeds)]
     runs = sorted(
         (job.result() for job in jobs),
@@ -102,11 +102,8 @@ def measure(pool, seeds, method, family, size, limit):
     middle = runs[len(runs) // 2]
     name = "×".join(f"{n:,}" if isinstance(n, int) else n for n in size)
     memory = statistics.median(r.megabytes for r in runs)
-    print(
-        f"| {name} | {family} | {method} | {timing(middle)} | {timing(runs[-1])} | {memory:.0f} MB |",
-        flush=True,
-    )
-    return middle
+    cells = [name, family, method, timing(middle), timing(runs[-1]), f"{memory:.0f} MB"]
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def main():

@@ -1,0 +1,1 @@
+"""The paper's approximation scheme, and checking it against the certified optimum."""

@@ -1,0 +1,1 @@
+"""Contracts that people can sign: simple shapes, whole cents, side constraints."""

@@ -1,0 +1,220 @@
+"""Solving a model that the user has added constraints to."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from optcontract import numeric
+from optcontract.errors import InfeasibleError, InputError, SolverError
+from optcontract.milp.blocks import Model, linear
+from optcontract.milp.model import amounts_of, origin_of
+from optcontract.milp.solver import TOLERANCE, Solver, solve_once
+from optcontract.milp.textbook import first_best
+from optcontract.numeric import Floats, Number
+from optcontract.rational.incentives import Group, Incentives
+from optcontract.responses import best_response, earnings, lines_of
+from optcontract.solution import Solution, checked_solution
+from optcontract.solving import relative_gap
+from optcontract.watch import OnProgress, Status, Watch
+
+#: A larger big M would drown the solver's tolerances.
+_MOST_RENT = 1e4
+_MARGINS = (0, 1e-12, 1e-10, 3e-8, 1e-6)
+_CUTS = 200
+
+
+def solve_model(
+    model: Model,
+    *,
+    gap: Number | None = None,
+    time_limit: Number | None = None,
+    solver: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
+    progress: OnProgress | None = None,
+) -> Solution:
+    """Solve a model from `build_model`, with whatever linear constraints were added to it.
+
+    The constraints are checked against the agents' real best responses to the returned payments,
+    to about eight digits. The model itself is left as it is.
+
+    Raises
+    ------
+    InfeasibleError
+        If no contract meets the constraints. The message names a set of them that conflict.
+    """
+    problem = origin_of(model).scaled.problem
+    tolerance = relative_gap(problem, gap)
+    engine = Solver(solver, solver_options or {})
+    with Watch(time_limit, progress) as watch:
+        search = _Search(model, engine, watch)
+        bound = search.run(max(tolerance, TOLERANCE))
+        if search.payments:
+            return checked_solution(
+                problem, search.payments, bound * problem.scale, tolerance, "model", watch
+            )
+        if watch.stopped is Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        if watch.stopped:
+            raise SolverError("Time ran out before a contract met the constraints. Allow more.")
+        raise search.explanation()
+
+
+class _Search:
+    """Values are in the problem's scale. Assignments are lists with an option for each type."""
+
+    def __init__(self, model: Model, solver: Solver, watch: Watch) -> None:
+        self.origin, self.solver, self.watch = origin_of(model), solver, watch
+        self.scaled, self.types = self.origin.scaled, self.origin.types
+        self.problem = self.scaled.problem
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) != 1 or objectives[0] is not model.value:
+            raise InputError("model: the objective was changed. Keep model.value as the only one.")
+        self.model = model.clone()
+        self.model._excluded = pyo.ConstraintList()
+        self.payments: tuple[float, ...] = ()
+        self.value = self.unproved = -math.inf
+
+    def run(self, gap: float) -> float:
+        """Find the best contract that passes the checks, and return a bound."""
+        model, family, scale = self.model, self.scaled.family, self.problem.scale
+        bound = welfare = first_best(self.scaled, self.types)
+        cap = (
+            math.inf
+            if family.headroom is None
+            else self.scaled.in_scale(family.floor + family.headroom)
+        )
+        while not self.watch.stopped:
+            rent = pyo.value(model.max_rent)
+            claim, found = solve_once(
+                model, self.solver, self.watch, gap / 10, scale, lambda _, top: self._report(top)
+            )
+            # Beyond the big Ms' reach, agents keep over `max_rent` of the welfare.
+            beyond = -math.inf if rent >= cap else welfare - rent
+            if found:
+                assignment = self._assignment()
+                if self._realise(assignment, claim - gap) is not False and self.value < claim - gap:
+                    self.unproved = max(self.unproved, claim)
+            bound = min(bound, max(claim, beyond, self.unproved))
+            if found and self.value < claim - gap and len(model._excluded) < _CUTS:
+                model._excluded.add(self._overlap(assignment) <= len(assignment) - 1)
+            elif beyond > self.value + gap and rent < _MOST_RENT:
+                model.max_rent = min(welfare - self.value + gap, 100 * rent, _MOST_RENT)
+                model._excluded.clear()
+            else:
+                break
+        return bound
+
+    def _report(self, bound: float) -> None:
+        scale = self.problem.scale
+        self.watch.report(self.value * scale if self.payments else None, bound * scale)
+
+    def _assignment(self) -> list[int]:
+        options = range(len(self.problem._options))
+        return [
+            max(options, key=lambda a: pyo.value(self.model.assignment[k, self.origin.label(a)]))
+            for k in range(len(self.types))
+        ]
+
+    def _overlap(self, assignment: list[int]) -> Any:
+        return sum(self.model.assignment[k, self.origin.label(a)] for k, a in enumerate(assignment))
+
+    def _solve_with(self, rows: list[Any]) -> Floats | None:
+        """Return the best amounts under some more constraints, if there are any."""
+        self.model._extra = pyo.ConstraintList(rule=rows)
+        try:
+            # Checking a proposal is quick, and must still work once time is up.
+            watch = Watch(max(self.watch.remaining, 1))
+            found = solve_once(self.model, self.solver, watch, TOLERANCE, self.problem.scale)[1]
+        finally:
+            self.model.del_component("_extra")
+        return np.array([amount.value for amount in self.model.amount.values()]) if found else None
+
+    def _realise(self, assignment: list[int], enough: float) -> bool:
+        """Look for real payments for an assignment. Return False if it needs ties that it loses."""
+        fixed = self._overlap(assignment) == len(assignment)
+        for payments in self._unconstrained(assignment):
+            self._check(payments)
+        if self.value >= enough:
+            return True
+        won, lost = self._preferences(assignment)
+        if self._solve_with([fixed, *(row >= 10 * TOLERANCE for row in lost)]) is None:
+            return False
+        for rows in (won + lost, lost):
+            for margin in _MARGINS:
+                amounts = self._solve_with([fixed, *(row >= margin for row in rows)])
+                for digits in () if amounts is None else (12, 17):
+                    self._check(self.scaled.contract(np.asarray(amounts), digits))
+                    if self.value >= enough:
+                        return True
+        return True
+
+    def _unconstrained(self, assignment: list[int]) -> Iterator[tuple[float, ...]]:
+        """Yield the exact best payments for an assignment, which often meet the constraints too."""
+        choices = zip(assignment, self.types.exact_values, self.types.exact_weights, strict=True)
+        groups = [Group(a, theta, theta, mass) for a, theta, mass in choices]
+        for family in self.origin.families:
+            incentives = Incentives(self.problem, family)
+            if contract := incentives.cheapest(groups):
+                yield incentives.in_floats(groups, contract)
+
+    def _preferences(self, assignment: list[int]) -> tuple[list[Any], list[Any]]:
+        """Return by how much types prefer their options, split by who would win a tie."""
+        scaled, options = self.scaled, self.problem._options
+        won, lost = [], []
+        for theta, a in zip(self.types.exact_values, assignment, strict=True):
+            # At a tie the principal's gain differs by the welfare, whatever the payments are.
+            merit = [(o.expected_reward - theta * o.cost, -b) for b, o in enumerate(options)]
+            i = scaled.options.index(a)
+            for j, b in enumerate(scaled.options):
+                fixed = (
+                    scaled.base[i]
+                    - scaled.base[j]
+                    - float(theta) * (scaled.costs[i] - scaled.costs[j])
+                )
+                row = linear(scaled.pay[i] - scaled.pay[j], self.model.amount.values(), fixed)
+                if merit[b] > merit[a]:
+                    lost.append(row)
+                elif merit[b] < merit[a] and np.any(scaled.pay[i] != scaled.pay[j]):
+                    won.append(row)
+        return won, lost
+
+    def _check(self, payments: tuple[float, ...]) -> None:
+        """Keep a better contract if the model is feasible at the responses that it really gets."""
+        contract = [numeric.decimal(payment) for payment in payments]
+        value = self.scaled.in_scale(earnings(self.problem, contract))
+        if value <= self.value:
+            return
+        lines = lines_of(self.problem, contract)
+        real = [best_response(lines, theta) for theta in self.types.exact_values]
+        pinned = zip(
+            self.model.amount.values(), amounts_of(self.scaled, payments).tolist(), strict=True
+        )
+        rows = [self._overlap(real) == len(real), *(amount == size for amount, size in pinned)]
+        if self._solve_with(rows) is not None:
+            self.payments, self.value = payments, value
+
+    def explanation(self) -> Exception:
+        """Return the error for a search that found nothing, naming constraints that conflict."""
+        if self.unproved > -math.inf or len(self.model._excluded) >= _CUTS:
+            return SolverError(
+                "The constraints hold only on ties that rounding breaks. Loosen them slightly."
+            )
+        added = [
+            component
+            for component in self.model.component_objects(pyo.Constraint, active=True)
+            if component.name not in {*self.origin.own, "_excluded"}
+        ]
+        conflict = []
+        for component in added:
+            component.deactivate()
+            if self._solve_with([]) is not None:
+                component.activate()
+                conflict.append(component.name)
+        names = ", ".join(conflict) or "the added constraints"
+        reach = ""
+        if self.scaled.family.headroom is None:
+            reach = f" unless it loses over {_MOST_RENT:,.0f} times the problem's scale"
+        return InfeasibleError(f"model: no contract meets {names}{reach}. Loosen or drop one.")

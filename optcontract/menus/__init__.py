@@ -1,0 +1,1 @@
+"""Menus of contracts, from which each type picks."""

@@ -1,0 +1,101 @@
+"""Finding the best menu."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from optcontract import numeric
+from optcontract.approximation.bucketing import bucket
+from optcontract.approximation.scheme import toward_rewards
+from optcontract.distributions import Discrete
+from optcontract.errors import SolverError
+from optcontract.evaluation import welfare_bound
+from optcontract.menus.choice import Item, Menu, Offer, evaluate_menu
+from optcontract.menus.deterministic import best_deterministic
+from optcontract.menus.randomized import best_randomized, check_size
+from optcontract.milp.driver import few_types, optimise
+from optcontract.milp.scaled import Scaled
+from optcontract.milp.solver import TOLERANCE, Solver
+from optcontract.numeric import Number
+from optcontract.problem import Problem, check_problem
+from optcontract.solving import relative_gap
+from optcontract.terms import Family, families
+from optcontract.watch import OnProgress, Watch
+
+_BUCKETS = 20
+_TILTS = (1e-13, 1e-11, 1e-9, 1e-8, 1e-7, 3e-7, 1e-5, 1e-3, 1e-2, 3e-2)
+
+
+def menu(
+    problem: Problem,
+    *,
+    randomized: bool = False,
+    buckets: int | None = None,
+    min_payment: Number = 0,
+    max_payment: Number | None = None,
+    gap: Number | None = None,
+    time_limit: Number | None = None,
+    progress: OnProgress | None = None,
+) -> Menu:
+    """Find the best menu of contracts, or of lotteries over contracts if `randomized`.
+
+    If a single contract is within the gap, the menu has just that item. Continuous types are
+    first put into `buckets` (20 by default). The value is then the true one, but the bound is only
+    the first best and the menu is not called optimal.
+    """
+    check_problem(problem)
+    (family,) = families(problem, None, min_payment, max_payment)
+    tolerance, scale = relative_gap(problem, gap), problem.scale
+    bucketed = buckets is not None or not isinstance(problem.types, Discrete)
+    coarse = problem
+    if bucketed:
+        coarse = bucket(problem, _BUCKETS if buckets is None else buckets, tail=0.005)
+    types = few_types(coarse, "a menu")
+    if randomized:
+        check_size(len(types), len(problem._options))
+    with Watch(time_limit, progress) as watch:
+        single = optimise(problem, [family], tolerance / 2, "ladder", Solver(), 0, watch)[0]
+        best = plain = evaluate_menu(problem, [single])
+        scaled, known = Scaled.of(coarse, family), evaluate_menu(coarse, [single]).value / scale
+        target = max(tolerance / 2, TOLERANCE)
+        found, claim = best_deterministic(scaled, types, known, target, watch)
+        # Plain menus come first, so that lotteries appear only where they earn more.
+        proposals: Iterable[Sequence[Item]] = [[(Offer(1.0, p),) for p in one] for one in found]
+        if randomized:
+            lotteries, claim = best_randomized(scaled, types, watch)
+            proposals = chain(proposals, lotteries)
+        if claim < known - 20 * TOLERANCE * max(1, abs(known)):
+            raise SolverError("HiGHS bounds all menus below what a single contract earns.")
+        bound = min(np.inf if bucketed else claim * scale, welfare_bound(problem))
+        for items in _variants(problem, family, proposals):
+            if bound - best.value <= tolerance * scale * 0.6:
+                break
+            if (tried := evaluate_menu(problem, items)).value > best.value + 1e-12 * scale:
+                best = tried
+        # Items that nobody picks only clutter the menu.
+        best = evaluate_menu(
+            problem, [best.items[i] for i in dict.fromkeys(c.item for c in best.choices)]
+        )
+        if bound <= best.value + TOLERANCE / 10 * scale:
+            bound = best.value
+        status = watch.status(not bucketed and bound - best.value <= tolerance * scale)
+        return replace(best, bound=bound, status=status, single_value=plain.value)
+
+
+def _variants(
+    problem: Problem, family: Family, proposals: Iterable[Sequence[Item]]
+) -> Iterator[Sequence[Item]]:
+    """Yield each menu, and then versions moved toward the rewards so that near-ties hold."""
+
+    def moved(offer: Offer, alpha: float) -> Offer:
+        above = toward_rewards(problem, np.array(offer.payments) - float(family.floor), alpha)
+        exact = [family.floor + numeric.decimal(payment) for payment in above]
+        return offer._replace(payments=family.rounded(exact))
+
+    for proposal in proposals:
+        items = list(dict.fromkeys(proposal))
+        yield items
+        for alpha in _TILTS:
+            yield [tuple(moved(offer, alpha) for offer in item) for item in items]

@@ -1,0 +1,72 @@
+"""Writing the model as an LP or MPS file."""
+
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.repn.plugins.lp_writer import LPWriter
+from pyomo.repn.plugins.mps import ProblemWriter_mps
+
+from optcontract import storage
+from optcontract.errors import InputError
+from optcontract.milp.blocks import add_rows
+from optcontract.milp.model import full_model, origin_of
+from optcontract.numeric import Number
+from optcontract.problem import Problem
+from optcontract.terms import Shape
+
+#: Components of the ladder model that are not indexed first by an action's rank.
+_UNRANKED = {"amount", "bonus_starts", "only_bonus", "pay", "defines_pay"}
+
+
+def export(
+    problem: Problem,
+    path: storage.PathLike,
+    *,
+    shape: Shape | None = None,
+    min_payment: Number = 0,
+    max_payment: Number | None = None,
+    formulation: str = "ladder",
+) -> None:
+    """Write the exact MILP to a `.lp` or `.mps` file.
+
+    Its optimum is the value, and its `pay` variables the contract, in the user's units.
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".lp", ".mps"):
+        raise InputError(f"{path}: the format is unknown. End the name in .lp or .mps.")
+    model = full_model(problem, shape, min_payment, max_payment, formulation, reach=1e-6)
+    model.pay = pyo.Var(range(len(problem.outcomes)), bounds=(0, None))
+    rows = {o: model.pay[o] == payment for o, payment in enumerate(model.payment.values())}
+    add_rows(model, "defines_pay", "The contract in the user's money", rows)
+    ranked = [problem._options[option].name for option in origin_of(model).scaled.options]
+
+    def label(component: Any) -> str:
+        name = component.parent_component().local_name
+        if component.index() is None:
+            return name
+        index = component.index()
+        parts = list(index) if isinstance(index, tuple) else [index]
+        if name in ("pay", "defines_pay"):
+            parts[0] = _named(parts[0], problem.outcomes)
+        elif formulation == "ladder" and name not in _UNRANKED:
+            parts[0] = _named(parts[0], ranked)
+        elif len(parts) == 2:
+            parts[1] = _named(parts[1], ranked)
+        return f"{name}({'.'.join(map(str, parts))})"
+
+    with storage.atomic(path) as scratch:
+        if suffix == ".lp":
+            with scratch.open("w", encoding="ascii") as file:
+                LPWriter().write(model, file, labeler=label)
+        else:
+            ProblemWriter_mps()(model, str(scratch), lambda _: True, {"labeler": label})
+
+
+def _named(position: int, names: Any) -> str:
+    """Follow a position, which keeps labels distinct, by the letters and digits of its name."""
+    plain = unicodedata.normalize("NFKD", names[position]).encode("ascii", "ignore").decode()
+    text = re.sub(r"[^A-Za-z0-9]+", "_", plain)[:40].strip("_")
+    return f"{position}_{text}" if text and not text.isdigit() else str(position)
