@@ -1,3 +1,13 @@
+from .studies.sweeping import Sweep as Sweep
+from .studies.sweeping import sweep as sweep
+from .setcover.validation import Validation as Validation
+from .setcover.validation import validate_reduction as validate_reduction
+from .setcover.verification import ReductionCheck as ReductionCheck
+from .setcover.verification import verify_reduction as verify_reduction
+from .setcover.reduction import Reduction as Reduction
+from .setcover.covering import Cover as Cover
+from .setcover.covering import smallest_cover as smallest_cover
+from .setcover.instance import SetCover as SetCover
 from .approximation.bucketing import bucket as bucket
 from .approximation.scheme import ptas as ptas
 from .approximation.verification import Verification as Verification

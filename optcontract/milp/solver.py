@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 import pyomo.core as pyo
+import scipy.sparse
 from pyomo.common.errors import InfeasibleConstraintException, PyomoException
 from pyomo.common.log import LoggingIntercept
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
@@ -119,7 +120,7 @@ class Program:
         self.integer = np.array([*(not v.is_continuous() for v in self.variables), False])
         self._costs = np.append(form.c.toarray()[0], 0.0) / unit
         self._offset = float(form.c_offset[0]) / unit
-        self._matrix = matrix = form.A.tocsr()
+        self._matrix = matrix = scipy.sparse.csr_array(form.A)
         limits = np.array(form.rhs, dtype=float)
         if not all(np.isfinite(part).all() for part in (matrix.data, limits, self._costs)):
             raise InputError("model: a coefficient is NaN or infinite. Use finite numbers.")

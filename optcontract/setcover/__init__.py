@@ -1,0 +1,1 @@
+"""Set Cover, and the paper's reduction from it, verified on both sides."""

@@ -1,0 +1,124 @@
+"""Solving both sides of the reduction, and comparing them exactly."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from optcontract.display import Record, Result
+from optcontract.numeric import Number
+from optcontract.responses import earnings
+from optcontract.setcover.covering import Cover, smallest_cover
+from optcontract.setcover.instance import SetCover
+from optcontract.setcover.reduction import Reduction
+from optcontract.solution import ExactSolution
+from optcontract.solving import solve
+from optcontract.watch import OnProgress, Status, Watch
+
+_CLAIMS = {
+    "cover_is_smallest": "the cover found is a smallest one, of size k",
+    "cover_earns": "if: the contract made from it earns ℓ(k)",
+    "none_earns_more": "only if: no contract earns more, so all are below ℓ(k-1) by the gap",
+    "decodes": "the best contract decodes to a cover of size k",
+}
+
+
+@dataclass(frozen=True)
+class ReductionCheck(Result):
+    """Both sides' answers. Each of the four claims is True, False, or None if time ran out."""
+
+    instance: SetCover
+    cover: Cover
+    contract: ExactSolution
+    decoded: tuple[int, ...]
+    predicted_value: Fraction
+    gap: Fraction
+    cover_is_smallest: bool | None
+    cover_earns: bool
+    none_earns_more: bool | None
+    decodes: bool | None
+    status: Status
+    seconds: float
+
+    @property
+    def agree(self) -> bool:
+        """Whether every claim is proved."""
+        return all(getattr(self, claim) for claim in _CLAIMS)
+
+    @property
+    def refuted(self) -> bool:
+        """Whether some claim is proved false."""
+        return any(getattr(self, claim) is False for claim in _CLAIMS)
+
+    def to_records(self) -> list[Record]:
+        words = {True: "proved", False: "FALSE", None: "not proved: stopped early"}
+        return [{"claim": text, "result": words[getattr(self, key)]} for key, text in _CLAIMS.items()]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "agree": self.agree,
+            "cover_size": self.cover.size,
+            "cover": list(self.cover.sets),
+            "decoded": list(self.decoded),
+            "contract_value": str(self.contract.value),
+            "contract_bound": str(self.contract.bound),
+            "predicted_value": str(self.predicted_value),
+            "gap": str(self.gap),
+            "payments": [str(payment) for payment in self.contract.payments],
+            "claims": {claim: getattr(self, claim) for claim in _CLAIMS},
+            "status": self.status.value,
+            "seconds": self.seconds,
+        }
+
+    def _summary(self) -> Record:
+        def named(sets: tuple[int, ...]) -> str:
+            return f"{len(sets)} sets: " + ", ".join(str(self.instance.names[j]) for j in sets)
+
+        return {
+            "agree": self.agree if self.agree or self.refuted else "undecided",
+            "cover": named(self.cover.sets),
+            "decoded": named(self.decoded),
+            "best contract": self.contract.value,
+            "ℓ(k)": self.predicted_value,
+            "ℓ(k-1)": self.predicted_value + self.gap,
+            "gap": self.gap,
+        }
+
+
+def verify_reduction(
+    instance: SetCover | Reduction,
+    *,
+    time_limit: Number | None = None,
+    progress: OnProgress | None = None,
+) -> ReductionCheck:
+    """Find the smallest cover and the optimal contract separately, and compare them.
+
+    The contract side gets only the `Problem`. `time_limit` applies to each side.
+    """
+    reduction = instance if isinstance(instance, Reduction) else Reduction(instance)
+    clock, problem = Watch(), reduction.problem
+    cover = smallest_cover(reduction.instance, time_limit=time_limit)
+    limit = 0 if cover.status is Status.INTERRUPTED else time_limit
+    solution = solve(problem, rational=True, time_limit=limit, progress=progress)
+    best = solution.exact
+    assert best is not None
+    predicted, decoded = reduction.value(cover.size), reduction.to_cover(best.payments)
+    smallest = cover.size == cover.bound
+    capped: bool | None = True if best.bound <= predicted else None
+    if best.value > predicted and smallest:
+        capped = False
+    # Rounding to floats may cost the solution its status, but only the fractions matter here.
+    statuses = [cover.status, Status.OPTIMAL if solution.status is Status.FEASIBLE else solution.status]
+    return ReductionCheck(
+        reduction.instance,
+        cover,
+        best,
+        decoded,
+        predicted,
+        reduction.gap,
+        cover_is_smallest=smallest or None,
+        cover_earns=earnings(problem, reduction.to_contract(cover.sets)) == predicted,
+        none_earns_more=capped,
+        decodes=len(decoded) == cover.size if smallest and best.value == best.bound else None,
+        status=max(statuses, key=list(Status).index),
+        seconds=clock.seconds,
+    )

@@ -1,0 +1,179 @@
+"""Running jobs on an executor, and keeping their results in a checkpoint."""
+
+import hashlib
+import json
+import signal
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from optcontract import numeric, storage
+from optcontract.display import Record
+from optcontract.errors import InputError, OptContractError, brief
+
+FORMAT_VERSION = 1
+#: Called with the number of finished jobs and the number of all jobs.
+OnJobs: TypeAlias = Callable[[int, int], None]
+
+
+class Job(NamedTuple):
+    """A call's arguments, and JSON data that determines its result, or None if there is none."""
+
+    arguments: tuple[Any, ...]
+    identity: Any
+
+
+def run_jobs(
+    function: Callable[..., Record],
+    jobs: Sequence[Job],
+    executor: Executor | int | None = None,
+    checkpoint: storage.PathLike | None = None,
+    progress: OnJobs | None = None,
+) -> list[Record]:
+    """Return each job's result, in order. A job that fails gives ``{"error": message}``.
+
+    `executor` is any `concurrent.futures.Executor`, a Dask client, or a number of local processes.
+    Results are found again in `checkpoint` by their job's identity, so changed jobs run afresh.
+    """
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
+    if executor is not None and not isinstance(executor, Executor):
+        if not isinstance(executor, int):
+            raise InputError(f"executor: {brief(executor)} is not an Executor or a number. Give one.")
+        numeric.whole(executor, "executor", 1, 1024)
+    run = _Run(function, jobs, checkpoint, progress)
+    try:
+        if isinstance(executor, Executor):
+            run.on(executor, run.waiting())
+        else:
+            run.locally(executor, run.waiting())
+            # A crashed process takes the whole pool with it, so find the culprit by isolation.
+            for index in list(run.crashed):
+                run.locally(1, [index])
+    finally:
+        run.save()
+        for future in run.futures:
+            future.cancel()
+    return [run.results[index] for index in range(len(jobs))]
+
+
+class _Run:
+    def __init__(
+        self,
+        function: Callable[..., Record],
+        jobs: Sequence[Job],
+        checkpoint: storage.PathLike | None,
+        progress: OnJobs | None,
+    ) -> None:
+        self.function, self.jobs = function, jobs
+        self.checkpoint, self.progress = checkpoint, progress
+        self.keys = [_key(job.identity) for job in jobs]
+        if checkpoint is not None and None in self.keys:
+            raise InputError(
+                "checkpoint: a problem whose types cannot be saved cannot be recognised again. "
+                "Leave out the checkpoint, or use types that a problem file can hold."
+            )
+        self.stored = _load(checkpoint)
+        self.results = {i: self.stored[k] for i, k in enumerate(self.keys) if k in self.stored}
+        self.crashed: list[int] = []
+        self.futures: dict[Future[Record], int] = {}
+        self.saved = 0.0
+        self.save()
+
+    def waiting(self) -> list[int]:
+        return [index for index in range(len(self.jobs)) if index not in self.results]
+
+    def locally(self, workers: int | None, indices: list[int]) -> None:
+        # Unlike the standard pool, loky needs no `__main__` guard and can send lambdas.
+        import loky
+
+        if indices:
+            count = min(workers or loky.cpu_count(), len(indices))
+            pool = loky.ProcessPoolExecutor(count, initializer=_ignore_ctrl_c)
+            try:
+                self.on(pool, indices)
+            except BaseException:
+                pool.shutdown(kill_workers=True)
+                self.futures = {}
+                raise
+            pool.shutdown()
+
+    def on(self, executor: Executor, indices: list[int]) -> None:
+        self.futures = futures = {}
+        for index in indices:
+            try:
+                futures[executor.submit(_call, self.function, self.jobs[index].arguments)] = index
+            except BrokenExecutor as error:
+                self._fail(index, error)
+        for future in as_completed(futures):
+            try:
+                result = future.result()
+            except Exception as error:  # The worker died, or the job could not be sent.
+                self._fail(futures[future], error)
+            else:
+                self._finish(futures[future], result)
+
+    def _fail(self, index: int, error: Exception) -> None:
+        if isinstance(error, BrokenExecutor):
+            self.crashed.append(index)
+        self._finish(index, _failure(error))
+
+    def _finish(self, index: int, result: Record) -> None:
+        self.results[index], key = result, self.keys[index]
+        if key and "error" not in result:
+            self.stored[key] = result
+        if time.monotonic() - self.saved > 1:
+            self.save()
+        if self.progress:
+            self.progress(len(self.results), len(self.jobs))
+
+    def save(self) -> None:
+        if self.checkpoint is not None:
+            storage.write_json(self.checkpoint, {"version": FORMAT_VERSION, "finished": self.stored})
+            self.saved = time.monotonic()
+
+
+def _call(function: Callable[..., Record], arguments: tuple[Any, ...]) -> Record:
+    try:
+        # Through JSON, so that a fresh result equals one that is read back from a checkpoint.
+        return json.loads(json.dumps(function(*arguments), allow_nan=False))
+    except Exception as error:  # One job's failure must not lose the others.
+        return _failure(error)
+
+
+def _failure(error: Exception) -> Record:
+    ours = isinstance(error, OptContractError)
+    return {"error": str(error) if ours else f"{type(error).__name__}: {error}"}
+
+
+def _ignore_ctrl_c() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _key(identity: Any) -> str | None:
+    if identity is None:
+        return None
+    return hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _load(checkpoint: storage.PathLike | None) -> dict[Any, Record]:
+    if checkpoint is None or not Path(checkpoint).exists():
+        return {}
+    data = storage.read_json(checkpoint)
+    with storage.naming(checkpoint):
+        storage.check_version(data, FORMAT_VERSION)
+        finished = data.get("finished")
+        if not isinstance(finished, dict) or not all(isinstance(r, dict) for r in finished.values()):
+            raise InputError("is not a checkpoint, so it was left alone. Choose another name.")
+    return finished
+
+
+def identity_of(problem: Any, *details: Any) -> Any:
+    """Return a job's identity, or None if the problem's types cannot be written down."""
+    try:
+        return [_key(problem.to_dict()), *details]
+    except InputError:
+        return None
