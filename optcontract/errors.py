@@ -55,7 +55,7 @@ def brief(value: object) -> str:
 
 def suggest(word: object, known: Iterable[str]) -> str:
     """Return the cure for an unknown name: the nearest known one, or the list of them."""
-    names = list(known)
+    names = list(map(str, known))
     near = get_close_matches(str(word)[:100].lower(), names, n=1)
     if near:
         return f"Did you mean {near[0]!r}?"

@@ -11,7 +11,7 @@ from optcontract.display import Record, Result
 from optcontract.distributions import Discrete, Distribution
 from optcontract.errors import check_keys, warn
 from optcontract.problem import MAX_OUTCOMES, Problem, check_problem
-from optcontract.responses import BEYOND, Line, Span, expected_gain, lines_of, shares
+from optcontract.responses import BEYOND, Line, Span, expected_gain, finite, lines_of, shares
 
 #: A change of this relative size in the payments counts as rounding.
 _ROUNDING = Fraction(1, 10**6)
@@ -143,7 +143,7 @@ def agent_utility(lines: Sequence[Line], types: Distribution) -> float:
                 (1, span.high, span.has_high),
                 (-1, span.low, not span.has_low),
             ):
-                limit = min(_finite(end), types.support[1], 1e100)
+                limit = min(finite(end), types.support[1], 1e100)
                 below = limit * float(types._mass_below(end, closed)) - types._area(limit)
                 total -= sign * float(line.cost) * below
     return total
@@ -156,11 +156,7 @@ def type_range(span: Span, types: Distribution) -> tuple[float, float | None]:
         return float(types.values[first]), float(types.values[last])
     lowest, highest = types.support
     unlimited = span.high is BEYOND and math.isinf(highest)
-    return max(_finite(span.low), lowest), None if unlimited else min(_finite(span.high), highest)
-
-
-def _finite(theta: Fraction) -> float:
-    return float(min(theta, Fraction(10**300)))
+    return max(finite(span.low), lowest), None if unlimited else min(finite(span.high), highest)
 
 
 def _warn_near_switch(problem: Problem, lines: Sequence[Line]) -> None:

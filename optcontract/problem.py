@@ -54,7 +54,8 @@ class Problem:
     Parameters
     ----------
     probabilities
-        A row for each action, with the chance of each outcome.
+        A row for each action, with the chance of each outcome. A pandas frame also gives the
+        names, and series of rewards and costs are matched to its labels.
     rewards
         What each outcome is worth to the principal.
     costs
@@ -81,6 +82,9 @@ class Problem:
         outcomes: Any = None,
         about: Any = None,
     ) -> None:
+        if hasattr(probabilities, "columns"):
+            actions, costs = _labelled(probabilities.index, actions, costs, "costs")
+            outcomes, rewards = _labelled(probabilities.columns, outcomes, rewards, "rewards")
         rows = numeric.as_list(probabilities, "probabilities", MAX_ACTIONS)
         exact_rewards = numeric.exact_list(rewards, "rewards", MAX_OUTCOMES)
         exact_costs = numeric.exact_list(costs, "costs", MAX_ACTIONS, signed=False)
@@ -239,6 +243,19 @@ def index_of(key: Any, names: tuple[str, ...], field: str) -> int:
     if isinstance(key, str) and key in names:
         return names.index(key)
     raise InputError(f"{field}: {brief(key)} is not in the problem. {suggest(key, names)}")
+
+
+def _labelled(labels: Any, names: Any, values: Any, field: str) -> tuple[Any, Any]:
+    """Take names from a frame's labels, and put a series or mapping of values in their order."""
+    labels = list(labels)
+    keys = list(values.keys()) if hasattr(values, "keys") else []
+    positions = list(range(len(keys)))
+    if keys and (set(keys) == set(labels) or positions not in (keys, labels)):
+        check_keys(keys, field, labels)
+        values = [values[label] for label in labels]
+    if names is None and labels != list(range(len(labels))):
+        names = [str(label) for label in labels]
+    return names, values
 
 
 def _names(names: Any, field: str, length: int, each: str) -> tuple[str, ...] | None:

@@ -41,6 +41,11 @@ class Span(NamedTuple):
         return first, types._count_below(self.high, self.has_high) - 1
 
 
+def finite(theta: Fraction) -> float:
+    """Return the end of a span as a float, even if it is `BEYOND`."""
+    return float(min(theta, Fraction(10**300)))
+
+
 def lines_of(problem: Problem, payments: Sequence[Fraction]) -> list[Line]:
     """Return a line for each of the problem's options, in their order."""
     pays = [dot(option.probabilities, payments) for option in problem._options]

@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -27,6 +28,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CODE_PAGES = [f"cp{page}" for page in (1251, 1253, 1255, 1256, 932, 949, 950)] + ["gbk"]
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -46,7 +48,18 @@ def read_bytes(path: PathLike) -> bytes:
 
 def read_text(path: PathLike) -> str:
     """Return a file's text, in whichever Unicode encoding or Windows code page it was saved."""
-    content = read_bytes(path)
+    return decode(read_bytes(path), path)
+
+
+def holds_json(path: PathLike) -> bool:
+    """Tell a JSON file from a table, by its name or else by its first character."""
+    suffix = Path(path).suffix.lower() if isinstance(path, str | os.PathLike) else ""
+    if suffix in (".json", ".csv", ".tsv", ".xlsx"):
+        return suffix == ".json"
+    return read_bytes(path)[:1000].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+
+
+def decode(content: bytes, path: PathLike) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:200]:
         odd, even = content[1:200:2].count(0), content[0:200:2].count(0)
@@ -56,8 +69,25 @@ def read_text(path: PathLike) -> str:
     except UnicodeDecodeError:
         if encoding or b"\0" in content:
             raise InputError(f"{path}: is not readable text. Save it as UTF-8.") from None
-    warn(f"{path}: is not UTF-8, so it was read as Windows-1252. If names look wrong, use UTF-8.")
-    return content.decode("cp1252", errors="replace")
+    encoding = _code_page(content)
+    warn(f"{path}: is not valid UTF-8, and was read as {encoding}. If names look wrong, resave it.")
+    return content.decode(encoding, errors="replace")
+
+
+def _code_page(content: bytes) -> str:
+    """Guess the encoding. It decides only how names are spelt, never what a number is."""
+    as_utf8 = content[:1_000_000].decode("utf-8", errors="replace")
+    broken = as_utf8.count("\ufffd")
+    if sum(not letter.isascii() for letter in as_utf8) > 2 * broken:
+        return "utf-8"
+    # Western text has accents here and there; other scripts have whole words of such bytes.
+    words = re.findall(rb"[\x80-\xff][\x40-\x7e\x80-\xff]*", content[:1_000_000])
+    if any(re.search(rb"[\x80-\xff]{4}", word) for word in words):
+        from charset_normalizer import from_bytes
+
+        if guess := from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best():
+            return guess.encoding
+    return "cp1252"
 
 
 def read_json(path: PathLike) -> dict[str, Any]:
@@ -133,6 +163,8 @@ def naming(source: object) -> Iterator[None]:
 def check_version(data: dict[str, Any], newest: int) -> int:
     """Return the format version of stored data (1 if absent), refusing one that is too new."""
     version = data.get("version", 1)
+    if str(version).removesuffix(".0").isdecimal() and isinstance(version, str | float):
+        version = int(str(version)[:20].removesuffix(".0"))
     if type(version) is not int or version < 1:
         raise InputError(f"version: {brief(version)} is not a format version. Write {newest}.")
     if version > newest:

@@ -4,12 +4,13 @@ import json
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import optcontract as oc
 from optcontract.display import cell
+from optcontract.errors import import_extra
 
 
 def add_command(
@@ -23,37 +24,86 @@ def add_command(
     return parser
 
 
-def add_problem(parser: ArgumentParser) -> None:
+def add_problem(parser: ArgumentParser, many: bool = False) -> None:
     """Add the arguments that `read_problem` reads."""
-    parser.add_argument("file", metavar="FILE", help="the problem")
+    nargs = "+" if many else None
+    parser.add_argument("file", metavar="FILE", nargs=nargs, help="JSON, CSV, TSV or xlsx")
+    parser.add_argument("--types", help="a file of types, or a short form such as 'beta(2,5)'")
+    parser.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', in tables"
+    )
+    parser.add_argument("--sheet", help="FILE's sheet, if it has several")
 
 
 def read_problem(args: Namespace) -> "oc.Problem":
-    return oc.load(args.file)
+    return oc.load(args.file, args.types, decimal=args.decimal, sheet=args.sheet)
 
 
-def add_terms(parser: ArgumentParser) -> None:
-    """Add the arguments that `read_terms` reads."""
-    parser.add_argument("--shape", choices=["monotone", "linear", "threshold"])
-    parser.add_argument("--min-payment", metavar="B", default=0, help="least pay for any outcome")
+def add_terms(parser: ArgumentParser, shape: bool = True) -> None:
+    """Add the arguments that `terms` reads."""
+    if shape:
+        parser.add_argument("--shape", choices=["monotone", "linear", "threshold"])
+    parser.add_argument("--min-payment", metavar="B", help="least pay for any outcome")
     parser.add_argument("--max-payment", metavar="C", help="most pay for any outcome")
 
 
-def read_terms(args: Namespace) -> dict[str, Any]:
-    return {"shape": args.shape, "min_payment": args.min_payment, "max_payment": args.max_payment}
+def terms(args: Namespace) -> dict[str, Any]:
+    return pick(args, "shape", "min_payment", "max_payment")
 
 
-def add_time_limit(parser: ArgumentParser) -> None:
+def pick(args: Namespace, *names: str) -> dict[str, Any]:
+    """Return those of these arguments that the command has and that were given."""
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def add_search(parser: ArgumentParser, gap: bool = True) -> None:
+    """Add the arguments that `search` reads."""
     parser.add_argument("--time-limit", metavar="S", help="seconds; then give the best so far")
+    if gap:
+        parser.add_argument(
+            "--gap",
+            metavar="G",
+            help="as a fraction of the largest expected reward "
+            "(default: 1e-6 for finitely many types, else 1e-4)",
+        )
 
 
-def add_gap(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--gap",
-        metavar="G",
-        help="as a fraction of the largest expected reward "
-        "(default: 1e-6 for finitely many types, else 1e-4)",
-    )
+def search(args: Namespace, function: Callable[..., Any], *given: Any, **keywords: Any) -> Any:
+    """Call a solver with the command's terms and limits, showing its progress on a terminal."""
+    with status_line() as write:
+
+        def progress(state: "oc.Progress") -> None:
+            if state.seconds >= 0.5:
+                write(f"best {cell(state.value)}  bound {cell(state.bound)}  {state.seconds:.1f} s")
+
+        limits = terms(args) | pick(args, "gap", "time_limit")
+        return function(*given, progress=progress, **limits, **keywords)
+
+
+def add_study(parser: ArgumentParser) -> None:
+    """Add the arguments that `study` reads."""
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
+    where.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler")
+    parser.add_argument("--checkpoint", metavar="JSON", help="keeps finished jobs, to resume from")
+
+
+@contextmanager
+def study(args: Namespace) -> Iterator[dict[str, Any]]:
+    """Yield the keywords that say where a study runs and show its progress."""
+    with ExitStack() as stack:
+        executor, write = args.workers, stack.enter_context(status_line())
+        if args.cluster:
+            client = import_extra("distributed", "cluster").Client
+            try:
+                executor = stack.enter_context(client(args.cluster, timeout=10))
+            except (OSError, ValueError) as error:
+                raise oc.InputError(f"--cluster: {error}. Check the scheduler's address.") from None
+        yield {
+            "executor": executor,
+            "checkpoint": args.checkpoint,
+            "progress": lambda done, total: write(f"{done:,} of {total:,} done"),
+        }
 
 
 def check_output(path: str | None, *inputs: str | None) -> None:
@@ -89,15 +139,3 @@ def status_line() -> Iterator[Callable[[str], None]]:
     finally:
         if width:
             print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)
-
-
-@contextmanager
-def search_progress() -> Iterator[Callable[["oc.Progress"], None]]:
-    """Yield a `progress` function that shows a long search's incumbent, bound and time."""
-    with status_line() as write:
-
-        def report(state: "oc.Progress") -> None:
-            if state.seconds >= 0.5:
-                write(f"best {cell(state.value)}  bound {cell(state.bound)}  {state.seconds:.1f} s")
-
-        yield report

@@ -12,8 +12,7 @@ def register(commands: Any) -> None:
     solve = common.add_command(commands, "solve", "find the best contract", _solve)
     common.add_problem(solve)
     common.add_terms(solve)
-    common.add_gap(solve)
-    common.add_time_limit(solve)
+    common.add_search(solve)
     _add_formulation(solve)
     solve.add_argument("--rational", action="store_true", help="prove optimality in fractions")
     solve.add_argument("--solver", default="highs", help="a MILP solver that Pyomo knows")
@@ -25,39 +24,31 @@ def register(commands: Any) -> None:
         help="passed to the solver; may be repeated",
     )
     solve.add_argument("--seed", type=int, default=0, help="for the search for a first contract")
-    solve.add_argument("--output", metavar="FILE", help="also save the solution as JSON")
+    solve.add_argument("-o", "--output", metavar="FILE", help="also save the solution as JSON")
 
     evaluate = common.add_command(commands, "evaluate", "show what a contract earns", _evaluate)
     common.add_problem(evaluate)
-    _add_payments(evaluate)
+    evaluate.add_argument(
+        "--payments", nargs="+", required=True, metavar="P", help="one for each outcome"
+    )
+
+    export = common.add_command(commands, "export", "write the MILP as LP or MPS", _export)
+    common.add_problem(export)
+    export.add_argument("-o", "--output", metavar="FILE", required=True, help="ends in .lp or .mps")
+    common.add_terms(export)
+    _add_formulation(export)
 
 
 def _add_formulation(parser: Any) -> None:
     parser.add_argument("--formulation", choices=["ladder", "textbook"], default="ladder")
 
 
-def _add_payments(parser: Any) -> None:
-    parser.add_argument(
-        "--payments", nargs="+", required=True, metavar="P", help="one for each outcome"
-    )
-
-
 def _solve(args: Namespace) -> int:
     problem = common.read_problem(args)
-    common.check_output(args.output, args.file)
-    with common.search_progress() as progress:
-        solution = oc.solve(
-            problem,
-            gap=args.gap,
-            time_limit=args.time_limit,
-            rational=args.rational,
-            formulation=args.formulation,
-            solver=args.solver,
-            solver_options=dict(map(_solver_option, args.solver_option)),
-            seed=args.seed,
-            progress=progress,
-            **common.read_terms(args),
-        )
+    common.check_output(args.output, args.file, args.types)
+    options = common.pick(args, "rational", "formulation", "solver", "seed")
+    options["solver_options"] = dict(map(_solver_option, args.solver_option))
+    solution = common.search(args, oc.solve, problem, **options)
     status = common.show(args, solution)
     if args.output:
         solution.save(args.output)
@@ -76,3 +67,11 @@ def _solver_option(text: str) -> tuple[str, Any]:
 
 def _evaluate(args: Namespace) -> int:
     return common.show(args, oc.evaluate(common.read_problem(args), args.payments))
+
+
+def _export(args: Namespace) -> int:
+    problem = common.read_problem(args)
+    common.check_output(args.output, args.file, args.types)
+    oc.export(problem, args.output, formulation=args.formulation, **common.terms(args))
+    print(json.dumps({"file": args.output}) if args.json else f"Wrote {args.output}")
+    return 0

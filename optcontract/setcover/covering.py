@@ -29,7 +29,9 @@ class Cover:
 
 def check_instance(instance: object) -> None:
     if not isinstance(instance, SetCover):
-        raise InputError(f"instance: {brief(instance)} is not a SetCover. Make one with SetCover(sets).")
+        raise InputError(
+            f"instance: {brief(instance)} is not a SetCover. Make one with SetCover(sets)."
+        )
 
 
 def build_cover_model(instance: SetCover) -> Model:

@@ -24,7 +24,9 @@ def read_sets(path: storage.PathLike, format: str | None) -> tuple[Any, Any]:
         data = storage.read_json(path)
         with storage.naming(path):
             storage.check_version(data, FORMAT_VERSION)
-            check_keys(data, "set cover", ["sets"], ["version", "elements", "costs", "name", "about"])
+            check_keys(
+                data, "set cover", ["sets"], ["version", "elements", "costs", "name", "about"]
+            )
         sets, elements, priced = data["sets"], data.get("elements"), "costs" in data
     else:
         lines = [(n, line.split()) for n, line in enumerate(text.splitlines(), 1) if line.strip()]
@@ -59,7 +61,9 @@ def _detect(lines: _Lines) -> _Parsed:
 
 def _integer(word: str, line: int, least: int, most: int = _MOST) -> int:
     if not (word.isdecimal() and len(word) < 10 and least <= int(word) <= most):
-        raise InputError(f"line {line}: {brief(word)} should be a whole number from {least} to {most}.")
+        raise InputError(
+            f"line {line}: {brief(word)} should be a whole number from {least} to {most}."
+        )
     return int(word)
 
 
@@ -69,7 +73,9 @@ def _element_lines(header: tuple[int, list[str]], lines: _Lines) -> _Parsed:
         raise InputError(f"line {line}: should give the numbers of sets and of elements.")
     sets, elements = (_integer(word, line, 1) for word in words)
     if len(lines) != elements:
-        raise InputError(f"line {line}: announces {elements} elements, but {len(lines)} lines follow.")
+        raise InputError(
+            f"line {line}: announces {elements} elements, but {len(lines)} lines follow."
+        )
     return sets, [[_integer(word, n, 1, sets) for word in row] for n, row in lines], False
 
 
@@ -104,4 +110,8 @@ def _orlib(lines: _Lines) -> _Parsed:
     return sets, covers, costs != {1}
 
 
-_PARSERS: dict[str, Callable[[_Lines], _Parsed]] = {"steiner": _steiner, "orlib": _orlib, "pace": _pace}
+_PARSERS: dict[str, Callable[[_Lines], _Parsed]] = {
+    "steiner": _steiner,
+    "orlib": _orlib,
+    "pace": _pace,
+}

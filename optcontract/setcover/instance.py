@@ -46,13 +46,15 @@ class SetCover:
                 graph.add_edge(("set", j), ("element", label))
         for label in listed:
             if not graph.degree[("element", label)]:
-                raise InputError(f"elements: no set covers {brief(label)}. Add it to one, or drop it.")
+                raise InputError(
+                    f"elements: no set covers {brief(label)}. Add it to one, or drop it."
+                )
         self._graph, self._elements = nx.freeze(graph), tuple(listed)
         self._names = names or tuple(range(1, len(members) + 1))
 
     @classmethod
     def vertex_cover(cls, graph: Any) -> "SetCover":
-        """Return the instance whose sets are a graph's vertices and whose elements are its edges."""
+        """Return the instance whose sets are a graph's vertices, and elements its edges."""
         _check_graph(graph)
         edges = list(nx.Graph(graph).edges)
         sets: dict[Hashable, list[Any]] = {vertex: [] for vertex in graph}
@@ -148,7 +150,9 @@ def _plain(label: Any) -> Any:
         return [_plain(part) for part in label]
     value = label.item() if hasattr(label, "item") else label
     if not isinstance(value, str | int | float):
-        raise InputError(f"elements: {brief(label)} cannot be saved. Use text or numbers as labels.")
+        raise InputError(
+            f"elements: {brief(label)} cannot be saved. Use text or numbers as labels."
+        )
     return value
 
 

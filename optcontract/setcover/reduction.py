@@ -52,13 +52,18 @@ class Reduction:
             cost, signal = mu / (4 * i**2), mu / (2 * i)
             for j in self.instance.covering(element):
                 actions[f"work {i} in set {j + 1}"] = cost, row({j: signal, m: 2 * signal})
-                actions[f"fake {i} in set {j + 1}"] = cost * (1 - eta), row({j: signal * (1 - eta / 2)})
+                actions[f"fake {i} in set {j + 1}"] = (
+                    cost * (1 - eta),
+                    row({j: signal * (1 - eta / 2)}),
+                )
         costs, rows = zip(*actions.values(), strict=True)
         return Problem(
             rows,
             [*[0] * m, Fraction(1, n), 0],
             costs,
-            Discrete([Fraction(i, n) for i in range(n + 1)], [self._rho, *[(1 - self._rho) / n] * n]),
+            Discrete(
+                [Fraction(i, n) for i in range(n + 1)], [self._rho, *[(1 - self._rho) / n] * n]
+            ),
             name=f"Set Cover with {n} elements and {m} sets",
             actions=list(actions),
             outcomes=[*(f"set {j + 1}" for j in range(m)), "star", "nothing"],
@@ -72,7 +77,9 @@ class Reduction:
     def value(self, size: int) -> Fraction:
         """Return the paper's ℓ(k): what the contract from a cover of this size earns."""
         n, k = self._n, numeric.whole(size, "size", 0)
-        work = (1 - self._rho) / (2 * n**2) * self._mu * sum(Fraction(1, i) for i in range(1, n + 1))
+        work = (
+            (1 - self._rho) / (2 * n**2) * self._mu * sum(Fraction(1, i) for i in range(1, n + 1))
+        )
         return work + self._rho / n * (1 - (self._m + k) * self._epsilon)
 
     def to_contract(self, cover: Iterable[int]) -> tuple[Fraction, ...]:

@@ -94,7 +94,7 @@ def validate_reduction(
     runs = []
     for i, result in enumerate(run_jobs(_check, jobs, executor, checkpoint, progress)):
         size = max(max(one, default=0) for one in systems[i])
-        run = {"elements": size, "sets": systems[i], "verdict": "error"} | result
+        run: Record = {"elements": size, "sets": systems[i], "verdict": "error"} | result
         if run["verdict"] == "counterexample":
             tag = "all" if samples is None else f"seed{seed}"
             run["file"] = str(Path(folder, f"counterexample-{n}x{m}-{tag}-{i}.json"))

@@ -51,7 +51,9 @@ class ReductionCheck(Result):
 
     def to_records(self) -> list[Record]:
         words = {True: "proved", False: "FALSE", None: "not proved: stopped early"}
-        return [{"claim": text, "result": words[getattr(self, key)]} for key, text in _CLAIMS.items()]
+        return [
+            {"claim": text, "result": words[getattr(self, key)]} for key, text in _CLAIMS.items()
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -107,7 +109,10 @@ def verify_reduction(
     if best.value > predicted and smallest:
         capped = False
     # Rounding to floats may cost the solution its status, but only the fractions matter here.
-    statuses = [cover.status, Status.OPTIMAL if solution.status is Status.FEASIBLE else solution.status]
+    statuses = [
+        cover.status,
+        Status.OPTIMAL if solution.status is Status.FEASIBLE else solution.status,
+    ]
     return ReductionCheck(
         reduction.instance,
         cover,

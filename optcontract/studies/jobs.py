@@ -4,7 +4,6 @@ import hashlib
 import json
 import signal
 import time
-import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from pathlib import Path
@@ -42,7 +41,9 @@ def run_jobs(
         executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
     if executor is not None and not isinstance(executor, Executor):
         if not isinstance(executor, int):
-            raise InputError(f"executor: {brief(executor)} is not an Executor or a number. Give one.")
+            raise InputError(
+                f"executor: {brief(executor)} is not an Executor or a number. Give one."
+            )
         numeric.whole(executor, "executor", 1, 1024)
     run = _Run(function, jobs, checkpoint, progress)
     try:
@@ -132,7 +133,9 @@ class _Run:
 
     def save(self) -> None:
         if self.checkpoint is not None:
-            storage.write_json(self.checkpoint, {"version": FORMAT_VERSION, "finished": self.stored})
+            storage.write_json(
+                self.checkpoint, {"version": FORMAT_VERSION, "finished": self.stored}
+            )
             self.saved = time.monotonic()
 
 
@@ -166,7 +169,9 @@ def _load(checkpoint: storage.PathLike | None) -> dict[Any, Record]:
     with storage.naming(checkpoint):
         storage.check_version(data, FORMAT_VERSION)
         finished = data.get("finished")
-        if not isinstance(finished, dict) or not all(isinstance(r, dict) for r in finished.values()):
+        if not isinstance(finished, dict) or not all(
+            isinstance(r, dict) for r in finished.values()
+        ):
             raise InputError("is not a checkpoint, so it was left alone. Choose another name.")
     return finished
 

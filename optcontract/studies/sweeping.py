@@ -48,7 +48,9 @@ class Sweep(Result):
 
     def _tables(self) -> list[list[Record]]:
         hidden = ("pay: ", "rent", "first_best", *(() if self.failed else ("error",)))
-        return [[{k: v for k, v in r.items() if not k.startswith(hidden)} for r in self.to_records()]]
+        return [
+            [{k: v for k, v in r.items() if not k.startswith(hidden)} for r in self.to_records()]
+        ]
 
 
 def sweep(
@@ -56,7 +58,7 @@ def sweep(
     parameter: str | None = None,
     values: Any = None,
     *,
-    types: Any = None,
+    reading: Mapping[str, Any] | None = None,
     executor: Executor | int | None = None,
     checkpoint: storage.PathLike | None = None,
     progress: OnJobs | None = None,
@@ -71,8 +73,8 @@ def sweep(
     parameter
         `max_payment`, `min_payment`, `cost_factor`, `reward_factor`, ``costs[ACTION]``,
         ``rewards[OUTCOME]``, or ``types.KEYWORD`` for a SciPy family.
-    types
-        Types to use instead of each problem's own, as in `load`.
+    reading
+        Keywords for `load`, such as `types`, for the problems that are paths.
     executor
         Any `concurrent.futures.Executor`, a Dask client, or a number of local processes.
         The default is a process for each core.
@@ -81,7 +83,9 @@ def sweep(
     options
         Passed to `solve`.
     """
-    known = [name for name in inspect.signature(solve).parameters if name not in ("problem", "progress")]
+    known = [
+        name for name in inspect.signature(solve).parameters if name not in ("problem", "progress")
+    ]
     check_keys(options, "sweep", (), known)
     if (parameter is None) != (values is None):
         raise InputError("values: give both a parameter and its values, or neither.")
@@ -93,9 +97,7 @@ def sweep(
     jobs: dict[int, Job] = {}
     for label, source in labelled:
         try:
-            problem = source if isinstance(source, Problem) else load(source, types=types)
-            if source is problem and types is not None:
-                problem = problem.replace(types=types)
+            problem = source if isinstance(source, Problem) else load(source, **reading or {})
         except InputError as error:
             if len(labelled) == 1:
                 raise

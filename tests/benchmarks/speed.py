@@ -121,7 +121,7 @@ def main():
                     measure(pool, args.seeds, "solve", family, size, args.limit)
         for size in [(6, 4, 6), (10, 5, 50)] if "baselines" in args.parts else ():
             for family in FAMILIES:
-                for method in filter(installed, METHODS):
+                for method in [m for m in METHODS if pool.submit(installed, m).result()]:
                     # Enumeration is hopeless long before the limit, so it gets a fraction.
                     limit = args.limit / 6 if method == "enumeration" else args.limit
                     measure(pool, args.seeds, method, family, size, limit)

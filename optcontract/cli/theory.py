@@ -1,0 +1,66 @@
+"""The commands for the paper's PTAS and its Set-Cover reduction."""
+
+from argparse import Namespace
+from typing import Any
+
+import optcontract as oc
+from optcontract.cli import common
+
+
+def register(commands: Any) -> None:
+    ptas = common.add_command(commands, "ptas", "run the paper's approximation scheme", _ptas)
+    common.add_problem(ptas)
+    accuracy = ptas.add_mutually_exclusive_group(required=True)
+    accuracy.add_argument("--epsilon", metavar="E", help="loss, as a fraction of the scale")
+    accuracy.add_argument("--buckets", type=int, metavar="K")
+    common.add_search(ptas, gap=False)
+
+    verify = common.add_command(commands, "verify", "check the PTAS against the optimum", _verify)
+    common.add_problem(verify)
+    verify.add_argument("--epsilon", nargs="+", required=True, metavar="E")
+    common.add_search(verify, gap=False)
+
+    reduce = common.add_command(commands, "reduce", "verify the Set-Cover reduction", _reduce)
+    reduce.add_argument("file", metavar="COVERFILE")
+    reduce.add_argument("--format", choices=["json", "steiner", "orlib", "pace"])
+    reduce.add_argument("-o", "--output", metavar="FILE", help="also save the reduced problem")
+    common.add_search(reduce, gap=False)
+
+    validate = common.add_command(commands, "validate", "verify it on many set systems", _validate)
+    validate.add_argument("--elements", type=int, required=True, metavar="N")
+    validate.add_argument("--sets", type=int, required=True, metavar="M")
+    validate.add_argument(
+        "--samples", type=int, help="random systems (default: all up to the size)"
+    )
+    validate.add_argument("--seed", type=int, default=0)
+    validate.add_argument("--folder", default=".", help="where counterexamples are saved")
+    common.add_search(validate, gap=False)
+    common.add_study(validate)
+
+
+def _ptas(args: Namespace) -> int:
+    problem = common.read_problem(args)
+    return common.show(
+        args, common.search(args, oc.ptas, problem, args.epsilon, buckets=args.buckets)
+    )
+
+
+def _verify(args: Namespace) -> int:
+    result = common.search(args, oc.verify, common.read_problem(args), args.epsilon)
+    return common.show(args, result) or int(not result.holds)
+
+
+def _reduce(args: Namespace) -> int:
+    reduction = oc.Reduction(oc.SetCover.load(args.file, args.format))
+    if args.output:
+        common.check_output(args.output, args.file)
+        reduction.problem.save(args.output)
+    result = common.search(args, oc.verify_reduction, reduction)
+    return common.show(args, result) or int(not result.agree)
+
+
+def _validate(args: Namespace) -> int:
+    options = common.pick(args, "samples", "seed", "time_limit", "folder")
+    with common.study(args) as study:
+        result = oc.validate_reduction(args.elements, args.sets, **options, **study)
+    return common.show(args, result) or int(not result.agree)

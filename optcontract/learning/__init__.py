@@ -1,0 +1,1 @@
+"""Learning the contract from outcomes alone."""

@@ -1,0 +1,81 @@
+"""Everything that a report says, worked out once."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from optcontract import numeric
+from optcontract.design.comparison import Comparison, compare_shapes
+from optcontract.design.rounding import Rounding, round_payments
+from optcontract.display import Record
+from optcontract.errors import InputError
+from optcontract.numeric import Number
+from optcontract.problem import Problem
+from optcontract.responses import earnings
+from optcontract.solution import Solution
+from optcontract.solving import solve
+from optcontract.terms import Shape, families
+from optcontract.watch import Status
+
+_ERRORS = {"10% lower": Fraction(9, 10), "as stated": Fraction(1), "10% higher": Fraction(11, 10)}
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The `solution`, its `contract` on a grid of `step`, and how it fares if costs are off.
+
+    `cautious` is the contract for costs that are 10% higher.
+    """
+
+    problem: Problem
+    solution: Solution
+    step: float
+    contract: Rounding
+    cautious: Rounding
+    comparison: Comparison
+    stress: list[Record]
+
+
+def investigate(
+    problem: Problem, shape: Shape | None, step: Number | None, limits: Record, **options: Any
+) -> Findings:
+    """`limits` holds `min_payment` and `max_payment`, and `options` goes to each solve."""
+    families(problem, shape, **limits)
+    if step is None:
+        step = Fraction(10) ** min(math.floor(math.log10(problem.scale)) - 3, -2)
+    size = numeric.positive(step, "step")
+    comparison = _finished(compare_shapes(problem, **limits, **options))
+    solution = comparison.solutions.get(shape or "unrestricted")
+    if solution is None:
+        raise InputError(f"shape: {shape} does not suit these rewards. Choose another.")
+    variants, best = {}, {}
+    for label, factor in _ERRORS.items():
+        variants[label] = problem.replace(costs=[factor * cost for cost in problem.exact.costs])
+        best[label] = solution
+        if factor != 1:
+            best[label] = _finished(solve(variants[label], shape=shape, **limits, **options))
+    contract, cautious = (
+        round_payments(variants[label], best[label].payments, step, shape=shape, **limits)
+        for label in ("as stated", "10% higher")
+    )
+
+    def value(variant: Problem, rounded: Rounding) -> float:
+        return float(earnings(variant, [numeric.decimal(payment) for payment in rounded.payments]))
+
+    stress = [
+        {
+            "costs": label,
+            "this_contract": value(variant, contract),
+            "cautious_contract": value(variant, cautious),
+            "best_if_known": best[label].value,
+        }
+        for label, variant in variants.items()
+    ]
+    return Findings(problem, solution, size, contract, cautious, comparison, stress)
+
+
+def _finished(result: Any) -> Any:
+    if result.status is Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    return result
