@@ -108,7 +108,7 @@ class Posterior:
         return logs, best, curvature
 
     def draw(self, rng: np.random.Generator, spread: float = 1.0) -> Floats:
-        """Return the weights of a plausible histogram. `spread` scales its distance from the mode."""
+        """Return the weights of a plausible histogram. `spread` widens or narrows the draw."""
         evidence = np.array([fit.evidence for fit in self._fits])
         fit = self._fits[int(np.argmax(evidence + rng.gumbel(size=len(evidence))))]
         centre = spread * fit.root @ rng.standard_normal(len(fit.mode))

@@ -55,7 +55,9 @@ _LEAN = {
     "presolve": "off",
 }
 _TIGHT = {
-    "scip": {"numerics/feastol": TOLERANCE},
+    # SCIP holds Python's lock while it logs, and hangs once Pyomo's capture pipe is full.
+    # A tighter tolerance makes it log warnings whatever the level.
+    "scip": {"numerics/feastol": 10 * TOLERANCE, "display/verblevel": 0},
     "gurobi": {"FeasibilityTol": TOLERANCE, "IntFeasTol": TOLERANCE},
     "cbc": {"ratioGap": 0, "integerTolerance": TOLERANCE, "primalTolerance": TOLERANCE},
     "cplex": {"mip_tolerances_mipgap": 0, "mip_tolerances_integrality": TOLERANCE},
