@@ -216,5 +216,5 @@ class _Search:
         names = ", ".join(conflict) or "the added constraints"
         reach = ""
         if self.scaled.family.headroom is None:
-            reach = f" unless it loses over {_MOST_RENT:,.0f} times the problem's scale"
-        return InfeasibleError(f"model: no contract meets {names}{reach}. Loosen or drop one.")
+            reach = f" (Those that lose over {_MOST_RENT:,.0f} times the scale are not searched.)"
+        return InfeasibleError(f"model: no contract meets {names}. Loosen or drop one.{reach}")

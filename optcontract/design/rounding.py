@@ -168,11 +168,12 @@ def _incentive_keepers(
         rise = centre[j] + moves[j] - centre[i] - moves[i]
         model.rows.add(rise == 0 if contract[i] == contract[j] else rise >= 0)
     model.saving = pyo.Objective(expr=-pay, sense=pyo.maximize)
-    for radius, margin in product(_RADII, (0, 1e-6)):
+    # Base pay stays where it is if it can, and always in a contract with a shape.
+    attempts = [(_RADII[0], True), *((radius, ordered) for radius in _RADII[ordered:])]
+    for (radius, pinned), margin in product(attempts, (0, 1e-6)):
         model.margin = margin
         for count, move in zip(centre, moves, strict=True):
-            # A simple contract's base pay stays where it is.
-            reach = 0 if ordered and count == limits[0] else radius
+            reach = 0 if pinned and count == limits[0] else radius
             move.bounds = max(-reach, limits[0] - count), min(reach, limits[1] - count)
         if solve_once(model, Solver("highs", {"mip_max_nodes": _NODES}), Watch(), 1e-6)[1]:
             yield [count + round(move.value) for count, move in zip(centre, moves, strict=True)]

@@ -13,10 +13,10 @@ import numpy as np
 from optcontract import numeric, storage
 from optcontract.display import Record, Result
 from optcontract.errors import InputError
+from optcontract.jobs import Job, OnJobs, run_jobs
 from optcontract.numeric import Number
 from optcontract.setcover.instance import SetCover
 from optcontract.setcover.verification import verify_reduction
-from optcontract.studies.jobs import Job, OnJobs, run_jobs
 from optcontract.watch import Status
 
 MAX_INSTANCES = 200_000

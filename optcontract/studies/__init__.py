@@ -1,1 +1,1 @@
-"""Many independent jobs, on local processes or a cluster, that can stop and resume."""
+"""Sweeps and replications."""

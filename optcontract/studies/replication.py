@@ -10,10 +10,10 @@ from scipy import stats
 from optcontract import numeric, storage
 from optcontract.display import Record, Result
 from optcontract.errors import InputError
+from optcontract.jobs import Job, OnJobs, identity_of, run_jobs
 from optcontract.learning.posterior import Learner
 from optcontract.learning.simulation import simulate
 from optcontract.problem import Problem, check_problem
-from optcontract.studies.jobs import Job, OnJobs, identity_of, run_jobs
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from optcontract.display import Record, Result
 from optcontract.errors import InputError, brief, check_keys, suggest
 from optcontract.files.problems import load
 from optcontract.files.writing import write_csv
+from optcontract.jobs import Job, OnJobs, identity_of, run_jobs
 from optcontract.problem import Problem, check_problem, index_of
 from optcontract.solving import solve
-from optcontract.studies.jobs import Job, OnJobs, identity_of, run_jobs
 from optcontract.watch import Status
 
 MAX_JOBS = 100_000

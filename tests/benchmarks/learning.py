@@ -15,7 +15,7 @@ import numpy as np
 from scipy import stats
 
 import optcontract as oc
-from optcontract.studies.jobs import Job, run_jobs
+from optcontract.jobs import Job, run_jobs
 from tests.benchmarks import bandits
 from tests.families import synthetic
 

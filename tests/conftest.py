@@ -1,0 +1,38 @@
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import optcontract as oc
+from optcontract.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def models():
+    return Path(__file__).parent.parent / "models"
+
+
+@pytest.fixture
+def translation(models):
+    return oc.load(models / "translation.json")
+
+
+@pytest.fixture
+def bounty(models):
+    return oc.load(models / "bug_bounty.json")
+
+
+@pytest.fixture
+def command(capsys):
+    """Run a command. Return its status, its output (parsed if it is JSON) and its messages."""
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        out, err = capsys.readouterr()
+        return status, json.loads(out) if "--json" in words and out else out, err
+
+    return run

@@ -1,0 +1,56 @@
+"""Files in tests/stored come from the release that introduced their format. They never change."""
+
+import json
+import shutil
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+import optcontract as oc
+from optcontract.studies import sweeping
+
+STORED = Path(__file__).parent / "stored"
+READERS = {
+    "problem": oc.load,
+    "solution": oc.Solution.load,
+    "ptas": oc.Solution.load,
+    "cover": oc.SetCover.load,
+    "posterior": oc.Learner.load,
+    "elimination": oc.PhasedElimination.load,
+    "pac": oc.PacLearner.load,
+}
+
+
+@pytest.mark.parametrize("kind", READERS)
+def test_version_1_opens_whole_and_a_newer_one_is_refused(kind, tmp_path):
+    path = STORED / f"{kind}-v1.json"
+    READERS[kind](path).save(tmp_path / "again.json")
+    data = json.loads(path.read_text())
+    assert json.loads((tmp_path / "again.json").read_text()) == data
+    (tmp_path / "newer.json").write_text(json.dumps(data | {"version": 99}))
+    with pytest.raises(oc.InputError, match="Upgrade"):
+        READERS[kind](tmp_path / "newer.json")
+
+
+def test_stored_values_keep_their_meaning():
+    assert oc.load(STORED / "problem-v1.json").exact.costs[1] == Fraction(25, 3)
+    assert oc.Solution.load(STORED / "solution-v1.json").exact.payments == (0, Fraction(125, 9))
+    assert oc.Learner.load(STORED / "posterior-v1.json").rounds == 35
+
+
+def test_a_version_1_checkpoint_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(sweeping, "_solve_one", None)
+    checkpoint = shutil.copy(STORED / "checkpoint-v1.json", tmp_path)
+    problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12])
+    result = oc.sweep(problem, "max_payment", [10, 30], checkpoint=checkpoint)
+    assert [row["value"] for row in result.rows] == [20, 64]
+
+
+@pytest.mark.parametrize("kind", ["solution", "posterior", "elimination"])
+def test_a_damaged_file_is_an_input_error(kind, tmp_path):
+    data = json.loads((STORED / f"{kind}-v1.json").read_text())
+    for key in data.keys() - {"method", "exact"}:
+        (tmp_path / "bad.json").write_text(json.dumps(data | {key: [["?"]]}))
+        with pytest.raises(oc.InputError, match=r"bad\.json"):
+            READERS[kind](tmp_path / "bad.json")
