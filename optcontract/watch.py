@@ -97,6 +97,11 @@ class Watch:
             return Status.INTERRUPTED
         return None if self.remaining else Status.TIME_LIMIT
 
+    def poll(self) -> None:
+        """Raise `Stopped` if it is time to stop."""
+        if self.stopped:
+            raise Stopped
+
     def status(self, within_gap: bool) -> Status:
         """Return the status of a search that ends now. Ctrl-C is never hidden from the caller."""
         if within_gap and not self._interrupted:

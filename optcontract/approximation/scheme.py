@@ -52,9 +52,12 @@ def ptas(
     low, high = covered(problem.types, tail)
     spread = (high - low) * float(problem.costs.max())
     count = buckets or _buckets_for(problem, accuracy, spread * span)
-    alpha = min(math.sqrt(spread / count / span), 1.0) if span else 1.0
-    loss = spread / count / 2 / alpha + alpha * span if alpha else 0.0
-    if shift and alpha and all(problem.exact.costs):
+    # Midpoints are floats, so even buckets of no width are slightly off, unless the type is exact.
+    single = isinstance(problem.types, Discrete) and len(problem.types) == 1
+    blur = spread / count + (0 if single else 16 * math.ulp(high) * float(problem.costs.max()))
+    alpha = min(math.sqrt(blur / span), 1.0) if span else 1.0
+    loss = blur / 2 / alpha + alpha * span if 0 < alpha < 1 else alpha * span
+    if uncovered := bool(shift and alpha and all(problem.exact.costs)):
         warn(
             "The theorem does not cover agents who may walk away when rewards are negative. "
             "The guarantee includes twice the largest loss; solve() has no such weakness."
@@ -76,6 +79,11 @@ def ptas(
         last_pay = float(lines[best_response(lines, numeric.decimal(high))].pay)
         bound = (1 - left_out) * (claim + loss) + left_out * max(rewards)
         least = (1 - left_out) * (reached - loss) + left_out * (min(rewards) - last_pay)
+        if uncovered:
+            fallbacks = payments, list(inner), [0.0] * len(inner)
+            payments = max(
+                fallbacks, key=lambda p: earnings(problem, list(map(numeric.decimal, p)))
+            )
         return checked_solution(
             problem,
             payments,

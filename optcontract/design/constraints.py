@@ -8,19 +8,20 @@ import numpy as np
 import pyomo.core as pyo
 
 from optcontract import numeric
+from optcontract.design.auditing import Audit
 from optcontract.errors import InfeasibleError, InputError, SolverError
 from optcontract.milp.blocks import Model, linear
-from optcontract.milp.model import amounts_of, origin_of
+from optcontract.milp.model import added_constraints, origin_of
 from optcontract.milp.solver import TOLERANCE, Solver, solve_once
 from optcontract.milp.textbook import first_best
 from optcontract.numeric import Floats, Number
 from optcontract.rational.incentives import Group, Incentives
-from optcontract.responses import best_response, earnings, lines_of
+from optcontract.responses import earnings
 from optcontract.solution import Solution, checked_solution
 from optcontract.solving import relative_gap
 from optcontract.watch import OnProgress, Status, Watch
 
-#: A larger big M would drown the solver's tolerances.
+#: Times the scale or the largest cost. A larger big M would drown the solver's tolerances.
 _MOST_RENT = 1e4
 _MARGINS = (0, 1e-12, 1e-10, 3e-8, 1e-6)
 _CUTS = 200
@@ -38,7 +39,8 @@ def solve_model(
     """Solve a model from `build_model`, with whatever linear constraints were added to it.
 
     The constraints are checked against the agents' real best responses to the returned payments,
-    to about eight digits. The model itself is left as it is.
+    to ten digits, or to the solver's tolerance where they hold variables of your own.
+    The model itself is left as it is.
 
     Raises
     ------
@@ -72,10 +74,10 @@ class _Search:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1 or objectives[0] is not model.value:
             raise InputError("model: the objective was changed. Keep model.value as the only one.")
-        self.model = model.clone()
+        self.model, self.audit = model.clone(), Audit(model, solver)
         self.model._excluded = pyo.ConstraintList()
         self.payments: tuple[float, ...] = ()
-        self.value = self.unproved = -math.inf
+        self.value = self.unproved = self.beyond = -math.inf
 
     def run(self, gap: float) -> float:
         """Find the best contract that passes the checks, and return a bound."""
@@ -86,13 +88,14 @@ class _Search:
             if family.headroom is None
             else self.scaled.in_scale(family.floor + family.headroom)
         )
+        most = _MOST_RENT * max(1, float(self.types.values[-1] * self.scaled.costs[-1]))
         while not self.watch.stopped:
             rent = pyo.value(model.max_rent)
             claim, found = solve_once(
                 model, self.solver, self.watch, gap / 10, scale, lambda _, top: self._report(top)
             )
             # Beyond the big Ms' reach, agents keep over `max_rent` of the welfare.
-            beyond = -math.inf if rent >= cap else welfare - rent
+            self.beyond = beyond = -math.inf if rent >= cap else welfare - rent
             if found:
                 assignment = self._assignment()
                 if self._realise(assignment, claim - gap) is not False and self.value < claim - gap:
@@ -100,8 +103,8 @@ class _Search:
             bound = min(bound, max(claim, beyond, self.unproved))
             if found and self.value < claim - gap and len(model._excluded) < _CUTS:
                 model._excluded.add(self._overlap(assignment) <= len(assignment) - 1)
-            elif beyond > self.value + gap and rent < _MOST_RENT:
-                model.max_rent = min(welfare - self.value + gap, 100 * rent, _MOST_RENT)
+            elif beyond > self.value + gap and rent < most:
+                model.max_rent = min(welfare - self.value + gap, max(100 * rent, 1), most)
                 model._excluded.clear()
             else:
                 break
@@ -130,12 +133,16 @@ class _Search:
             found = solve_once(self.model, self.solver, watch, TOLERANCE, self.problem.scale)[1]
         finally:
             self.model.del_component("_extra")
-        return np.array([amount.value for amount in self.model.amount.values()]) if found else None
+        return self._amounts() if found else None
+
+    def _amounts(self) -> Floats:
+        return np.array([amount.value for amount in self.model.amount.values()])
 
     def _realise(self, assignment: list[int], enough: float) -> bool:
         """Look for real payments for an assignment. Return False if it needs ties that it loses."""
         fixed = self._overlap(assignment) == len(assignment)
-        for payments in self._unconstrained(assignment):
+        proposed = self.scaled.contract(self._amounts(), 12)
+        for payments in (*self._unconstrained(assignment), proposed):
             self._check(payments)
         if self.value >= enough:
             return True
@@ -182,19 +189,12 @@ class _Search:
         return won, lost
 
     def _check(self, payments: tuple[float, ...]) -> None:
-        """Keep a better contract if the model is feasible at the responses that it really gets."""
-        contract = [numeric.decimal(payment) for payment in payments]
-        value = self.scaled.in_scale(earnings(self.problem, contract))
-        if value <= self.value:
-            return
-        lines = lines_of(self.problem, contract)
-        real = [best_response(lines, theta) for theta in self.types.exact_values]
-        pinned = zip(
-            self.model.amount.values(), amounts_of(self.scaled, payments).tolist(), strict=True
-        )
-        rows = [self._overlap(real) == len(real), *(amount == size for amount, size in pinned)]
-        if self._solve_with(rows) is not None:
-            self.payments, self.value = payments, value
+        """Keep a better contract if it meets the constraints."""
+        value = self.scaled.in_scale(earnings(self.problem, list(map(numeric.decimal, payments))))
+        if value > self.value:
+            self.audit.model.max_rent = pyo.value(self.model.max_rent)
+            if self.audit.passes(payments):
+                self.payments, self.value = payments, value
 
     def explanation(self) -> Exception:
         """Return the error for a search that found nothing, naming constraints that conflict."""
@@ -202,19 +202,16 @@ class _Search:
             return SolverError(
                 "The constraints hold only on ties that rounding breaks. Loosen them slightly."
             )
-        added = [
-            component
-            for component in self.model.component_objects(pyo.Constraint, active=True)
-            if component.name not in {*self.origin.own, "_excluded"}
-        ]
         conflict = []
-        for component in added:
+        for component in added_constraints(self.model):
             component.deactivate()
             if self._solve_with([]) is not None:
                 component.activate()
                 conflict.append(component.name)
         names = ", ".join(conflict) or "the added constraints"
         reach = ""
-        if self.scaled.family.headroom is None:
-            reach = f" (Those that lose over {_MOST_RENT:,.0f} times the scale are not searched.)"
+        if self.beyond > -math.inf:
+            reach = (
+                f" (Those worth less than {self.beyond * self.problem.scale:.2g} are not searched.)"
+            )
         return InfeasibleError(f"model: no contract meets {names}. Loosen or drop one.{reach}")

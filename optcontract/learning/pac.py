@@ -23,7 +23,7 @@ from optcontract.numeric import Number
 from optcontract.problem import Problem, check_problem
 
 #: The design's linear algebra grows with the cube of the grid.
-_REACHABLE_GRID = 2500
+_REACHABLE_GRID, _REACHABLE_ENTRIES = 2500, 50_000_000
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,9 @@ class PacLearner(PhasedElimination):
             candidates is None
             and budget.samples <= max_samples
             and budget.grid <= _REACHABLE_GRID
-            and budget.contracts <= MAX_VERTICES
+            and budget.contracts <= min(MAX_VERTICES, _REACHABLE_ENTRIES / budget.grid)
+            # Offers are floats, and rounding a tie between equal costs would move every type.
+            and len(set(problem.exact.costs)) == len(problem.actions)
         )
         self._certified, grid = False, budget.grid
         if self._faithful:
@@ -158,7 +160,8 @@ class PacLearner(PhasedElimination):
         elif candidates is None:
             warn(
                 f"A certificate needs a grid of {_roughly(grid)} types, up to "
-                f"{_roughly(budget.contracts)} contracts and {_roughly(budget.samples)} samples. "
+                f"{_roughly(budget.contracts)} contracts, {_roughly(budget.samples)} samples, and "
+                "actions that all differ in cost. "
                 f"That is out of reach, so the result after {max_samples:,} will not be certified."
             )
         super().__init__(

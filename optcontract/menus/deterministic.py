@@ -6,6 +6,7 @@ and no contract pays any action above the envelope. That covers a type that pick
 contract and then another action.
 """
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -23,7 +24,7 @@ from optcontract.problem import Problem
 from optcontract.rational.incentives import Group, Incentives
 from optcontract.responses import lines_of
 from optcontract.terms import Family, families
-from optcontract.watch import Watch
+from optcontract.watch import Stopped, Watch
 
 _CUTS = 50
 
@@ -45,7 +46,7 @@ def best_deterministic(
     ]
     model = build_ladder(scaled, graph, steps, ranges.rent, menu=True)
     model.excluded = pyo.ConstraintList(doc="Assignments whose worth is already known exactly")
-    menus, bound, settled = [], ranges.bound, known
+    menus, bound, settled = [], ranges.bound, -math.inf
     while bound > known + gap and not watch.stopped and len(model.excluded) < _CUTS:
         claim, found = solve_once(
             model,
@@ -61,9 +62,12 @@ def best_deterministic(
             max(k for k in step.edges[:-1] if pyo.value(reached(model, a, step, k)) > 0.5)
             for a, step in enumerate(steps, 1)
         ]
-        if priced := _price(
-            scaled.problem, scaled.family, finite_groups(types, scaled.options, counts)
-        ):
+        groups = finite_groups(types, scaled.options, counts)
+        try:
+            priced = _price(scaled.problem, scaled.family, groups, watch)
+        except Stopped:
+            break
+        if priced:
             menus.append(priced[0])
             settled = max(settled, min(scaled.in_scale(priced[1]), bound))
             known = max(known, scaled.in_scale(evaluate_menu(scaled.problem, priced[0]).value))
@@ -72,7 +76,7 @@ def best_deterministic(
 
 
 def _price(
-    problem: Problem, family: Family, groups: Sequence[Group]
+    problem: Problem, family: Family, groups: Sequence[Group], watch: Watch
 ) -> tuple[list[tuple[float, ...]], Fraction] | None:
     """Return the cheapest menu for an assignment, and its exact worth.
 
@@ -94,7 +98,7 @@ def _price(
         for g, group in enumerate(groups)
     ]
     cap = None if family.headroom is None else family.floor + family.headroom
-    incentives = Incentives(lifted, families(lifted, None, family.floor, cap)[0])
+    incentives = Incentives(lifted, families(lifted, None, family.floor, cap)[0], watch.poll)
     contract = incentives.cheapest(moved)
     if contract is None:
         return None

@@ -37,7 +37,9 @@ class Graph:
             ends = np.append(values[0], values), np.append(values, values[-1])
             return cls(types, *ends, running, running)
         lowest = types.support[0]
-        highest = max(float(types.quantile(1 - np.clip(gap / 100, 1e-12, 1e-4))), lowest)
+        # Weights may miss 1 by floating-point noise, which must not count as a tail.
+        total = max(float(types.cdf(1e100)), 1 - 1e-8)
+        highest = max(float(types.quantile(total - np.clip(gap / 100, 1e-12, 1e-4))), lowest)
         if not highest < 1e100:
             raise InputError("types: the tail reaches beyond 1e100. Truncate the distribution.")
         low, high, below, above = _cover(types, lowest, highest, np.clip(gap / 4, 2.5e-5, 1e-3))
@@ -48,7 +50,7 @@ class Graph:
             np.r_[lowest, high, highest],
             np.r_[0.0, below, mass],
             np.r_[0.0, above, mass],
-            tail=max(1 - mass, 0.0),
+            tail=max(total - mass, 0.0),
         )
 
     def __len__(self) -> int:

@@ -85,7 +85,7 @@ def full_model(
     family = (
         families(problem, "monotone", min_payment, max_payment)[0] if allowed[1:] else allowed[0]
     )
-    scaled = Scaled.of(problem, family)
+    scaled = Scaled.of(problem, family, every_outcome=True)
     flat = earnings(problem, [family.floor] * len(problem.outcomes))
     rent = first_best(scaled, types) - scaled.in_scale(flat) + reach
     ranks = range(len(scaled.costs))
@@ -144,6 +144,13 @@ def origin_of(model: Any) -> Origin:
     if not isinstance(origin, Origin):
         raise InputError(f"model: {brief(model)} is not from build_model. Start from that.")
     return origin
+
+
+def added_constraints(model: Model) -> list[Any]:
+    """Return the active families of constraints that the user added."""
+    own = {*origin_of(model).own, "_excluded"}
+    found = model.component_objects(pyo.Constraint, active=True)
+    return [family for family in found if family.name not in own]
 
 
 def amounts_of(scaled: Scaled, payments: tuple[float, ...]) -> numeric.Floats:

@@ -17,7 +17,8 @@ class Scaled:
 
     Under amounts x, the option at rank a is paid ``base[a] + pay[a] · x``. Each column of `pay`
     has a largest entry of 1, because solvers drop tiny coefficients and a rare outcome would
-    otherwise vanish. One unit of ``x[j]`` is ``units[j]`` in the user's money.
+    otherwise vanish. ``x[j]`` is at most ``limits[j]``, and one unit of it is ``units[j]`` in the
+    user's money.
     """
 
     problem: Problem
@@ -28,14 +29,18 @@ class Scaled:
     base: Floats
     pay: Floats
     units: Floats
+    limits: Floats
 
     @classmethod
-    def of(cls, problem: Problem, family: Family) -> "Scaled":
+    def of(cls, problem: Problem, family: Family, every_outcome: bool = False) -> "Scaled":
+        """Outcomes that never happen get no bonus, unless a user may want `every_outcome`."""
         listed = problem._options
         options = sorted(range(len(listed)), key=lambda i: listed[i].cost)
         chances = np.array([listed[i].probabilities for i in options], dtype=float)
         pay = chances @ np.array(family.bonuses, dtype=float).T
-        largest = np.where(pay.max(axis=0) > 1e-100, pay.max(axis=0), 1.0)
+        happens = pay.max(axis=0) > 1e-100
+        largest = np.where(happens, pay.max(axis=0), 1.0)
+        headroom = np.inf if family.headroom is None else float(family.headroom)
         return cls(
             problem,
             family,
@@ -45,13 +50,8 @@ class Scaled:
             base=float(family.floor) * chances.sum(axis=1) / problem.scale,
             pay=pay / largest,
             units=problem.scale / largest,
+            limits=np.where(happens | every_outcome, headroom * largest / problem.scale, 0.0),
         )
-
-    @property
-    def limits(self) -> Floats:
-        """The most that each amount may be on its own. It is 0 if no option is ever paid it."""
-        headroom = np.inf if self.family.headroom is None else float(self.family.headroom)
-        return np.where(self.pay.max(axis=0) > 0.5, headroom / self.units, 0.0)
 
     def allowed(self, amounts: Floats) -> Floats:
         """Move amounts, a row for each contract, inside the family's limits."""

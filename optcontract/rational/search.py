@@ -39,7 +39,7 @@ class _Search:
         self.watch = watch
         self.thetas = [mpq(theta) for theta in types.exact_values]
         self.weights = [mpq(weight) for weight in types.exact_weights]
-        self.stack = [self._root(Incentives(problem, family, self._poll)) for family in families]
+        self.stack = [self._root(Incentives(problem, family, watch.poll)) for family in families]
         self.incentives = self.stack[0].incentives
         self.amounts = [ZERO] * self.incentives.size
         self.value = self._earnings(self.incentives, self.amounts)
@@ -59,10 +59,6 @@ class _Search:
     @property
     def bound(self) -> Rational:
         return max([self.value, *(node.bound for node in self.stack)])
-
-    def _poll(self) -> None:
-        if self.watch.stopped:
-            raise Stopped
 
     def run(self) -> None:
         with suppress(Stopped):

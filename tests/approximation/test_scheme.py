@@ -101,3 +101,8 @@ def test_verify_fails_when_a_guarantee_is_broken(monkeypatch, command, models):
     )
     status, result, _ = command(*words)
     assert (status, result["holds"]) == (1, False)
+
+
+def test_an_atom_that_no_float_equals_keeps_the_guarantee():
+    types = oc.Mixture([["1/3"], stats.expon(loc=1)], [0.999, 0.001])
+    assert oc.verify(oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12], types), [0.2]).holds

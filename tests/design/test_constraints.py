@@ -90,3 +90,24 @@ def test_the_example_scripts(models, translation):
     solution = runpy.run_path(str(models / "budget.py"))["solution"]
     assert solution.value == pytest.approx(enumerated(translation, 200, 0, 0))
     assert runpy.run_path(str(models / "quality_floor.py"))["solution"].payments == (25, 25, 585)
+
+
+def test_an_outcome_that_never_happens_can_still_be_paid():
+    model = oc.build_model(oc.Problem([[0.8, 0.2, 0], [0.2, 0.8, 0]], [0, 100, 200], [0, 12]))
+    model.rising = pyo.Constraint(expr=model.payment[2] >= model.payment[1])
+    solution = oc.solve_model(model)
+    assert solution.value == 64 and solution.payments[2] >= solution.payments[1] == 20
+
+
+@pytest.mark.parametrize("reward", [100, 1e6, 1e9])
+def test_constraints_hold_even_when_pay_is_tiny_against_rewards(reward):
+    model = oc.build_model(oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, reward], [0, 12]))
+    model.cap = pyo.Constraint(expr=model.payment[1] <= 19.99)
+    solution = oc.solve_model(model)
+    assert solution.payments[1] <= 19.99 and solution.value == pytest.approx(0.2 * reward)
+
+
+def test_costs_far_above_the_scale_are_within_reach():
+    model = oc.build_model(oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 0], [0, 60_000]))
+    model.work = pyo.Constraint(expr=model.share[1] == 1)
+    assert oc.solve_model(model).payments == pytest.approx([0, 100_000])
