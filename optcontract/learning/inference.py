@@ -20,7 +20,7 @@ from optcontract.numeric import Floats
 
 #: The log density's smooth part (its size, and its reach as a share of the range) and the size of
 #: each bin's own part. Each prior is a little less likely than the one before.
-_PRIORS = ((2.0, 0.4, 0.1), (2.5, 0.15, 0.2), (2.0, 0.3, 1.0), (2.0, 0.3, 3.0))
+_PRIORS = ((2.0, 0.4, 0.02), (2.5, 0.15, 0.05), (2.0, 0.3, 1.0), (2.0, 0.3, 3.0))
 #: Room above the range, so that an atom on its upper end lies inside a bin.
 _PADDING = 0.0137
 #: Keeps an outcome that only a boundary type can produce from having chance 0.
@@ -34,6 +34,7 @@ class _Fit(NamedTuple):
     precision: Floats
     mode: Floats
     evidence: float
+    rough: bool
 
 
 class Posterior:
@@ -50,9 +51,19 @@ class Posterior:
             heavy = self._weights(max(self._fits, key=lambda fit: fit.evidence).mode) > 4 / bins
             if not heavy.any() or self._counts.sum() < 500:
                 break
-            thirds = self.edges[:-1][heavy] + np.outer([1 / 3, 2 / 3], np.diff(self.edges)[heavy])
-            self.edges = np.sort(np.append(self.edges, thirds))
+            self._split(heavy)
             self._fit()
+
+    def _split(self, heavy: np.ndarray) -> None:
+        """Cut heavy bins in three, and put edges at the switches most tried in and beside them."""
+        thirds = self.edges[:-1][heavy] + np.outer([1 / 3, 2 / 3], np.diff(self.edges)[heavy])
+        near = np.convolve(heavy, [1, 1, 1])
+        busiest = sorted(self._trials, key=lambda trial: -sum(trial.counts))
+        cuts = np.concatenate([trial.cuts for trial in busiest])
+        cuts = cuts[(cuts > self.edges[0]) & (cuts < self.edges[-1])]
+        tried = cuts[near[np.searchsorted(self.edges, cuts)] > 0][:20]
+        edges = np.sort(np.r_[self.edges, thirds.ravel(), tried])
+        self.edges = edges[np.diff(edges, prepend=-np.inf) > 1e-6 * np.ptp(edges)]
 
     def _fit(self) -> None:
         """Find the mode on the current bins under each prior."""
@@ -74,7 +85,7 @@ class Posterior:
             root, precision = np.linalg.cholesky(covariance), np.linalg.inv(covariance)
             mode, score, curvature = self._maximise(self._counts, zero, precision, mode)
             volume = np.linalg.slogdet(curvature)[1] / 2 + np.log(np.diag(root)).sum()
-            self._fits.append(_Fit(root, precision, mode, score - volume - i / 2))
+            self._fits.append(_Fit(root, precision, mode, score - volume - i / 2, roughness >= 1))
 
     def _weights(self, logs: Floats) -> Floats:
         sizes = logs + self._log_widths
@@ -113,7 +124,23 @@ class Posterior:
         fit = self._fits[int(np.argmax(evidence + rng.gumbel(size=len(evidence))))]
         centre = spread * fit.root @ rng.standard_normal(len(fit.mode))
         counts = rng.gamma(self._counts / spread**2) * spread**2
-        return self._weights(self._maximise(counts, centre, fit.precision, fit.mode)[0])
+        weights = self._weights(self._maximise(counts, centre, fit.precision, fit.mode)[0])
+        if fit.rough:
+            self._move_spikes(weights, rng)
+        return weights
+
+    def _move_spikes(self, weights: Floats, rng: np.random.Generator) -> None:
+        """Draw each spike's place afresh, by a Gibbs step.
+
+        Climbing leaves a spike where the mode has it, although the data only say that the atom
+        lies between two switches that were tried.
+        """
+        shares = np.diff(self.edges) / np.ptp(self.edges)
+        for spike in np.flatnonzero((weights > 0.01) & (weights > 6 * shares)):
+            mass, weights[spike] = weights[spike] - shares[spike], shares[spike]
+            chances = (self._likelihood @ weights)[:, None] + mass * self._likelihood
+            scores = self._counts @ np.log(chances) + self._log_widths
+            weights[np.argmax(scores + rng.gumbel(size=len(scores)))] += mass
 
     def histogram(self, weights: Floats) -> Histogram:
         return Histogram(self.edges, weights)

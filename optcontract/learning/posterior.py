@@ -22,7 +22,7 @@ from optcontract.terms import Shape
 
 #: Batches alternate. A long one plays a draw near the mode, to earn. A short one plays a draw wider
 #: than the posterior, so that a belief which is wrong where no offer has looked gets corrected.
-_NEAR, _WIDE = 0.4, 1.5
+_NEAR, _WIDE = 0.4, 2.2
 _MEAN_DRAWS = 30
 _INTERVAL_DRAWS = 150
 
@@ -127,7 +127,7 @@ class Learner(BaseLearner):
         offer = self._best(types)
         trial = self._trial(tuple(map(numeric.decimal, offer)))
         expected = np.diff(types.cdf(trial.cuts), prepend=0, append=1) @ trial.chances
-        length = min(0.4 * self.rounds, 2 * math.sqrt(self.rounds) if exploring else math.inf)
+        length = min(0.4 * self.rounds, 0.3 * self.rounds**0.75 if exploring else math.inf)
         stop = self.rounds + max(int(length), 10)
         review = min(self.rounds + 30, stop)
         return _Batch(offer, self.rounds, review, stop, expected.tolist(), list(trial.counts))

@@ -6,6 +6,7 @@ from typing import Any
 from optcontract.distributions import Discrete
 from optcontract.errors import InputError, SolverError, brief, suggest
 from optcontract.milp.graph import Graph
+from optcontract.milp.heuristic import evolve
 from optcontract.milp.incumbent import Incumbent
 from optcontract.milp.scaled import Scaled
 from optcontract.milp.search import LadderSearch
@@ -58,6 +59,10 @@ def optimise(
         if formulation == "textbook":
             types = few_types(problem, "the textbook formulation")
             bound = max(search_textbook(s, types, incumbent, attempt, target) for s in scaled)
+            # The model gets no help, but a search cut short still owes the user a good contract.
+            for one in scaled if watch.stopped else ():
+                graph = Graph.of(types, gap)
+                incumbent.offer(one, graph, evolve(one, graph, seed, Watch(0.2 / len(scaled))))
         else:
             graph = Graph.of(problem.types, gap)
             searches = [LadderSearch(s, graph, incumbent, attempt, seed) for s in scaled]

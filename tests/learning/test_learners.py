@@ -169,3 +169,15 @@ def test_a_certificate_comes_only_once_the_stopping_rule_holds(tmp_path):
     result = oc.PacLearner.load(tmp_path / "state.json").result()
     assert result.certified and 1000 < result.samples <= result.budget.samples
     assert oracles.cdf_value(TWO, result.payments) > 0
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_recommendation_stays_on_the_safe_side_of_an_atom(seed):
+    problem, rng = (
+        TWO.replace(types=oc.Discrete([0.437, 1], [0.8, 0.2])),
+        np.random.default_rng(seed),
+    )
+    learner = oc.Learner(problem, seed=seed)
+    for bonus in (0.2, 0.4, 0.42, 0.44, 0.5, 0.8):
+        teach(learner, problem, np.array([0, bonus]), 1000, rng)
+    assert 0.437 <= learner.recommend()[1] <= 0.445
