@@ -60,7 +60,7 @@ def payment_records(outcomes: Sequence[str], payments: Sequence[float]) -> list[
 
 def _grid(records: Sequence[Record]) -> list[list[str]]:
     keys = list(records[0])
-    header = [cell(key).replace("_", " ") for key in keys]
+    header = [key.replace("_", " ") if key.isidentifier() else cell(key) for key in keys]
     return [header, *([cell(record.get(key)) for key in keys] for record in records)]
 
 

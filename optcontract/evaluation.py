@@ -90,6 +90,8 @@ def evaluate(problem: Problem, payments: Any) -> Evaluation:
 
 def exact_payments(problem: Problem, payments: Any) -> tuple[Fraction, ...]:
     """Validate a user's contract."""
+    if hasattr(payments, "iloc") and any(isinstance(label, str) for label in payments.index):
+        payments = payments.to_dict()
     if isinstance(payments, Mapping):
         check_keys(payments, "payments", problem.outcomes)
         payments = [payments[name] for name in problem.outcomes]
@@ -103,7 +105,7 @@ def describe(problem: Problem, payments: Sequence[Fraction]) -> Evaluation:
     lines, types = lines_of(problem, payments), problem.types
     played = shares(lines, types)
     pay = sum(mass * lines[span.option].pay for span, mass in played)
-    responses = []
+    rent, responses = agent_utility(lines, types), []
     for span, mass in played:
         option = problem._options[span.option]
         amounts = float(lines[span.option].pay), float(option.expected_reward)
@@ -113,7 +115,7 @@ def describe(problem: Problem, payments: Sequence[Fraction]) -> Evaluation:
     return Evaluation(
         value=float(sum(mass * lines[span.option].gain for span, mass in played)),
         expected_pay=float(pay),
-        rent=max(agent_utility(lines, types), 0.0),
+        rent=rent if rent > 1e-13 * pay else 0.0,
         first_best=first_best(problem),
         responses=tuple(responses),
     )
@@ -178,5 +180,5 @@ def _warn_near_switch(problem: Problem, lines: Sequence[Line]) -> None:
         warn(
             "Some types are within rounding of a switch between actions: the value is "
             f"{float(best):.7g} if they side with the principal and {float(worst):.7g} if not. "
-            "Use round_payments rather than rounding by hand."
+            "Do not round by hand: use round_payments, or the round command."
         )

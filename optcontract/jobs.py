@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import multiprocessing
 import signal
 import time
 from collections.abc import Callable, Sequence
@@ -93,7 +94,7 @@ class _Run:
 
         if indices:
             count = min(workers or loky.cpu_count(), len(indices))
-            pool = loky.ProcessPoolExecutor(count, initializer=_ignore_ctrl_c)
+            pool = loky.ProcessPoolExecutor(count, initializer=_prepare_worker)
             try:
                 self.on(pool, indices)
             except BaseException:
@@ -152,8 +153,12 @@ def _failure(error: Exception) -> Record:
     return {"error": str(error) if ours else f"{type(error).__name__}: {error}"}
 
 
-def _ignore_ctrl_c() -> None:
+def _prepare_worker() -> None:
+    # Ctrl-C is the parent's to handle. It kills the workers, and under any other start method
+    # the lock that Pyomo makes on import would then be reported as leaked.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if "fork" in multiprocessing.get_all_start_methods():
+        multiprocessing.set_start_method("fork", force=True)
 
 
 def _key(identity: Any) -> str | None:

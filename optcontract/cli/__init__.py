@@ -32,8 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         except oc.OptContractError as error:
             _say(f"error: {error}")
             return 1 if isinstance(error, oc.SolverError) else 2
-        except KeyboardInterrupt:
-            _say("interrupted")
+        except KeyboardInterrupt as stop:
+            _say(": ".join(["interrupted", *stop.args]))
             return 130
         except BrokenPipeError:
             # Python would otherwise complain again when it flushes at exit.

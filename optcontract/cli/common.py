@@ -10,7 +10,8 @@ from typing import Any
 
 import optcontract as oc
 from optcontract.display import cell
-from optcontract.errors import import_extra
+from optcontract.errors import import_extra, warn
+from optcontract.storage import holds_json
 
 
 def add_command(
@@ -36,7 +37,11 @@ def add_problem(parser: ArgumentParser, many: bool = False) -> None:
 
 
 def read_problem(args: Namespace) -> "oc.Problem":
-    return oc.load(args.file, args.types, decimal=args.decimal, sheet=args.sheet)
+    problem = oc.load(args.file, args.types, decimal=args.decimal, sheet=args.sheet)
+    has_own_types = getattr(args, "type", None) or getattr(args, "type_range", None)
+    if args.types is None and not has_own_types and not holds_json(args.file):
+        warn("Without --types, each unit of cost is one unit of money for every agent.")
+    return problem
 
 
 def add_terms(parser: ArgumentParser, shape: bool = True) -> None:
@@ -99,11 +104,19 @@ def study(args: Namespace) -> Iterator[dict[str, Any]]:
                 executor = stack.enter_context(client(args.cluster, timeout=10))
             except (OSError, ValueError) as error:
                 raise oc.InputError(f"--cluster: {error}. Check the scheduler's address.") from None
-        yield {
-            "executor": executor,
-            "checkpoint": args.checkpoint,
-            "progress": lambda done, total: write(f"{done:,} of {total:,} done"),
-        }
+        count = "nothing is done"
+
+        def progress(done: int, total: int) -> None:
+            nonlocal count
+            write(count := f"{done:,} of {total:,} are done")
+
+        try:
+            yield {"executor": executor, "checkpoint": args.checkpoint, "progress": progress}
+        except KeyboardInterrupt:
+            advice = (
+                "Run it again to resume" if args.checkpoint else "Use --checkpoint to keep them"
+            )
+            raise KeyboardInterrupt(f"{count}. {advice}.") from None
 
 
 def check_output(path: str | None, *inputs: str | None) -> None:

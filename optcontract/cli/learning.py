@@ -27,7 +27,12 @@ def register(commands: Any) -> None:
     source.add_argument(
         "--simulate", type=int, metavar="ROUNDS", help="draw agents from FILE's types"
     )
-    learn.add_argument("--type-range", nargs=2, metavar=("LOW", "HIGH"), help="default: 0 1")
+    learn.add_argument(
+        "--type-range",
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="where all types lie (default when simulating: 0 1)",
+    )
     learn.add_argument("--state", metavar="JSON", help="resume from this file, and save to it")
     learn.add_argument("--seed", type=int, default=0)
     learn.add_argument("--seeds", type=int, metavar="N", help="repeat the simulation N times")
@@ -48,6 +53,8 @@ def _learn(args: Namespace) -> int:
     problem = common.read_problem(args)
     kind, settings = _algorithm(args)
     common.check_output(args.state, args.file, args.log, args.types)
+    if args.simulate is None and args.type_range is None:
+        raise oc.InputError("--type-range: is needed. Give the lowest and highest cost of effort.")
     if args.simulate is not None:
         low, high = (float(numeric.exact(end, "--type-range")) for end in settings["type_range"])
         if problem.types.cdf(high) - problem.types.cdf(low * (1 - 1e-9) - 1e-300) < 0.99:

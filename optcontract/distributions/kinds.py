@@ -90,6 +90,9 @@ def as_distribution(types: Any) -> Distribution:
         return _from_scipy(types)
     if callable(types):
         return CDF(types)
+    if getattr(types, "name", None) in ("count", "proportion") and hasattr(types, "iloc"):
+        # The result of pandas' `value_counts`, whose types are in its index.
+        return Discrete(types.index, types / types.sum())
     if isinstance(types, list | tuple | np.ndarray) or hasattr(types, "to_numpy"):
         return Discrete(types)
     raise InputError(

@@ -13,6 +13,8 @@ _CURRENCY = re.compile(
 _PARTS = re.compile(r"([+-]?) ?([\d.,' ]*\d[.,]?)([eE][+-]?\d{1,3})?( ?%)?", re.ASCII)
 _RATIO = re.compile(r"[+-]?\d+ ?/ ?0*[1-9]\d*", re.ASCII)
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u2044": "/"})
+#: Headers of a column that says how many times a row occurred.
+COUNTS = "count|frequency|frequencies|freq|n|times|number"
 
 
 class Reading(NamedTuple):
@@ -36,6 +38,11 @@ def keyword(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).replace("_", " ").split()).casefold()
 
 
+def is_heading(word: str, names: str) -> bool:
+    """Match a header's keyword to a pattern, in the plural too and with a unit in brackets."""
+    return bool(re.fullmatch(rf"({names})s?:?( ?[(\[].*[)\]])?", word))
+
+
 def read_number(text: str) -> Reading:
     """Read a cell under both decimal marks. `values` is empty if it is no number at all."""
     # Normalising would turn a superscript or "1½" into other digits.
@@ -48,6 +55,8 @@ def read_number(text: str) -> Reading:
         if re.search(r"\d", before) and re.search(r"\d", after):
             return Reading({}, "")
         text = (before.strip() + after.strip()).strip()
+    # "100,-" is a whole amount in much of Europe, while "100-" is an accountant's minus.
+    text = re.sub(r"(?<=\d[.,])--?$", "0", text)
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
     elif text.endswith("-"):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from optcontract import numeric, storage
 from optcontract.errors import InputError, brief, suggest
-from optcontract.files.cells import keyword
+from optcontract.files.cells import COUNTS, is_heading, keyword
 from optcontract.files.tables import Row, read_table
 from optcontract.problem import WALK_AWAY, Problem, check_problem
 
@@ -40,8 +40,12 @@ def read_log(
         header, body = table.split(lambda words: "outcome" in words and len(words) > 1, hint)
         columns = [_payment_column(header, name, hint) for name in names]
         words = ["" if c in columns else word for c, word in enumerate(header.keywords())]
-        if words.count("outcome") != 1 or words.count("count") > 1:
-            raise InputError(f"row {header.number}: needs one column 'outcome'. {hint}")
+        counts = [c for c, word in enumerate(words) if is_heading(word, COUNTS)]
+        if words.count("outcome") != 1 or len(counts) > 1:
+            raise InputError(
+                f"row {header.number}: needs one 'outcome' column and at most one 'count'. {hint}"
+            )
+        table.holds_numbers(body, columns)
         observations = []
         contracts: dict[tuple[object, ...], tuple[Fraction, ...]] = {}
         for row in body:
@@ -49,11 +53,9 @@ def read_log(
             if key not in contracts:
                 cells = zip(key, map(row.address, columns), strict=True)
                 contracts[key] = tuple(numeric.exact(*cell, signed=False) for cell in cells)
-            times = table.number(row, words.index("count")) if "count" in words else 1
+            times = table.number(row, counts[0]) if counts else 1
             if not 0 <= times <= 10**15 or times % 1:
-                raise InputError(
-                    f"{row.address(words.index('count'))}: is no count. Use 0, 1, 2..."
-                )
+                raise InputError(f"{row.address(counts[0])}: is no count. Use 0, 1, 2...")
             outcome = _outcome(row, words.index("outcome"), names)
             if times:
                 observations.append(Observation(contracts[key], outcome, int(times), row.number))

@@ -1,14 +1,13 @@
 """Problems from JSON files, tables, data frames and records."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 from optcontract import numeric, storage
 from optcontract.errors import InputError, brief
-from optcontract.files.cells import keyword, read_number
+from optcontract.files.cells import is_heading, keyword, read_number
 from optcontract.files.tables import Row, Table, read_table
 from optcontract.files.types import read_types
 from optcontract.numeric import Number
@@ -57,11 +56,11 @@ def from_frame(frame: Any, types: Any = None) -> Problem:
     """Build a problem from a pandas frame that is laid out like a problem table."""
     if not hasattr(frame, "itertuples"):
         raise InputError(f"frame: {brief(frame)} is not a data frame. {_LAYOUT}")
-    if not any(_is(keyword(str(column)), "action") for column in frame.columns):
+    if not any(is_heading(keyword(str(column)), "action") for column in frame.columns):
         frame = frame.rename_axis("action").reset_index()
     cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False)
     rows = [list(map(str, row)) for row in (frame.columns, *cells)]
-    return with_types(_from_table(Table(rows, decimal=".")), types)
+    return with_types(_from_table(Table(rows)), types)
 
 
 def from_records(
@@ -116,14 +115,9 @@ def from_records(
     return with_types(problem, types)
 
 
-def _is(word: str, name: str) -> bool:
-    """Match a header, in the plural too and with a unit in brackets."""
-    return bool(re.fullmatch(rf"{name}s?:?( ?[(\[].*[)\]])?", word))
-
-
 def _from_table(table: Table) -> Problem:
     def find(words: list[str], name: str) -> int | None:
-        return next((i for i, word in enumerate(words) if _is(word, name)), None)
+        return next((i for i, word in enumerate(words) if is_heading(word, name)), None)
 
     header, body = table.split(
         lambda words: None not in (find(words, "action"), find(words, "cost")), _LAYOUT
@@ -132,15 +126,9 @@ def _from_table(table: Table) -> Problem:
     used = {
         column for row in [header, *body] for column in range(len(row.cells)) if row.text(column)
     }
-    # A column with text but not one number holds notes.
-    notes = {
-        column
-        for column in used
-        if any(row.text(column) for row in body) or _is(keyword(header.text(column)), "note")
-        if not any(read_number(row.text(column)).values for row in body)
-    }
-    columns = sorted(used - notes - {name, cost})
-    rewards = [row for row in body if _is(keyword(row.text(name)), "reward")]
+    rewards = [row for row in body if is_heading(keyword(row.text(name)), "reward")]
+    columns = [c for c in sorted(used - {name, cost}) if not _holds_notes(header, body, rewards, c)]
+    table.holds_numbers(body, [cost, *columns])
     if len(rewards) != 1 or not columns:
         raise InputError(
             f"has {len(rewards)} rows named 'reward' and {len(columns)} outcomes. "
@@ -170,6 +158,15 @@ def _from_table(table: Table) -> Problem:
         actions=actions,
         outcomes=outcomes,
     )
+
+
+def _holds_notes(header: Row, body: list[Row], rewards: list[Row], column: int) -> bool:
+    """Tell remarks from an outcome whose cells are broken, which must not vanish unnoticed."""
+    if any(read_number(row.text(column)).values for row in body):
+        return False
+    if is_heading(keyword(header.text(column)), "note|comment|remark|description|source"):
+        return True
+    return any(row.text(column) for row in body) and not any(row.text(column) for row in rewards)
 
 
 def _names(cells: list[tuple[Row, int]]) -> list[str]:

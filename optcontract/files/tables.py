@@ -52,6 +52,7 @@ class Table:
         self.decimal, self.separator = decimal, separator
         self.rows: list[Row] = []
         self._currency = ""
+        self._region: tuple[list[Row], list[int]] = [], []
         size = 0
         for number, raw in enumerate(rows, 1):
             cells = [tidy(cell) if isinstance(cell, str) else _from_sheet(cell) for cell in raw]
@@ -75,12 +76,20 @@ class Table:
                 return header, self.rows[i + 1 :]
         raise InputError(f"has no header row. {hint}")
 
+    def holds_numbers(self, rows: list[Row], columns: list[int]) -> None:
+        """Say which cells are data, so that names and titles do not decide the decimal mark."""
+        self._region = rows, columns
+
     def number(self, row: Row, column: int) -> float | Fraction:
         """Return a cell's number. A float stands for its shortest text, as everywhere."""
         text = row.text(column)
         if text and not isinstance(row.cells[column], str):
             return float(text)
-        if _PLAIN.fullmatch(text) and (len(text) < 16 or repr(float(text)) == text):
+        if (
+            self.decimal != ","
+            and _PLAIN.fullmatch(text)
+            and (len(text) < 16 or repr(float(text)) == text)
+        ):
             return float(text)
         values, currency = read_number(text)
         if not values:
@@ -91,6 +100,11 @@ class Table:
             raise InputError(
                 f"{row.address(column)}: is in {currency}, but an earlier cell is in "
                 f"{self._currency}. Convert them to one currency."
+            )
+        if self.decimal and self.decimal not in values:
+            raise InputError(
+                f"{row.address(column)}: {text!r} does not use {self.decimal!r} as its decimal "
+                "mark. Retype it, or leave out the decimal option."
             )
         if len(set(values.values())) == 1:
             return next(iter(values.values()))
@@ -111,12 +125,10 @@ class Table:
 
     @cached_property
     def _marks_used(self) -> set[str]:
-        marks: set[str] = set()
-        for row in self.rows[:10_000]:
-            for cell in row.cells:
-                if isinstance(cell, str) and len(values := read_number(cell).values) == 1:
-                    marks.update(values)
-        return marks
+        rows, columns = self._region
+        cells = (row.cells[c] for row in rows[:10_000] for c in columns if c < len(row.cells))
+        readings = (read_number(cell).values for cell in cells if isinstance(cell, str))
+        return {mark for values in readings if len(values) == 1 for mark in values}
 
 
 def _from_sheet(cell: Any) -> Any:

@@ -8,14 +8,16 @@ from optcontract import numeric, storage
 from optcontract.distributions import Discrete, Distribution, as_distribution
 from optcontract.distributions.functional import Scipy, continuous_family, shape_names
 from optcontract.errors import InputError, brief, warn
-from optcontract.files.cells import read_number
+from optcontract.files.cells import COUNTS, is_heading, read_number
 from optcontract.files.tables import Row, Table, read_table
 from optcontract.problem import FORMAT_VERSION
 
-_VALUES = re.compile(r"(type|value|sample|theta|θ|rate|cost)s?( ?[(\[].*)?")
-_WEIGHTS = re.compile(r"(weight|share|count)s?|probability|probabilities|frequency")
-#: What stands in for a missing number. It must not be mistaken for a header.
-_MISSING = re.compile(r"#.*[!?]|#?n/?a|nan|null|none|-?inf|\W*|\W*\d[\de\W]*")
+_VALUES = r"type|value|sample|theta|θ|(\w+ )?(rate|wage|cost)( per .*)?"
+_CHANCES = "weight|share( of .*)?|prob|probability|probabilities|percent|percentage|proportion"
+_LABELS = r"|id|\w+ id|index|#|no\.?|worker|agent|name|date"
+_TOTALS = "total|sum|average|mean|median"
+#: A missing or mistyped number, which must not be mistaken for a header.
+_BROKEN = re.compile(r"#.*[!?]|#?n/?a|nan|null|none|-?inf|\W*|\W*\d.*")
 
 
 def read_types(
@@ -64,48 +66,59 @@ def _family(name: str, arguments: str) -> Distribution:
 
 
 def _from_table(table: Table) -> Distribution:
-    def numeric_columns(row: Row) -> list[int]:
-        return [c for c in range(len(row.cells)) if read_number(row.text(c)).values]
-
-    def named(pattern: re.Pattern[str], row: Row) -> list[int]:
-        return [column for column, word in enumerate(row.keywords()) if pattern.fullmatch(word)]
-
-    top = table.rows[:100]
-    headers = [i for i, row in enumerate(top) if named(_VALUES, row) and not numeric_columns(row)]
-    start = (
-        headers[-1] + 1
-        if headers
-        else next((i for i, r in enumerate(top) if numeric_columns(r)), None)
-    )
-    if start is None or start == len(table.rows):
-        raise InputError("has no numbers. Give a column of types.")
-    header = top[start - 1] if start else Row(0, [])
-    weights = named(_WEIGHTS, header)
-    columns = named(_VALUES, header) or [c for c in numeric_columns(top[start]) if c not in weights]
-    if len(columns) != 1 or len(weights) > 1:
+    header, rows = _split(table)
+    width = max(len(header.cells), len(rows[0].cells) if not header.number else 0)
+    words = [*header.keywords(), *[""] * width][:width]
+    weights = [c for c, word in enumerate(words) if is_heading(word, f"{_CHANCES}|{COUNTS}")]
+    numeric_looking = [c for c in range(width) if any(map(str.isdigit, rows[0].text(c)))]
+    named = [c for c, word in enumerate(words) if is_heading(word, _VALUES)]
+    columns = named or [c for c in numeric_looking if c not in weights] or [0]
+    if len(columns) != 1 or len(weights) > 1 or columns == weights:
         raise InputError(
-            f"row {table.rows[start].number}: it is unclear which column holds the types. "
+            f"row {rows[0].number}: it is unclear which column holds the types. "
             "Head one column 'type' and, if there are weights, one 'weight'."
         )
-    while start and _MISSING.fullmatch(top[start - 1].text(columns[0]).lower() or "blank"):
-        start -= 1
-    rows = table.rows[start:]
-    width = max(len(header.cells), len(rows[0].cells) if not headers else 0)
-
-    def column_of(column: int) -> list[Any]:
-        numbers = [table.number(row, column) for row in rows]
-        for row, number in zip(rows, numbers, strict=True):
-            if number < 0:
-                raise InputError(f"{row.address(column)}: is negative. Use a number of at least 0.")
-            if len(row.cells) > width:
-                raise InputError(f"{row.address(width)}: has no header. Give one type in each row.")
-        return [n if isinstance(n, float) else numeric.to_json(n) for n in numbers]
-
+    for c in numeric_looking:
+        if c not in columns + weights and not re.fullmatch(_LABELS, words[c]):
+            warn(f"The column {header.text(c)!r} is ignored. To weight the types, name it 'count'.")
+    for row in rows:
+        if len(row.cells) > width:
+            raise InputError(f"{row.address(width)}: has no header. Give one type in each row.")
+    for row in rows[-5:]:
+        if any(is_heading(word, f"(grand )?({_TOTALS})") for word in row.keywords()):
+            raise InputError(f"row {row.number}: is a summary, not a type. Remove it.")
+    table.holds_numbers(rows, columns + weights)
+    values = _column(table, rows, columns[0])
     if not weights:
-        return Discrete(column_of(columns[0]))
-    chances = column_of(weights[0])
-    if header.keywords()[weights[0]].startswith(("count", "frequency")):
-        counts = numeric.exact_list(chances, "counts", len(chances))
-        total = sum(counts) or 1
-        chances = [count / total for count in counts]
-    return Discrete(column_of(columns[0]), chances)
+        return Discrete(values)
+    chances = numeric.exact_list(_column(table, rows, weights[0]), "weights", len(rows))
+    word, total = words[weights[0]], sum(chances)
+    if is_heading(word, COUNTS) or (re.search("%|percent", word) and 98 <= total <= 102):
+        chances = tuple(chance / (total or 1) for chance in chances)
+    return Discrete(values, chances)
+
+
+def _split(table: Table) -> tuple[Row, list[Row]]:
+    """Return the header, which is empty if there is none, and the rows of data."""
+    top = table.rows[:100]
+    filled = [any(read_number(row.text(c)).values for c in range(len(row.cells))) for row in top]
+    named = [any(is_heading(word, _VALUES) for word in row.keywords()) for row in top]
+    if True not in filled:
+        raise InputError("has no numbers. Give a column of types.")
+    first = filled.index(True)
+    # A title may hold a number, such as a year, but then the header comes right after it.
+    heads = [i for i in range(min(first + 2, len(top) - 1)) if named[i] and not filled[i]]
+    if heads and heads[0] < first:
+        heads = [i for i in heads if i < first]
+    start = heads[-1] + 1 if heads else first
+    while start and all(_BROKEN.fullmatch(word) for word in top[start - 1].keywords()):
+        start -= 1
+    return top[start - 1] if start else Row(0, []), table.rows[start:]
+
+
+def _column(table: Table, rows: list[Row], column: int) -> list[Any]:
+    numbers = [table.number(row, column) for row in rows]
+    for row, number in zip(rows, numbers, strict=True):
+        if number < 0:
+            raise InputError(f"{row.address(column)}: is negative. Use a number of at least 0.")
+    return [n if isinstance(n, float) else numeric.to_json(n) for n in numbers]

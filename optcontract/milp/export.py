@@ -32,7 +32,8 @@ def export(
 ) -> None:
     """Write the exact MILP to a `.lp` or `.mps` file.
 
-    Its optimum is the value, and its `pay` variables the contract, in the user's units.
+    Its `pay` variables are the contract, in the user's units. An LP file maximises the value,
+    and an MPS file minimises its negative.
     """
     suffix = Path(path).suffix.lower()
     if suffix not in (".lp", ".mps"):
@@ -62,7 +63,11 @@ def export(
             with scratch.open("w", encoding="ascii") as file:
                 LPWriter().write(model, file, labeler=label)
         else:
-            ProblemWriter_mps()(model, str(scratch), lambda _: True, {"labeler": label})
+            # CBC ignores the MPS section that asks to maximise, and GLPK refuses it.
+            model.minus_value = pyo.Objective(expr=-model.value.expr)
+            model.value.deactivate()
+            options = {"labeler": label, "skip_objective_sense": True}
+            ProblemWriter_mps()(model, str(scratch), lambda _: True, options)
 
 
 def _named(position: int, names: Any) -> str:

@@ -63,7 +63,6 @@ class _Search:
     def run(self) -> None:
         with suppress(Stopped):
             while self.stack:
-                self.watch.report(float(self.value), float(self.bound))
                 # The node stays on the stack until it is done, so that a stop keeps its bound.
                 node = self.stack[-1]
                 self.stack[-1:] = self._children(node) if node.bound > self.value else []
@@ -90,6 +89,7 @@ class _Search:
         worth: dict[int, dict[int, Rational]] = {}
         pull = {}
         for k in node.free:
+            self.watch.report(float(self.value), float(self.bound))
             others = bound - hopes[k]
             worth[k], amounts = self._options(node, k, shared, self.value - others)
             if not worth[k]:

@@ -128,6 +128,10 @@ def plot_regret(runs: Any, ax: Any = None) -> Any:
         band = ([row.get(key, row["regret"]) for row in rows] for key in ("low", "high"))
         ax.fill_between(rounds, *band, color=colour, alpha=0.2, lw=0)
     ax.set(xlabel="rounds", ylabel="total regret", xscale="log", yscale="log")
+    # An interval that reaches 0 would otherwise stretch the log axis without end.
+    ax.set_ylim(
+        bottom=min((y for line in handles for y in line.get_ydata() if y > 0), default=1) / 2
+    )
     if isinstance(runs, Mapping):
         _legend(ax, handles)
     return ax

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.core as pyo
 
+from optcontract.display import Record, Result
 from optcontract.errors import InputError, SolverError, brief
 from optcontract.milp.blocks import Model, add_rows, linear
 from optcontract.milp.solver import Solver, solve_once
@@ -15,7 +16,7 @@ from optcontract.watch import OnProgress, Status, Watch
 
 
 @dataclass(frozen=True)
-class Cover:
+class Cover(Result):
     """The positions of `sets` that cover every element. No cover has fewer than `bound` sets."""
 
     sets: tuple[int, ...]
@@ -25,6 +26,12 @@ class Cover:
     @property
     def size(self) -> int:
         return len(self.sets)
+
+    def to_records(self) -> list[Record]:
+        return [{"set": position} for position in self.sets]
+
+    def _summary(self) -> Record:
+        return {"status": self.status, "size": self.size, "bound": self.bound}
 
 
 def check_instance(instance: object) -> None:

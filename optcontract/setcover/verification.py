@@ -98,7 +98,7 @@ def verify_reduction(
     """
     reduction = instance if isinstance(instance, Reduction) else Reduction(instance)
     clock, problem = Watch(), reduction.problem
-    cover = smallest_cover(reduction.instance, time_limit=time_limit)
+    cover = smallest_cover(reduction.instance, time_limit=time_limit, progress=progress)
     limit = 0 if cover.status is Status.INTERRUPTED else time_limit
     solution = solve(problem, rational=True, time_limit=limit, progress=progress)
     best = solution.exact

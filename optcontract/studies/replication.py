@@ -32,7 +32,7 @@ class Replication(Result):
             half = stats.t.ppf(0.975, len(table) - 1) * stats.sem(table, axis=0)
         means = table.mean(axis=0).tolist() if len(table) else []
         return [
-            {"rounds": n, "regret": mean, "low": mean - width, "high": mean + width}
+            {"rounds": n, "regret": mean, "low": max(mean - width, 0.0), "high": mean + width}
             for n, mean, width in zip(self.rounds, means, half.tolist(), strict=True)
         ]
 
@@ -51,7 +51,7 @@ class Replication(Result):
 def replicate(
     problem: Problem,
     rounds: int,
-    seeds: Any = range(10),
+    seeds: Any = 10,
     *,
     learner: Any = Learner,
     executor: Executor | int | None = None,
@@ -61,10 +61,13 @@ def replicate(
 ) -> Replication:
     """Simulate ``learner(problem, seed=seed, **settings)`` for each seed.
 
-    The learner gets the problem without its types. `executor` and `checkpoint` work as in `sweep`.
+    `seeds` is a list, or how many to count from 0. The learner gets the problem without its types.
+    `executor` and `checkpoint` work as in `sweep`.
     """
     check_problem(problem)
     total = numeric.whole(rounds, "rounds")
+    if isinstance(seeds, int):
+        seeds = range(numeric.whole(seeds, "seeds"))
     chosen = [numeric.whole(seed, "seeds", 0) for seed in numeric.as_list(seeds, "seeds", 100_000)]
     if not isinstance(learner, type):
         raise InputError("learner: is not a class. Give one such as Learner, without calling it.")

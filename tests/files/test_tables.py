@@ -72,6 +72,11 @@ def test_files_as_people_save_them(file, text, encoding):
         ("read", "skim", "cell A3.*twice"),
         ("-1500,12000", "-$1500,€12000", "cell D4.*currency"),
         ("reward,,", "reward,7,", "cell B4"),
+        (
+            "0.2\nread,1200.5,0.125,0.875\nreward,,-1500,12000",
+            "?\nread,0,1,?\nreward,,0,?",
+            "cell D2",
+        ),
         ("reward", "prize", "'reward'"),
         ("action", "deed", "header"),
     ],
@@ -82,7 +87,7 @@ def test_a_fault_names_its_cell(file, old, new, message):
 
 
 def test_a_real_ambiguity_is_never_guessed(file):
-    path = file("action;cost;a;b\nx;0;1/2;1/2\nreward;;0;1.500\n")
+    path = file("action;cost;a;b\n1.1;0;1/2;1/2\nreward;;0;1.500\n")
     with pytest.raises(oc.InputError, match=r"cell D3.*1\.5 or 1500"):
         oc.load(path)
     assert [oc.load(path, decimal=mark).rewards[1] for mark in ".,"] == [1.5, 1500]
@@ -112,6 +117,8 @@ def test_workbooks(tmp_path):
         "worker,Rate\n1,$0.50\n2,$12.25\n3,$0.50\n",
         "name,pay\nA,0.5\nB,12.25\nC,0.5\n",
         "type;weight\n12,25;1/3\n0,5;2/3\n",
+        "type,weight (%)\n12.25,33.33333333333333333333\n0.5,66.66666666666666666666\n",
+        "Year,2026\nid,hourly rate,n\n1,0.5,2\n2,12.25,1\n",
         "count,type\n2,0.5\n1,12.25\n",
         '{"samples": [0.5, 0.5, 12.25]}',
     ],
@@ -127,6 +134,11 @@ def test_files_of_types(file, text):
         ("NaN\n1\n", "cell A1"),
         ("type\n1\n-2\n", "cell A3"),
         ("", "no numbers"),
+        ("type,hourly rate\n1,40\n", "which column"),
+        ("id,pay\n1,$40/h\n", "which column"),
+        ("name,rate\nA,10\nname,rate\nB,20\n", "cell B3"),
+        ("name,rate\nA,10\nB,20\nTotal,30\n", "row 4: is a summary"),
+        ("pay\n$10/h\n20\n", "cell A2"),
     ],
 )
 def test_bad_files_of_types(file, text, message):
@@ -178,3 +190,21 @@ def test_records():
     assert oc.from_records(frame, *money, smoothing=1).probabilities[1].tolist() == [0.2, 0.8]
     with pytest.raises(oc.InputError, match=r"records\[0\].*'skim'"):
         oc.from_records([("skimm", "lost")], *money)
+
+
+def test_a_dash_after_the_decimal_mark_is_no_minus(file):
+    assert oc.load(
+        file("action;cost;a;b\nx;0;0,5;0,5\nreward;;7-;1.500,- €\n")
+    ).rewards.tolist() == [-7, 1500]
+
+
+def test_ignored_numbers_are_mentioned(file):
+    with pytest.warns(oc.ContractWarning, match="'staff' is ignored"):
+        assert oc.read_types(file("rate,staff\n20,9\n80,1\n")) == oc.Discrete([20, 80])
+
+
+def test_series_are_read_by_their_labels(translation):
+    series = pd.Series({"excellent": 600, "rejected": 0, "accepted": 0})
+    assert oc.evaluate(translation, series) == oc.evaluate(translation, [0, 0, 600])
+    counted = pd.Series([20, 20, 20, 40]).value_counts()
+    assert translation.replace(types=counted).types == oc.Discrete([20, 40], [0.75, 0.25])

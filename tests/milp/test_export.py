@@ -22,7 +22,9 @@ def test_an_exported_file_solves_to_the_same_value(
     highs.readModel(str(path))
     highs.run()
     best = oc.solve(problem, shape=shape, max_payment=500)
-    assert highs.getObjectiveValue() == pytest.approx(best.value, abs=0.01)
+    assert highs.getObjectiveValue() == pytest.approx(
+        best.value * (1 if suffix == "lp" else -1), abs=0.01
+    )
     values = dict(zip(highs.allVariableNames(), highs.allVariableValues(), strict=True))
     assert values["pay(2_top_grade)"] == pytest.approx(best.payments[2], abs=0.01)
 
