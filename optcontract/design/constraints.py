@@ -98,7 +98,7 @@ class _Search:
             self.beyond = beyond = -math.inf if rent >= cap else welfare - rent
             if found:
                 assignment = self._assignment()
-                if self._realise(assignment, claim - gap) is not False and self.value < claim - gap:
+                if self._realise(assignment, claim - gap) and self.value < claim - gap:
                     self.unproved = max(self.unproved, claim)
             bound = min(bound, max(claim, beyond, self.unproved))
             if found and self.value < claim - gap and len(model._excluded) < _CUTS:

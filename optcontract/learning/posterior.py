@@ -25,6 +25,8 @@ from optcontract.terms import Shape
 _NEAR, _WIDE = 0.4, 2.2
 _MEAN_DRAWS = 30
 _INTERVAL_DRAWS = 150
+#: Real distributions are rougher than the priors, so plain draws give intervals too narrow.
+_INTERVAL_SPREAD = 1.35
 
 
 @dataclass(frozen=True)
@@ -154,7 +156,7 @@ class Learner(BaseLearner):
             raise InputError(f"level: {chance:g} is not below 1. Use one such as 0.9.")
         posterior, draws, payments = (
             self._posterior(),
-            self._draws(_INTERVAL_DRAWS),
+            self._draws(_INTERVAL_DRAWS, _INTERVAL_SPREAD),
             self.recommend(),
         )
         cdfs = np.cumsum(np.c_[np.zeros(len(draws)), draws], axis=1).clip(0, 1)
@@ -186,9 +188,9 @@ class Learner(BaseLearner):
         # Seeded by the history, so that neither saving nor `recommend` changes what comes next.
         return np.random.default_rng([self.seed, self.rounds, purpose])
 
-    def _draws(self, count: int) -> Floats:
+    def _draws(self, count: int, spread: float = 1.0) -> Floats:
         posterior, rng = self._posterior(), self._rng(1)
-        return np.array([posterior.draw(rng) for _ in range(count)])
+        return np.array([posterior.draw(rng, spread) for _ in range(count)])
 
     def _best(self, types: Histogram) -> tuple[float, ...]:
         # Solving far more finely than the data can tell would only cost time.

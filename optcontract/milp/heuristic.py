@@ -43,7 +43,7 @@ def climb(scaled: Scaled, graph: Graph, amounts: Floats) -> tuple[Floats, np.nda
 def evolve(scaled: Scaled, graph: Graph, seed: int, watch: Watch) -> Floats:
     """Return good amounts, found by differential evolution from shares of the reward.
 
-    SciPy's version takes longer to import than this takes to run.
+    SciPy's version needs a box, and payments have no upper limit.
     """
     rng = np.random.default_rng(seed)
     rewards, size = scaled.problem.rewards, len(scaled.units)

@@ -1,7 +1,7 @@
 """A lexicographic dual simplex in rationals, for few variables and many rows.
 
-No maintained exact LP library has wheels on every platform and a permissive licence. Here every
-cost is at least 0, so the origin is dual feasible and the method needs no first phase.
+The libraries for exact LPs are under the GPL or lack wheels. Here every cost is at least 0, so the
+origin is dual feasible, the method needs no first phase, and rows can be found on demand.
 """
 
 from collections.abc import Callable, Sequence

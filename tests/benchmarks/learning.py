@@ -72,7 +72,8 @@ def coverage(seeds, workers):
     print("| types | runs | value covered | CDF covered |\n|---|---|---|---|")
     for name, types in TYPES.items():
         runs = [
-            (synthetic("noisy", 6, 4, types, s), (1000, 10_000)[s % 2], s) for s in range(3 * seeds)
+            (synthetic("noisy", 6, 4, types, s), (1000, 10_000)[s % 2], s)
+            for s in range(200, 200 + 3 * seeds)
         ]
         results = run_jobs(covered, [Job(run, None) for run in runs], workers)
         value, cdf = (np.mean([result[key] for result in results]) for key in ("value", "cdf"))
