@@ -3,7 +3,7 @@
 import importlib
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from fractions import Fraction
 from types import FrameType, ModuleType
@@ -60,6 +60,12 @@ def suggest(word: object, known: Iterable[str]) -> str:
     if near:
         return f"Did you mean {near[0]!r}?"
     return f"Use one of: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."
+
+
+def check_choice(value: object, field: str, known: Sequence[str]) -> None:
+    """Refuse an option that is not one of the `known` words."""
+    if value not in known:
+        raise InputError(f"{field}: {brief(value)} is unknown. {suggest(value, known)}")
 
 
 def check_keys(

@@ -129,6 +129,11 @@ def decimal(value: float) -> Fraction:
     return Fraction(repr(float(value)))
 
 
+def decimals(values: Iterable[float]) -> tuple[Fraction, ...]:
+    """Return the fractions that finite floats stand for."""
+    return tuple(map(decimal, values))
+
+
 def float_below(number: Fraction, *, inclusive: bool = True) -> float:
     """Return the largest float that stands for at most (or less than) `number`."""
     value = float(min(number, Fraction(10**300)))

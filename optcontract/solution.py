@@ -157,7 +157,7 @@ def checked_solution(
 ) -> Solution:
     """Evaluate `payments` afresh, and call them optimal only within `gap` of `bound`."""
     contract = tuple(float(payment) + 0.0 for payment in payments)
-    evaluation = describe(problem, [numeric.decimal(payment) for payment in contract])
+    evaluation = describe(problem, numeric.decimals(contract))
     bound = max(float(bound), evaluation.value)
     reached = (bound - evaluation.value) / problem.scale
     return Solution(

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any, Literal, TypeAlias, get_args
 
 from optcontract import numeric
-from optcontract.errors import InputError, brief, suggest
+from optcontract.errors import InputError, check_choice
 from optcontract.problem import Problem
 
 Shape: TypeAlias = Literal["monotone", "linear", "threshold"]
@@ -27,6 +27,11 @@ class Family:
     bonuses: tuple[tuple[Fraction, ...], ...]
     stacked: bool
 
+    @property
+    def cap(self) -> Fraction | None:
+        """The most that any payment may be."""
+        return None if self.headroom is None else self.floor + self.headroom
+
     def payments(self, amounts: Sequence[Fraction]) -> tuple[Fraction, ...]:
         """Return the contract with these amounts."""
         columns = zip(*self.bonuses, strict=True)
@@ -42,9 +47,7 @@ class Family:
     def rounded(self, payments: Sequence[Fraction]) -> tuple[float, ...]:
         """Return the nearest floats that stay within the limits."""
         low = numeric.float_above(self.floor)
-        high = float("inf")
-        if self.headroom is not None:
-            high = numeric.float_below(self.floor + self.headroom)
+        high = float("inf") if self.cap is None else numeric.float_below(self.cap)
         return tuple(min(max(float(payment), low), high) for payment in payments)
 
 
@@ -67,8 +70,7 @@ def families(
         outcomes = range(len(rewards))
         units = tuple(tuple(one if o == j else zero for o in outcomes) for j in outcomes)
         return [Family(floor, headroom, units, stacked=False)]
-    if shape not in SHAPES:
-        raise InputError(f"shape: {brief(shape)} is unknown. {suggest(shape, SHAPES)}")
+    check_choice(shape, "shape", SHAPES)
     if shape == "linear":
         if min(rewards) < 0:
             raise InputError(

@@ -4,7 +4,7 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, Self, TypeAlias
@@ -22,6 +22,17 @@ class Status(StrEnum):
     FEASIBLE = "feasible"
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
+
+
+def worst(statuses: Iterable[Status]) -> Status:
+    """Return the status of work that is made of several searches."""
+    return max(statuses, key=list(Status).index)
+
+
+def pass_on_ctrl_c(status: Status) -> None:
+    """Raise the Ctrl-C that a search absorbed, in a caller with no use for a partial answer."""
+    if status is Status.INTERRUPTED:
+        raise KeyboardInterrupt
 
 
 @dataclass(frozen=True)

@@ -68,22 +68,20 @@ def ptas(
         coarse = bucket(problem, count, tail=tail)
         gap = min(1e-5, accuracy / 100)
         inner, claim = optimise(coarse, families(coarse), gap, "ladder", Solver(), 0, watch)
-        reached = float(earnings(coarse, [numeric.decimal(payment) for payment in inner]))
+        reached = float(earnings(coarse, numeric.decimals(inner)))
         claim = max(claim, reached)
         payments = toward_rewards(problem, inner, alpha).tolist()
         # Types in the tail are paid no more than the last bucketed one.
         left_out = (
             max(1 - float(problem.types.cdf(high)), 0.0) if high < problem.types.support[1] else 0
         )
-        lines = lines_of(problem, [numeric.decimal(payment) for payment in payments])
+        lines = lines_of(problem, numeric.decimals(payments))
         last_pay = float(lines[best_response(lines, numeric.decimal(high))].pay)
         bound = (1 - left_out) * (claim + loss) + left_out * max(rewards)
         least = (1 - left_out) * (reached - loss) + left_out * (min(rewards) - last_pay)
         if uncovered:
             fallbacks = payments, list(inner), [0.0] * len(inner)
-            payments = max(
-                fallbacks, key=lambda p: earnings(problem, list(map(numeric.decimal, p)))
-            )
+            payments = max(fallbacks, key=lambda p: earnings(problem, numeric.decimals(p)))
         return checked_solution(
             problem,
             payments,

@@ -7,6 +7,7 @@ from typing import Any
 
 import optcontract as oc
 from optcontract.cli import common
+from optcontract.watch import pass_on_ctrl_c
 
 
 def register(commands: Any) -> None:
@@ -55,8 +56,7 @@ def _round(args: Namespace) -> int:
     problem, payments = common.read_problem(args), args.payments
     if payments is None:
         solution = common.search(args, oc.solve, problem)
-        if solution.status == "interrupted":
-            raise KeyboardInterrupt
+        pass_on_ctrl_c(solution.status)
         payments = solution.payments
     return common.show(args, oc.round_payments(problem, payments, args.step, **common.terms(args)))
 

@@ -102,7 +102,8 @@ def _resumed(state: str | None, fresh: Any) -> Any:
     if state is None or not Path(state).exists():
         return fresh
     learner = type(fresh).load(state)
-    if any(learner.to_dict()[key] != fresh.to_dict()[key] for key in ("problem", "settings")):
+    saved, asked = learner.to_dict(), fresh.to_dict()
+    if any(saved[key] != asked[key] for key in ("problem", "settings")):
         raise oc.InputError(
             f"{state}: was saved with another problem or other settings. "
             "Use the same ones, or a new state file."

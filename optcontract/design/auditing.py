@@ -59,7 +59,7 @@ class Audit:
         """Tell whether the constraints hold at the agents' best responses to these payments."""
         model, origin = self.model, self.origin
         problem, types = origin.scaled.problem, origin.types
-        lines = lines_of(problem, [numeric.decimal(payment) for payment in payments])
+        lines = lines_of(problem, numeric.decimals(payments))
         taken = [best_response(lines, theta) for theta in types.exact_values]
         labels = [origin.label(option) for option in taken]
         pay = numeric.dot(types.exact_weights, [lines[a].pay for a in taken])

@@ -10,7 +10,7 @@ from optcontract.problem import Problem, check_problem
 from optcontract.solution import Solution
 from optcontract.solving import solve
 from optcontract.terms import Shape
-from optcontract.watch import OnProgress, Status
+from optcontract.watch import OnProgress, Status, worst
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Comparison(Result):
     @property
     def status(self) -> Status:
         """`optimal` only if every solution is."""
-        return max((s.status for s in self.solutions.values()), key=list(Status).index)
+        return worst(solution.status for solution in self.solutions.values())
 
     def to_records(self) -> list[Record]:
         best = max(solution.value for solution in self.solutions.values())

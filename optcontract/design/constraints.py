@@ -15,7 +15,7 @@ from optcontract.milp.model import added_constraints, origin_of
 from optcontract.milp.solver import TOLERANCE, Solver, solve_once
 from optcontract.milp.textbook import first_best
 from optcontract.numeric import Floats, Number
-from optcontract.rational.incentives import Group, Incentives
+from optcontract.rational.incentives import Incentives, single_groups
 from optcontract.responses import earnings
 from optcontract.solution import Solution, checked_solution
 from optcontract.solving import relative_gap
@@ -83,11 +83,7 @@ class _Search:
         """Find the best contract that passes the checks, and return a bound."""
         model, family, scale = self.model, self.scaled.family, self.problem.scale
         bound = welfare = first_best(self.scaled, self.types)
-        cap = (
-            math.inf
-            if family.headroom is None
-            else self.scaled.in_scale(family.floor + family.headroom)
-        )
+        cap = math.inf if family.cap is None else self.scaled.in_scale(family.cap)
         most = _MOST_RENT * max(1, float(self.types.values[-1] * self.scaled.costs[-1]))
         while not self.watch.stopped:
             rent = pyo.value(model.max_rent)
@@ -160,8 +156,7 @@ class _Search:
 
     def _unconstrained(self, assignment: list[int]) -> Iterator[tuple[float, ...]]:
         """Yield the exact best payments for an assignment, which often meet the constraints too."""
-        choices = zip(assignment, self.types.exact_values, self.types.exact_weights, strict=True)
-        groups = [Group(a, theta, theta, mass) for a, theta, mass in choices]
+        groups = single_groups(self.types, assignment)
         for family in self.origin.families:
             incentives = Incentives(self.problem, family)
             if contract := incentives.cheapest(groups):
@@ -190,7 +185,7 @@ class _Search:
 
     def _check(self, payments: tuple[float, ...]) -> None:
         """Keep a better contract if it meets the constraints."""
-        value = self.scaled.in_scale(earnings(self.problem, list(map(numeric.decimal, payments))))
+        value = self.scaled.in_scale(earnings(self.problem, numeric.decimals(payments)))
         if value > self.value:
             self.audit.model.max_rent = pyo.value(self.model.max_rent)
             if self.audit.passes(payments):

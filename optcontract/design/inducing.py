@@ -10,7 +10,7 @@ from gmpy2 import mpq
 from optcontract import numeric
 from optcontract.display import Record, Result, payment_records
 from optcontract.distributions import Discrete
-from optcontract.errors import InfeasibleError, InputError, brief, suggest, warn
+from optcontract.errors import InfeasibleError, InputError, check_choice, warn
 from optcontract.numeric import Number
 from optcontract.problem import Problem, check_problem, index_of
 from optcontract.rational.incentives import Group, Incentives, Margins, to_fraction
@@ -97,8 +97,7 @@ def induce(
     """
     check_problem(problem)
     target = index_of(action, problem.actions, "action")
-    if minimize not in OBJECTIVES:
-        raise InputError(f"minimize: {brief(minimize)} is unknown. {suggest(minimize, OBJECTIVES)}")
+    check_choice(minimize, "minimize", OBJECTIVES)
     if type is not None:
         theta = numeric.exact(type, "type", signed=False)
     elif isinstance(problem.types, Discrete) and len(problem.types) == 1:
@@ -119,7 +118,7 @@ def induce(
 
     program, contract = min(found, key=lambda pair: cost(pair[1]))
     payments = program.in_floats(groups, contract, insist=True)
-    lines = lines_of(problem, [numeric.decimal(payment) for payment in payments])
+    lines = lines_of(problem, numeric.decimals(payments))
     if (taken := best_response(lines, theta)) != target:
         warn(
             f"At best the agent is indifferent between {problem.actions[target]!r} and "

@@ -76,7 +76,7 @@ def round_payments(
         raise InputError(f"step: {unit} is not a decimal number. Use one such as 0.01.")
     family = families(problem, shape, min_payment, max_payment)[0]
     least = math.ceil(family.floor / unit)
-    most = math.inf if family.headroom is None else (family.floor + family.headroom) // unit
+    most = math.inf if family.cap is None else family.cap // unit
     if least > most:
         raise InputError("step: has no multiple between the limits on payments. Use a smaller one.")
 
@@ -149,11 +149,11 @@ def _incentive_keepers(
         a = span.option
         pay += float(mass) * linear(options[a].probabilities, moves)
         if isinstance(types, Discrete):
-            ends = [types._exact_value(k) for k in span.indices(types)]
+            ends = tuple(map(types._exact_value, span.indices(types)))
         else:
             below = types._mass_below(span.low, not span.has_low)
             inner = types.quantile([float(below + mass / 20), float(below + mass * 19 / 20)])
-            ends = [numeric.decimal(theta) for theta in inner]
+            ends = numeric.decimals(inner)
         for b, other in enumerate(options):
             apart = [
                 x - y for x, y in zip(options[a].probabilities, other.probabilities, strict=True)

@@ -90,7 +90,7 @@ class Discrete(Distribution):
         if self._fractions:
             return self._fractions[1]
         if self._counts is None:
-            return tuple(map(numeric.decimal, self._weights))
+            return numeric.decimals(self._weights)
         total = int(self._counts.sum())
         return tuple(Fraction(count, total) for count in self._counts.tolist())
 

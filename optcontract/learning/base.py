@@ -16,7 +16,7 @@ from optcontract.problem import WALK_AWAY, Problem, check_problem, index_of
 from optcontract.responses import lines_of, spans
 from optcontract.solving import solve
 from optcontract.terms import Shape, families
-from optcontract.watch import Status
+from optcontract.watch import pass_on_ctrl_c
 
 FORMAT_VERSION = 1
 Contract: TypeAlias = tuple[Fraction, ...]
@@ -69,7 +69,7 @@ class BaseLearner(ABC):
         self.type_range = check_range(type_range)
         self.seed = numeric.whole(seed, "seed", 0)
         family = families(problem, shape, min_payment, max_payment)[0]
-        cap = None if family.headroom is None else numeric.to_json(family.floor + family.headroom)
+        cap = None if family.cap is None else numeric.to_json(family.cap)
         #: The keywords for `solve` that describe the contracts on offer.
         self.terms: dict[str, Any] = {
             "shape": shape,
@@ -141,7 +141,7 @@ class BaseLearner(ABC):
         """Return a contract's observations: an empty trial, not yet recorded, if it is new."""
         if contract in self._trials:
             return self._trials[contract]
-        low, high = map(numeric.decimal, self.type_range)
+        low, high = numeric.decimals(self.type_range)
         pieces = [
             span
             for span in spans(lines_of(self.problem, contract))
@@ -220,6 +220,5 @@ def stored_trial(trial: Trial, counts: Sequence[int]) -> dict[str, Any]:
 def best_payments(problem: Problem, types: Any, gap: float, **terms: Any) -> tuple[float, ...]:
     """Ask the MILP for the best contract under a guess at the types."""
     solution = solve(problem.replace(types=types), gap=gap, **terms)
-    if solution.status is Status.INTERRUPTED:
-        raise KeyboardInterrupt
+    pass_on_ctrl_c(solution.status)
     return solution.payments

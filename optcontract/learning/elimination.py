@@ -87,9 +87,7 @@ class PhasedElimination(BaseLearner):
                 "candidates: one pays more than max_payment. Drop it, or raise the cap."
             )
         self._offers = [tuple(map(float, contract)) for contract in self._candidates]
-        self._arm_of = {
-            tuple(map(numeric.decimal, offer)): i for i, offer in enumerate(self._offers)
-        }
+        self._arm_of = {numeric.decimals(offer): i for i, offer in enumerate(self._offers)}
         self.phase, self._leader = 0, 0
         self._active = sorted(np.unique(self._arms, axis=0, return_index=True)[1].tolist())
         self._next_phase()
@@ -102,7 +100,7 @@ class PhasedElimination(BaseLearner):
     def utilities(self, payments: Any) -> Floats:
         """Return the paper's ν(p): the principal's utility from each type of the grid, in money."""
         lines = lines_of(self.problem, exact_payments(self.problem, payments))
-        low, high = map(numeric.decimal, self.type_range)
+        low, high = numeric.decimals(self.type_range)
         vector = np.empty(self.grid)
         for span in spans(lines):
             place = min(

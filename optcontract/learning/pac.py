@@ -96,7 +96,7 @@ def _normalised(
     problem: Problem, type_range: Any, max_payment: Any, eta: Any, beta: Any
 ) -> tuple[Fraction, Fraction]:
     """Return η and the paper's 2βn, for types in [0, 1] and utilities in [-1, 1]."""
-    low, high = map(numeric.decimal, check_range(type_range))
+    low, high = numeric.decimals(check_range(type_range))
     accuracy = numeric.decimal(
         max(numeric.positive(eta, "eta") / utility_unit(problem, max_payment), 1e-30)
     )
@@ -154,7 +154,7 @@ class PacLearner(PhasedElimination):
         )
         self._certified, grid = False, budget.grid
         if self._faithful:
-            low, high = map(numeric.decimal, check_range(type_range))
+            low, high = numeric.decimals(check_range(type_range))
             types = [low + (high - low) * Fraction(2 * i + 1, 2 * grid) for i in range(grid)]
             candidates = vertex_contracts(problem, types, numeric.exact(max_payment, "max_payment"))
         elif candidates is None:

@@ -127,7 +127,7 @@ class Learner(BaseLearner):
         exploring = self._batches % 2 == 1
         types = posterior.histogram(posterior.draw(self._rng(0), _WIDE if exploring else _NEAR))
         offer = self._best(types)
-        trial = self._trial(tuple(map(numeric.decimal, offer)))
+        trial = self._trial(numeric.decimals(offer))
         expected = np.diff(types.cdf(trial.cuts), prepend=0, append=1) @ trial.chances
         length = min(0.4 * self.rounds, 0.3 * self.rounds**0.75 if exploring else math.inf)
         stop = self.rounds + max(int(length), 10)
@@ -139,7 +139,7 @@ class Learner(BaseLearner):
         # A model that fits nothing must not cost a solve every few rounds.
         if self._batches > 20 * math.log(self.rounds):
             return False
-        counts = self._trial(tuple(map(numeric.decimal, batch.offer))).counts
+        counts = self._trial(numeric.decimals(batch.offer)).counts
         seen = np.subtract(counts, batch.before)
         expected = seen.sum() * np.maximum(batch.expected, 1e-12)
         freedom = max(np.count_nonzero(batch.expected) - 1, 1)
@@ -160,7 +160,7 @@ class Learner(BaseLearner):
             self.recommend(),
         )
         cdfs = np.cumsum(np.c_[np.zeros(len(draws)), draws], axis=1).clip(0, 1)
-        lines = lines_of(self.problem, [numeric.decimal(payment) for payment in payments])
+        lines = lines_of(self.problem, numeric.decimals(payments))
         pieces = spans(lines)
         ends = [finite(span.high) for span in pieces]
         shares = np.diff([np.interp([0, *ends], posterior.edges, cdf) for cdf in cdfs])

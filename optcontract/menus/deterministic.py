@@ -97,8 +97,7 @@ def _price(
         )
         for g, group in enumerate(groups)
     ]
-    cap = None if family.headroom is None else family.floor + family.headroom
-    incentives = Incentives(lifted, families(lifted, None, family.floor, cap)[0], watch.poll)
+    incentives = Incentives(lifted, families(lifted, None, family.floor, family.cap)[0], watch.poll)
     contract = incentives.cheapest(moved)
     if contract is None:
         return None

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from optcontract.distributions import Discrete
-from optcontract.errors import InputError, SolverError, brief, suggest
+from optcontract.errors import InputError, SolverError, check_choice
 from optcontract.milp.graph import Graph
 from optcontract.milp.heuristic import evolve
 from optcontract.milp.incumbent import Incumbent
@@ -21,10 +21,7 @@ MAX_PAIRS = 250_000
 
 
 def check_formulation(formulation: Any) -> None:
-    if formulation not in FORMULATIONS:
-        raise InputError(
-            f"formulation: {brief(formulation)} is unknown. {suggest(formulation, FORMULATIONS)}"
-        )
+    check_choice(formulation, "formulation", FORMULATIONS)
 
 
 def few_types(problem: Problem, purpose: str) -> Discrete:
@@ -60,9 +57,10 @@ def optimise(
             types = few_types(problem, "the textbook formulation")
             bound = max(search_textbook(s, types, incumbent, attempt, target) for s in scaled)
             # The model gets no help, but a search cut short still owes the user a good contract.
-            for one in scaled if watch.stopped else ():
+            if watch.stopped:
                 graph = Graph.of(types, gap)
-                incumbent.offer(one, graph, evolve(one, graph, seed, Watch(0.2 / len(scaled))))
+                for one in scaled:
+                    incumbent.offer(one, graph, evolve(one, graph, seed, Watch(0.2 / len(scaled))))
         else:
             graph = Graph.of(problem.types, gap)
             searches = [LadderSearch(s, graph, incumbent, attempt, seed) for s in scaled]

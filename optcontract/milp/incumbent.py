@@ -45,7 +45,7 @@ class Incumbent:
 
     def consider(self, payments: tuple[float, ...], allowance: float = -_NOISE) -> bool:
         """Keep `payments` unless they earn over `allowance` less than the incumbent."""
-        value = earnings(self.problem, [numeric.decimal(payment) for payment in payments])
+        value = earnings(self.problem, numeric.decimals(payments))
         if kept := float(value) / self.problem.scale >= self.value - allowance:
             self.payments, self.value = payments, float(value) / self.problem.scale
             self._source = None

@@ -22,7 +22,7 @@ from optcontract.milp.incumbent import Incumbent
 from optcontract.milp.scaled import Scaled
 from optcontract.milp.solver import TOLERANCE, Solver, solve_once
 from optcontract.numeric import Floats
-from optcontract.rational.incentives import Group
+from optcontract.rational.incentives import single_groups
 
 _CUTS = 200
 
@@ -45,7 +45,6 @@ def build_textbook(scaled: Scaled, types: Discrete, rent: float) -> Model:
     pairs = [(k, a) for k in range(len(types)) for a in range(len(scaled.costs))]
     model.plays = pyo.Var(pairs, domain=pyo.Binary, doc="Type k takes rank a")
     model.utility = pyo.Var(range(len(types)), bounds=(0, None), doc="Type k's utility")
-    rent = pyo.value(model.max_rent)
     choices, incentives, best = {}, {}, {}
     for k, utility in model.utility.items():
         plays = [model.plays[k, a] for a in range(len(scaled.costs))]
@@ -99,8 +98,7 @@ def search_textbook(
             break
         plays = np.reshape([choice.value for choice in model.plays.values()], (len(types), -1))
         ranks = np.argmax(plays, axis=1).tolist()
-        choices = zip(ranks, types.exact_values, types.exact_weights, strict=True)
-        groups = [Group(scaled.options[a], theta, theta, mass) for a, theta, mass in choices]
+        groups = single_groups(types, [scaled.options[a] for a in ranks])
         known = max(known, min(incumbent.settle(scaled.family, groups), bound))
         incumbent.consider(scaled.contract(np.array([x.value for x in model.amount.values()])))
         model.excluded.add(sum(model.plays[k, a] for k, a in enumerate(ranks)) <= len(ranks) - 1)

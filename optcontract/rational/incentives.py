@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 from gmpy2 import mpq
 
 from optcontract import numeric
+from optcontract.distributions import Discrete
 from optcontract.problem import Problem
 from optcontract.rational.simplex import ONE, ZERO, Rational, Row, minimise
 from optcontract.responses import best_response, lines_of
@@ -27,6 +28,12 @@ class Group(NamedTuple):
     low: Fraction
     high: Fraction
     mass: Fraction
+
+
+def single_groups(types: Discrete, options: Iterable[int]) -> list[Group]:
+    """Return the assignment in which the k-th type takes the k-th of `options`."""
+    choices = zip(options, types.exact_values, types.exact_weights, strict=True)
+    return [Group(option, theta, theta, mass) for option, theta, mass in choices]
 
 
 def to_fraction(number: Rational) -> Fraction:
@@ -148,6 +155,6 @@ class Incentives:
     def _slips(
         self, groups: Sequence[Group], payments: Sequence[float], insist: bool
     ) -> set[tuple[int, int]]:
-        lines = lines_of(self.problem, [numeric.decimal(payment) for payment in payments])
+        lines = lines_of(self.problem, numeric.decimals(payments))
         moves = {(g.option, best_response(lines, end)) for g in groups for end in (g.low, g.high)}
         return {(a, b) for a, b in moves if lines[b].gain < lines[a].gain or (insist and a != b)}

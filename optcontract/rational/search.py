@@ -14,7 +14,7 @@ from gmpy2 import mpq
 from optcontract.distributions import Discrete
 from optcontract.errors import InputError
 from optcontract.problem import Problem
-from optcontract.rational.incentives import Group, Incentives, to_fraction
+from optcontract.rational.incentives import Incentives, single_groups, to_fraction
 from optcontract.rational.simplex import ZERO, Rational, minimise
 from optcontract.responses import best_response, lines_of
 from optcontract.solution import ExactSolution, Solution, checked_solution
@@ -163,10 +163,7 @@ def solve_rational(problem: Problem, families: list[Family], gap: float, watch: 
     search.run()
     contract = search.incentives.contract(search.amounts)
     lines = lines_of(problem, contract)
-    groups = [
-        Group(best_response(lines, theta), theta, theta, weight)
-        for theta, weight in zip(types.exact_values, types.exact_weights, strict=True)
-    ]
+    groups = single_groups(types, [best_response(lines, theta) for theta in types.exact_values])
     value: Fraction = sum((g.mass * lines[g.option].gain for g in groups), Fraction(0))
     exact = ExactSolution(contract, value, to_fraction(search.bound))
     payments = Incentives(problem, search.incentives.family).in_floats(groups, contract)

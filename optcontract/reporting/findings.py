@@ -16,7 +16,7 @@ from optcontract.responses import earnings
 from optcontract.solution import Solution
 from optcontract.solving import solve
 from optcontract.terms import Shape, families
-from optcontract.watch import Status
+from optcontract.watch import pass_on_ctrl_c
 
 _ERRORS = {"10% lower": Fraction(9, 10), "as stated": Fraction(1), "10% higher": Fraction(11, 10)}
 
@@ -45,7 +45,8 @@ def investigate(
     if step is None:
         step = Fraction(10) ** min(math.floor(math.log10(problem.scale)) - 3, -2)
     size = numeric.positive(step, "step")
-    comparison = _finished(compare_shapes(problem, **limits, **options))
+    comparison = compare_shapes(problem, **limits, **options)
+    pass_on_ctrl_c(comparison.status)
     solution = comparison.solutions.get(shape or "unrestricted")
     if solution is None:
         raise InputError(f"shape: {shape} does not suit these rewards. Choose another.")
@@ -54,14 +55,15 @@ def investigate(
         variants[label] = problem.replace(costs=[factor * cost for cost in problem.exact.costs])
         best[label] = solution
         if factor != 1:
-            best[label] = _finished(solve(variants[label], shape=shape, **limits, **options))
+            best[label] = solve(variants[label], shape=shape, **limits, **options)
+            pass_on_ctrl_c(best[label].status)
     contract, cautious = (
         round_payments(variants[label], best[label].payments, step, shape=shape, **limits)
         for label in ("as stated", "10% higher")
     )
 
     def value(variant: Problem, rounded: Rounding) -> float:
-        return float(earnings(variant, [numeric.decimal(payment) for payment in rounded.payments]))
+        return float(earnings(variant, numeric.decimals(rounded.payments)))
 
     stress = [
         {
@@ -73,9 +75,3 @@ def investigate(
         for label, variant in variants.items()
     ]
     return Findings(problem, solution, size, contract, cautious, comparison, stress)
-
-
-def _finished(result: Any) -> Any:
-    if result.status is Status.INTERRUPTED:
-        raise KeyboardInterrupt
-    return result

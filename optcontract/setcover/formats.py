@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from optcontract import storage
-from optcontract.errors import InputError, brief, check_keys, suggest, warn
+from optcontract.errors import InputError, brief, check_choice, check_keys, warn
 
 FORMAT_VERSION = 1
 FORMATS = ("json", "steiner", "orlib", "pace")
@@ -17,8 +17,8 @@ _Lines: TypeAlias = list[tuple[int, list[str]]]
 
 def read_sets(path: storage.PathLike, format: str | None) -> tuple[Any, Any]:
     """Return the `sets` and `elements` of a file."""
-    if format is not None and format not in FORMATS:
-        raise InputError(f"format: {brief(format)} is unknown. {suggest(format, FORMATS)}")
+    if format is not None:
+        check_choice(format, "format", FORMATS)
     text = storage.read_text(path)
     if format == "json" or (format is None and text.lstrip().startswith(("{", "["))):
         data = storage.read_json(path)

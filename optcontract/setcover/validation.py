@@ -17,7 +17,7 @@ from optcontract.jobs import Job, OnJobs, run_jobs
 from optcontract.numeric import Number
 from optcontract.setcover.instance import SetCover
 from optcontract.setcover.verification import verify_reduction
-from optcontract.watch import Status
+from optcontract.watch import pass_on_ctrl_c
 
 MAX_INSTANCES = 200_000
 _VERDICTS = ("agree", "counterexample", "undecided", "error")
@@ -127,7 +127,6 @@ def _all_systems(elements: int, sets: int) -> Iterator[list[list[int]]]:
 
 def _check(system: list[list[int]], time_limit: Number | None) -> Record:
     check = verify_reduction(SetCover(system), time_limit=time_limit)
-    if check.status is Status.INTERRUPTED:
-        raise KeyboardInterrupt
+    pass_on_ctrl_c(check.status)
     verdict = "agree" if check.agree else "counterexample" if check.refuted else "undecided"
     return {"verdict": verdict, "cover_size": check.cover.size}

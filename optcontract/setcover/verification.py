@@ -12,7 +12,7 @@ from optcontract.setcover.instance import SetCover
 from optcontract.setcover.reduction import Reduction
 from optcontract.solution import ExactSolution
 from optcontract.solving import solve
-from optcontract.watch import OnProgress, Status, Watch
+from optcontract.watch import OnProgress, Status, Watch, worst
 
 _CLAIMS = {
     "cover_is_smallest": "the cover found is a smallest one, of size k",
@@ -124,6 +124,6 @@ def verify_reduction(
         cover_earns=earnings(problem, reduction.to_contract(cover.sets)) == predicted,
         none_earns_more=capped,
         decodes=len(decoded) == cover.size if smallest and best.value == best.bound else None,
-        status=max(statuses, key=list(Status).index),
+        status=worst(statuses),
         seconds=clock.seconds,
     )

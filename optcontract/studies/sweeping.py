@@ -17,7 +17,7 @@ from optcontract.files.writing import write_csv
 from optcontract.jobs import Job, OnJobs, identity_of, run_jobs
 from optcontract.problem import Problem, check_problem, index_of
 from optcontract.solving import solve
-from optcontract.watch import Status
+from optcontract.watch import pass_on_ctrl_c
 
 MAX_JOBS = 100_000
 _TERMS = ("max_payment", "min_payment")
@@ -166,8 +166,7 @@ def _solve_one(problem: Problem, parameter: str | None, point: Fraction, options
         keyword = parameter.removeprefix("types.")
         problem = problem.replace(types=problem.types.to_dict() | {keyword: point})
     solution = solve(problem, **options)
-    if solution.status is Status.INTERRUPTED:
-        raise KeyboardInterrupt
+    pass_on_ctrl_c(solution.status)
     figures = vars(solution.evaluation) | vars(solution)
     payments = zip(solution.outcomes, solution.payments, strict=True)
     return {key: figures[key] for key in _FIGURES} | {f"pay: {o}": p for o, p in payments}
