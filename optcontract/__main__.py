@@ -1,3 +1,5 @@
+"""Lets ``python -m optcontract`` run the command."""
+
 import sys
 
 from optcontract.cli import main

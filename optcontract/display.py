@@ -9,11 +9,15 @@ Record: TypeAlias = dict[str, Any]
 
 
 class Result(ABC):
-    """A result that prints as tables, shows as HTML in a notebook and converts to records."""
+    """A result that prints as tables, shows as HTML in a notebook and converts to plain data."""
 
     @abstractmethod
     def to_records(self) -> list[Record]:
         """Return the main table as a list of rows, ready for `pandas.DataFrame`."""
+
+    def to_dict(self) -> Record:
+        """Return the whole result as data that `json.dumps` accepts."""
+        return dict(vars(self))
 
     def _summary(self) -> Record:
         """Return the labelled figures shown above the tables."""

@@ -1,47 +1,101 @@
 """The exceptions and warnings that the library raises."""
 
 import importlib
-import sys
+import inspect
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 from fractions import Fraction
-from types import FrameType, ModuleType
+from types import ModuleType
 
 
 class OptContractError(Exception):
-    """Base of every error that optcontract raises on purpose."""
+    """Base of every error that optcontract raises on purpose.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> issubclass(oc.InputError, oc.OptContractError)
+    True
+    """
 
 
 class InputError(OptContractError, ValueError):
-    """Bad input. The message names the field and the cure."""
+    """Bad input. The message names the field and the cure.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> try:
+    ...     oc.Problem([[1]], rewards=[5], costs=[-1])
+    ... except oc.InputError as error:
+    ...     print(error)
+    costs[0]: -1 is negative. Use a number of at least 0.
+    """
 
 
 class InfeasibleError(InputError):
-    """No contract does what was asked."""
+    """No contract does what was asked.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[1], [1]], rewards=[5], costs=[0, 1])
+    >>> try:
+    ...     oc.induce(problem, 1)
+    ... except oc.InfeasibleError as error:
+    ...     print(error.mix)
+    {'0': Fraction(1, 1)}
+    """
 
     #: From `induce`: the weight of each action in a mix that imitates the target more cheaply.
     mix: Mapping[str, Fraction] | None = None
 
 
 class MissingExtraError(OptContractError, ImportError):
-    """An optional package is needed. The message gives the install command."""
+    """An optional package is needed. The message gives the install command.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> issubclass(oc.MissingExtraError, ImportError)
+    True
+    """
 
 
 class SolverError(OptContractError, RuntimeError):
-    """The solver failed, or gave an answer that did not survive checking."""
+    """The solver failed, or gave an answer that did not survive checking.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> issubclass(oc.SolverError, RuntimeError)
+    True
+    """
 
 
 class ContractWarning(UserWarning):
-    """Input was adjusted, or a result is more fragile than it looks."""
+    """Input was adjusted, or a result is more fragile than it looks.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     problem = oc.Problem([[0.33, 0.66]], rewards=[0, 1], costs=[0])
+    >>> caught[0].category is oc.ContractWarning
+    True
+    """
 
 
 def warn(message: str) -> None:
     """Issue a `ContractWarning` that points at the first caller outside the package."""
     level = 1
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "optcontract":
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, ContractWarning, stacklevel=level)
 
 
@@ -79,6 +133,15 @@ def check_keys(
     for key in required:
         if key not in data:
             raise InputError(f"{field}: the key {key!r} is missing. Add it.")
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the name of a file or field in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{source}: {error}") from None
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from optcontract import numeric, storage
 from optcontract.display import Record
-from optcontract.errors import InputError, OptContractError, brief
+from optcontract.errors import InputError, OptContractError, brief, naming
 
 FORMAT_VERSION = 1
 #: Called with the number of finished jobs and the number of all jobs.
@@ -171,7 +171,7 @@ def _load(checkpoint: storage.PathLike | None) -> dict[Any, Record]:
     if checkpoint is None or not Path(checkpoint).exists():
         return {}
     data = storage.read_json(checkpoint)
-    with storage.naming(checkpoint):
+    with naming(checkpoint):
         storage.check_version(data, FORMAT_VERSION)
         finished = data.get("finished")
         if not isinstance(finished, dict) or not all(

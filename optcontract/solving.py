@@ -3,16 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from optcontract import numeric
-from optcontract.distributions import Discrete
-from optcontract.milp.driver import check_formulation, optimise
-from optcontract.milp.solver import Solver
+from optcontract.core.problem import Problem, check_problem
+from optcontract.core.shapes import Shape
+from optcontract.core.solution import Solution, checked_solution
+from optcontract.core.terms import Terms
+from optcontract.milp.search.driver import optimise
+from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
-from optcontract.problem import Problem, check_problem
 from optcontract.rational.search import solve_rational
-from optcontract.solution import Solution, checked_solution
-from optcontract.terms import Shape, families
-from optcontract.watch import OnProgress, Watch
+from optcontract.stopping import OnProgress
 
 
 def solve(
@@ -34,6 +33,8 @@ def solve(
 
     Parameters
     ----------
+    problem
+        The actions, outcomes and types.
     gap
         How far the value may be from the bound, as a fraction of `problem.scale`.
         The default is 1e-6 for finitely many types and 1e-4 otherwise.
@@ -55,22 +56,34 @@ def solve(
         For the search that finds a first contract. It can change which optimum is returned.
     progress
         Called with a `Progress` up to five times a second.
+
+    Returns
+    -------
+    Solution
+        The payments, what they really earn, and the bound.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
+    >>> solution = oc.solve(problem)
+    >>> print(solution.status, solution.payments, solution.value)
+    optimal (0.0, 20.0) 64.0
     """
     check_problem(problem)
-    allowed = families(problem, shape, min_payment, max_payment)
-    tolerance = relative_gap(problem, gap)
-    check_formulation(formulation)
-    seed = numeric.whole(seed, "seed", 0)
-    engine = Solver(solver, solver_options or {})
-    with Watch(time_limit, progress) as watch:
+    terms = Terms.of(problem, shape, min_payment, max_payment)
+    settings = Settings.of(
+        gap=gap,
+        time_limit=time_limit,
+        progress=progress,
+        solver=solver,
+        solver_options=solver_options,
+        formulation=formulation,
+        seed=seed,
+    )
+    with settings.watch as watch:
+        tolerance = settings.gap_for(problem)
         if rational:
-            return solve_rational(problem, allowed, tolerance, watch)
-        payments, bound = optimise(problem, allowed, tolerance, formulation, engine, seed, watch)
+            return solve_rational(problem, list(terms.families), tolerance, watch)
+        payments, bound = optimise(problem, terms, settings)
         return checked_solution(problem, payments, bound, tolerance, formulation, watch)
-
-
-def relative_gap(problem: Problem, gap: Number | None) -> float:
-    """Validate a gap, or return the default for this problem."""
-    if gap is None:
-        return 1e-6 if isinstance(problem.types, Discrete) else 1e-4
-    return float(numeric.exact(gap, "gap", signed=False))

@@ -19,14 +19,37 @@ def imports():
                 yield from ((name, f"{node.module}.{alias.name}") for alias in node.names)
 
 
-def test_imports_run_one_way():
-    pairs = [
-        (a.split(".")[1], b.split(".")[1]) for a, b in imports() if b.startswith("optcontract.")
-    ]
-    graph = nx.DiGraph((a, b) for a, b in pairs if a != b)
-    assert len(graph) > 10 and list(nx.simple_cycles(graph)) == []
+#: Each part may import only from the layers below its own, and from its own without a cycle.
+LAYERS = [
+    {"__main__"},
+    {"cli"},
+    {"reporting", "studies"},
+    {"learning", "hedging", "menus", "approximation", "setcover", "signing", "constraints"},
+    {"files", "jobs"},
+    {"solving"},
+    {"milp"},
+    {"rational"},
+    {"core"},
+    {"storage", "stopping", "display"},
+    {"numeric", "errors", "tolerances"},
+]
 
 
-def test_one_module_talks_to_solvers():
+def test_imports_run_down_the_layers():
+    depth = {part: level for level, layer in enumerate(LAYERS) for part in layer}
+    ours = [(a, b) for a, b in imports() if b.startswith("optcontract.")]
+    pairs = {(a.split(".")[1], b.split(".")[1]) for a, b in ours}
+    assert [(a, b) for a, b in pairs if depth[a] > depth[b]] == []
+    assert list(nx.simple_cycles(nx.DiGraph((a, b) for a, b in pairs if a != b))) == []
+
+
+def test_the_core_knows_no_pyomo_and_formulations_no_solver():
+    assert [a for a, b in imports() if ".core." in a and b.startswith("pyomo")] == []
+    below = ("optcontract.milp.solvers", "optcontract.milp.search")
+    assert [a for a, b in imports() if ".formulations." in a and b.startswith(below)] == []
+
+
+def test_one_package_talks_to_solvers():
     solvers = ("highspy", "pyomo.environ", "pyomo.contrib", "pyomo.opt")
-    assert {a for a, b in imports() if b.startswith(solvers)} == {"optcontract.milp.solver"}
+    users = {a.rpartition(".")[0] for a, b in imports() if b.startswith(solvers)}
+    assert users == {"optcontract.milp.solvers"}

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from optcontract import numeric
-from optcontract.distributions import Discrete, Distribution
+from optcontract.core.distributions import Discrete, Distribution
+from optcontract.core.problem import Problem, check_problem
 from optcontract.errors import InputError
 from optcontract.numeric import Number
-from optcontract.problem import Problem, check_problem
 
 MAX_BUCKETS = 2_000_000
 

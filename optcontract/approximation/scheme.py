@@ -7,21 +7,21 @@ incentives by at most ``e = w c / 2``, and moving the contract by α then loses 
 """
 
 import math
+from dataclasses import replace
 
 from optcontract import numeric
 from optcontract.approximation.bucketing import MAX_BUCKETS, bucket, covered
-from optcontract.distributions import Discrete
+from optcontract.core.distributions import Discrete
+from optcontract.core.problem import Problem, agent_of, check_problem
+from optcontract.core.responses import best_response, earnings, lines_of
+from optcontract.core.solution import Solution, checked_solution
+from optcontract.core.terms import Terms
+from optcontract.core.welfare import welfare_bound
 from optcontract.errors import InputError, warn
-from optcontract.evaluation import welfare_bound
-from optcontract.milp.driver import optimise
-from optcontract.milp.solver import Solver
+from optcontract.milp.search.driver import optimise
+from optcontract.milp.settings import Settings
 from optcontract.numeric import Floats, Number
-from optcontract.problem import Problem, check_problem
-from optcontract.responses import best_response, earnings, lines_of
-from optcontract.solution import Solution, checked_solution
-from optcontract.solving import relative_gap
-from optcontract.terms import families
-from optcontract.watch import OnProgress, Watch
+from optcontract.stopping import OnProgress
 
 
 def ptas(
@@ -45,7 +45,7 @@ def ptas(
         accuracy = numeric.positive(epsilon, "epsilon")
     else:
         accuracy = 4 / math.sqrt(numeric.whole(buckets, "buckets", 1, 10**15))
-    rewards = [float(option.expected_reward) for option in problem._options]
+    rewards = [float(option.expected_reward) for option in agent_of(problem).options]
     shift = max(-float(problem.rewards.min()), 0.0)
     span = max(float((problem.probabilities @ (problem.rewards + shift)).max()), 0.0)
     tail = min(accuracy, 1) / 100
@@ -64,10 +64,11 @@ def ptas(
         )
         loss += shift
 
-    with Watch(time_limit, progress) as watch:
+    settings = Settings.of(time_limit=time_limit, progress=progress)
+    with settings.watch as watch:
         coarse = bucket(problem, count, tail=tail)
         gap = min(1e-5, accuracy / 100)
-        inner, claim = optimise(coarse, families(coarse), gap, "ladder", Solver(), 0, watch)
+        inner, claim = optimise(coarse, Terms.of(coarse), replace(settings, gap=gap))
         reached = float(earnings(coarse, numeric.decimals(inner)))
         claim = max(claim, reached)
         payments = toward_rewards(problem, inner, alpha).tolist()
@@ -86,7 +87,7 @@ def ptas(
             problem,
             payments,
             min(bound, welfare_bound(problem)),
-            relative_gap(problem, None),
+            settings.gap_for(problem),
             "ptas",
             watch,
             buckets=count,

@@ -5,12 +5,12 @@ from typing import Any
 
 from optcontract import numeric
 from optcontract.approximation.scheme import ptas
+from optcontract.core.problem import Problem
+from optcontract.core.solution import Solution
 from optcontract.display import Record, Result
 from optcontract.numeric import Number
-from optcontract.problem import Problem
-from optcontract.solution import Solution
 from optcontract.solving import solve
-from optcontract.watch import OnProgress, Status
+from optcontract.stopping import OnProgress, Status
 
 #: Bounds hold up to the solver's tolerances, as a fraction of the scale.
 _SLACK = 2e-7

@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Sequence
 
 import optcontract as oc
-from optcontract.cli import contracts, design, learning, sweeping, theory
+from optcontract.cli import contracts, learning, signing, sweeping, theory
 
 #: Each module adds its commands with `register(commands)`.
-_MODULES = (contracts, design, theory, learning, sweeping)
+_MODULES = (contracts, signing, theory, learning, sweeping)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import optcontract as oc
+from optcontract.core.shapes import SHAPES
 from optcontract.display import cell
 from optcontract.errors import import_extra, warn
 from optcontract.storage import holds_json
@@ -47,7 +48,7 @@ def read_problem(args: Namespace) -> "oc.Problem":
 def add_terms(parser: ArgumentParser, shape: bool = True) -> None:
     """Add the arguments that `terms` reads."""
     if shape:
-        parser.add_argument("--shape", choices=["monotone", "linear", "threshold"])
+        parser.add_argument("--shape", choices=list(SHAPES))
     parser.add_argument("--min-payment", metavar="B", help="least pay for any outcome")
     parser.add_argument("--max-payment", metavar="C", help="most pay for any outcome")
 

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import optcontract as oc
-from optcontract import numeric, storage
+from optcontract import numeric
 from optcontract.cli import common
 from optcontract.display import InFull, cell, text_table
+from optcontract.errors import naming
 
 #: Each algorithm's class, the flags that it needs, and those that it also takes.
 _ALGORITHMS = {
@@ -146,7 +147,7 @@ def _catch_up(learner: Any, path: str, log: list["oc.Observation"]) -> None:
         known = min(unmatched[payments, outcome], times)
         unmatched[payments, outcome] -= known
         if times > known:
-            with storage.naming(f"{path}: row {row}"):
+            with naming(f"{path}: row {row}"):
                 learner.tell(payments, outcome, times - known)
     if unmatched.total():
         raise oc.InputError(

@@ -5,10 +5,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from optcontract import numeric, storage
-from optcontract.errors import InputError, brief, suggest
+from optcontract.core.agent import WALK_AWAY
+from optcontract.core.problem import Problem, check_problem
+from optcontract.errors import InputError, brief, naming, suggest
 from optcontract.files.cells import COUNTS, is_heading, keyword
 from optcontract.files.tables import Row, read_table
-from optcontract.problem import WALK_AWAY, Problem, check_problem
 
 _DECLINED = (WALK_AWAY, "walks away", "walked away", "walk away", "declined")
 
@@ -36,7 +37,7 @@ def read_log(
     check_problem(problem)
     table, names = read_table(path, decimal, sheet), problem.outcomes
     hint = f"Start the log with: {', '.join(names)}, outcome."
-    with storage.naming(path):
+    with naming(path):
         header, body = table.split(lambda words: "outcome" in words and len(words) > 1, hint)
         columns = [_payment_column(header, name, hint) for name in names]
         words = ["" if c in columns else word for c, word in enumerate(header.keywords())]

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from optcontract import numeric, storage
-from optcontract.errors import InputError, brief
+from optcontract.core.problem import Problem, index_of
+from optcontract.errors import InputError, brief, naming
 from optcontract.files.cells import is_heading, keyword, read_number
 from optcontract.files.tables import Row, Table, read_table
 from optcontract.files.types import read_types
 from optcontract.numeric import Number
-from optcontract.problem import Problem, index_of
 
 _LAYOUT = "Start the table with: action, cost, and a column for each outcome."
 
@@ -37,11 +37,11 @@ def load(
     """
     if storage.holds_json(path):
         data = storage.read_json(path)
-        with storage.naming(path):
+        with naming(path):
             problem = Problem.from_dict(data)
     else:
         table = read_table(path, decimal, sheet)
-        with storage.naming(path):
+        with naming(path):
             problem = _from_table(table)
     return with_types(problem, types, decimal)
 

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from optcontract import storage
-from optcontract.errors import InputError, brief, import_extra, suggest
+from optcontract.errors import InputError, brief, import_extra, naming, suggest
 from optcontract.files.cells import keyword, read_number, tidy
 
 _PLAIN = re.compile(r"-?(\d{1,15}|(0|\d{4,9})\.\d+|\d{1,3}\.(\d\d?|\d{4,}))", re.ASCII)
@@ -149,10 +149,10 @@ def read_table(
             f"{path}: is an old or encrypted Excel file. Save it as plain xlsx or CSV."
         )
     if content.startswith(b"PK\x03\x04"):
-        with storage.naming(path):
+        with naming(path):
             return _read_workbook(content, decimal, sheet)
     text = storage.decode(content, path).rstrip("\x1a")
-    with storage.naming(path):
+    with naming(path):
         separator = _separator(text)
         return Table(_rows(text, separator), decimal, separator)
 

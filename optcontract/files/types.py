@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from optcontract import numeric, storage
-from optcontract.distributions import Discrete, Distribution, as_distribution
-from optcontract.distributions.functional import Scipy, continuous_family, shape_names
-from optcontract.errors import InputError, brief, warn
+from optcontract.core.distributions import Discrete, Distribution, as_distribution
+from optcontract.core.distributions.functional import Scipy, continuous_family, shape_names
+from optcontract.core.problem import FORMAT_VERSION
+from optcontract.errors import InputError, brief, naming, warn
 from optcontract.files.cells import COUNTS, is_heading, read_number
 from optcontract.files.tables import Row, Table, read_table
-from optcontract.problem import FORMAT_VERSION
 
 _VALUES = r"type|value|sample|theta|θ|(\w+ )?(rate|wage|cost)( per .*)?"
 _CHANCES = "weight|share( of .*)?|prob|probability|probabilities|percent|percentage|proportion"
@@ -40,12 +40,12 @@ def read_types(
         )
     if storage.holds_json(source):
         data = storage.read_json(source)
-        with storage.naming(source):
+        with naming(source):
             storage.check_version(data, FORMAT_VERSION)
             data.pop("version", None)
             return as_distribution(data.get("types", data))
     table = read_table(source, decimal, sheet)
-    with storage.naming(source):
+    with naming(source):
         return _from_table(table)
 
 

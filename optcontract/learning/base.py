@@ -9,14 +9,16 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 
 from optcontract import numeric, storage
-from optcontract.errors import InputError, brief, check_keys
-from optcontract.evaluation import exact_payments
+from optcontract.core.agent import WALK_AWAY
+from optcontract.core.evaluation import exact_payments
+from optcontract.core.problem import Problem, agent_of, check_problem, index_of
+from optcontract.core.responses import lines_of, spans
+from optcontract.core.shapes import Shape
+from optcontract.core.terms import Terms
+from optcontract.errors import InputError, brief, check_keys, naming
 from optcontract.numeric import Floats, Number
-from optcontract.problem import WALK_AWAY, Problem, check_problem, index_of
-from optcontract.responses import lines_of, spans
 from optcontract.solving import solve
-from optcontract.terms import Shape, families
-from optcontract.watch import pass_on_ctrl_c
+from optcontract.stopping import pass_on_ctrl_c
 
 FORMAT_VERSION = 1
 Contract: TypeAlias = tuple[Fraction, ...]
@@ -39,7 +41,7 @@ class Trial:
 
 def outcome_chances(problem: Problem) -> Floats:
     """Return a row for each option, with walking away as one more outcome."""
-    rows = [[*option.probabilities, option.action is None] for option in problem._options]
+    rows = [[*option.probabilities, option.action is None] for option in agent_of(problem).options]
     return np.array(rows, dtype=float)
 
 
@@ -68,7 +70,7 @@ class BaseLearner(ABC):
         self.problem = problem.replace(types=None)
         self.type_range = check_range(type_range)
         self.seed = numeric.whole(seed, "seed", 0)
-        family = families(problem, shape, min_payment, max_payment)[0]
+        family = Terms.of(problem, shape, min_payment, max_payment).families[0]
         cap = None if family.cap is None else numeric.to_json(family.cap)
         #: The keywords for `solve` that describe the contracts on offer.
         self.terms: dict[str, Any] = {
@@ -175,7 +177,7 @@ class BaseLearner(ABC):
     def load(cls, path: storage.PathLike) -> Self:
         """Read a learner from a state file."""
         data = storage.read_json(path)
-        with storage.naming(path):
+        with naming(path):
             storage.check_version(data, FORMAT_VERSION)
             keys = ("algorithm", "problem", "settings", "observations", "state")
             check_keys(data, "learner", keys, ["version"])

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import stats
 
 from optcontract import numeric
-from optcontract.distributions import Discrete, Histogram
+from optcontract.core.distributions import Discrete, Histogram
+from optcontract.core.problem import Problem, agent_of, check_problem
 from optcontract.errors import InputError
 from optcontract.learning.base import Contract, best_payments, check_range
 from optcontract.numeric import Number
-from optcontract.problem import Problem, check_problem
 
 MAX_VERTICES = 200_000
 #: For each direction, the offsets at which it is a hyperplane.
@@ -78,7 +78,7 @@ def vertex_contracts(problem: Problem, types: Any, max_payment: Number) -> list[
 
 def vertex_count(problem: Problem, types: int) -> int:
     """Bound the size of `vertex_contracts` on this many types, without listing it."""
-    size, pairs = len(problem.outcomes), math.comb(len(problem._options), 2)
+    size, pairs = len(problem.outcomes), math.comb(len(agent_of(problem).options), 2)
     return sum(
         math.comb(pairs, k) * types**k * math.comb(size, k) * 2 ** (size - k)
         for k in range(size + 1)
@@ -89,7 +89,7 @@ def _planes(problem: Problem, thetas: Sequence[Fraction], cap: Fraction) -> _Pla
     size = len(problem.outcomes)
     units = (tuple(Fraction(i == j) for j in range(size)) for i in range(size))
     planes: _Planes = {unit: {Fraction(0), cap} for unit in units}
-    for a, b in combinations(problem._options, 2):
+    for a, b in combinations(agent_of(problem).options, 2):
         normal = [x - y for x, y in zip(a.probabilities, b.probabilities, strict=True)]
         if lead := next(filter(None, normal), None):
             offsets = planes.setdefault(tuple(x / lead for x in normal), set())

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from optcontract import numeric
+from optcontract.core.evaluation import exact_payments
+from optcontract.core.problem import Problem
+from optcontract.core.responses import lines_of, spans
 from optcontract.errors import InputError
-from optcontract.evaluation import exact_payments
 from optcontract.learning.base import BaseLearner, Contract, Trial, stored_trial
 from optcontract.learning.candidates import MAX_VERTICES, candidate_contracts
-from optcontract.learning.design import g_optimal, in_span
+from optcontract.learning.optimal_design import g_optimal, in_span
 from optcontract.numeric import Floats, Number
-from optcontract.problem import Problem
-from optcontract.responses import lines_of, spans
 
 MAX_GRID = 100_000
 

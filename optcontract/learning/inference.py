@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optcontract.distributions import Histogram
+from optcontract.core.distributions import Histogram
 from optcontract.learning.base import Trial
 from optcontract.numeric import Floats
 

@@ -8,6 +8,7 @@ from itertools import count
 from typing import Any
 
 from optcontract import numeric
+from optcontract.core.problem import Problem, agent_of, check_problem
 from optcontract.display import Record, Result, payment_records
 from optcontract.errors import warn
 from optcontract.learning.base import Trial, check_range
@@ -20,7 +21,6 @@ from optcontract.learning.elimination import (
     utility_unit,
 )
 from optcontract.numeric import Number
-from optcontract.problem import Problem, check_problem
 
 #: The design's linear algebra grows with the cube of the grid.
 _REACHABLE_GRID, _REACHABLE_ENTRIES = 2500, 50_000_000
@@ -102,7 +102,7 @@ def _normalised(
     )
     # No density on the range is below the uniform one everywhere.
     density = max(numeric.decimal(numeric.positive(beta, "beta")) * (high - low), Fraction(1))
-    return accuracy, 2 * density * len(problem._options)
+    return accuracy, 2 * density * len(agent_of(problem).options)
 
 
 def _loss(width: float, misspecification: float, dimension: int) -> float:

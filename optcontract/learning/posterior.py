@@ -9,16 +9,16 @@ import numpy as np
 from scipy import special
 
 from optcontract import numeric
+from optcontract.core.distributions import Histogram
+from optcontract.core.evaluation import exact_payments
+from optcontract.core.problem import Problem
+from optcontract.core.responses import finite, lines_of, spans
+from optcontract.core.shapes import Shape
 from optcontract.display import Record, Result, cell, payment_records
-from optcontract.distributions import Histogram
 from optcontract.errors import InputError
-from optcontract.evaluation import exact_payments
 from optcontract.learning.base import BaseLearner, best_payments
 from optcontract.learning.inference import Posterior
 from optcontract.numeric import Floats, Number
-from optcontract.problem import Problem
-from optcontract.responses import finite, lines_of, spans
-from optcontract.terms import Shape
 
 #: Batches alternate. A long one plays a draw near the mode, to earn. A short one plays a draw wider
 #: than the posterior, so that a belief which is wrong where no offer has looked gets corrected.

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from optcontract import numeric
+from optcontract.core.evaluation import exact_payments
+from optcontract.core.problem import Problem, check_problem
+from optcontract.core.responses import lines_of, shares
 from optcontract.display import Record, Result, payment_records
 from optcontract.errors import InputError, warn
-from optcontract.evaluation import exact_payments
 from optcontract.learning.base import outcome_chances
-from optcontract.problem import Problem, check_problem
-from optcontract.responses import lines_of, shares
 from optcontract.solving import solve
-from optcontract.watch import Status, Watch
+from optcontract.stopping import Status, Watch
 
 _CHUNK = 4096
 

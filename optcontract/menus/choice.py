@@ -7,12 +7,13 @@ from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 from optcontract import numeric
+from optcontract.core.agent import Line
+from optcontract.core.evaluation import exact_payments, type_range
+from optcontract.core.problem import Problem, agent_of, check_problem
+from optcontract.core.responses import best_response, lines_of, shares, switches
 from optcontract.display import InFull, Record, Result
-from optcontract.evaluation import exact_payments, type_range
-from optcontract.problem import Problem, check_problem
-from optcontract.responses import Line, best_response, lines_of, shares, switches
-from optcontract.storage import naming
-from optcontract.watch import Status
+from optcontract.errors import naming
+from optcontract.stopping import Status
 
 MAX_ITEMS = 10_000
 
@@ -98,7 +99,7 @@ def evaluate_menu(problem: Problem, items: Any) -> Menu:
     for i, item in enumerate(exact):
         for options, line in _plans(problem, item).items():
             lines.append(line)
-            labels.append((i, tuple(problem._options[a].name for a in options)))
+            labels.append((i, tuple(agent_of(problem).options[a].name for a in options)))
     picked = shares(lines, problem.types)
     return Menu(
         tuple(tuple(Offer(float(w), tuple(map(float, p))) for w, p in item) for item in exact),

@@ -12,29 +12,35 @@ from fractions import Fraction
 
 import pyomo.core as pyo
 
-from optcontract.distributions import Discrete
+from optcontract import tolerances
+from optcontract.core.distributions import Discrete
+from optcontract.core.problem import Problem
+from optcontract.core.responses import lines_of
+from optcontract.core.terms import Family, Terms
 from optcontract.menus.choice import evaluate_menu
-from optcontract.milp.graph import Graph
-from optcontract.milp.incumbent import finite_groups
-from optcontract.milp.ladder import Step, build_ladder, exact_steps, inside, reached
-from optcontract.milp.narrowing import narrow
-from optcontract.milp.scaled import Scaled
-from optcontract.milp.solver import TOLERANCE, Solver, solve_once
-from optcontract.problem import Problem
+from optcontract.milp.formulations.cells import Cells
+from optcontract.milp.formulations.ladder import (
+    Step,
+    build_ladder,
+    differs_from,
+    exact_steps,
+    reached,
+)
+from optcontract.milp.formulations.scaled import Scaled
+from optcontract.milp.search.cutting import Priced, solve_price_cut
+from optcontract.milp.search.incumbent import finite_groups
+from optcontract.milp.search.narrowing import narrow
+from optcontract.milp.settings import Settings
 from optcontract.rational.incentives import Group, Incentives
-from optcontract.responses import lines_of
-from optcontract.terms import Family, families
-from optcontract.watch import Stopped, Watch
-
-_CUTS = 50
+from optcontract.stopping import Stopped, Watch
 
 
 def best_deterministic(
-    scaled: Scaled, types: Discrete, known: float, gap: float, watch: Watch
+    scaled: Scaled, types: Discrete, known: float, gap: float, settings: Settings
 ) -> tuple[list[list[tuple[float, ...]]], float]:
     """Return menus that may beat the value `known`, and a bound. Values are in the scale."""
-    graph, scale = Graph.of(types, gap), scaled.problem.scale
-    ranges = narrow(scaled, graph, known - 20 * TOLERANCE)
+    graph = Cells.of(types, gap)
+    ranges = narrow(scaled, graph, known - 20 * tolerances.SOLVER)
     steps = [
         Step(step.edges[start : stop + 1], step.gates, ceiling)
         for step, start, stop, ceiling in zip(
@@ -46,33 +52,38 @@ def best_deterministic(
     ]
     model = build_ladder(scaled, graph, steps, ranges.rent, menu=True)
     model.excluded = pyo.ConstraintList(doc="Assignments whose worth is already known exactly")
-    menus, bound, settled = [], ranges.bound, -math.inf
-    while bound > known + gap and not watch.stopped and len(model.excluded) < _CUTS:
-        claim, found = solve_once(
-            model,
-            Solver(),
-            watch,
-            gap / 10,
-            progress=lambda value, top: watch.report(max(value, known) * scale, top * scale),  # noqa: B023
-        )
-        bound = min(bound, claim)
-        if not found:
-            break
+    menus = []
+
+    def price(_: float) -> Priced:
+        nonlocal known
         counts = [
             max(k for k in step.edges[:-1] if pyo.value(reached(model, a, step, k)) > 0.5)
-            for a, step in enumerate(steps, 1)
+            for a, step in enumerate(steps)
         ]
+        cut = differs_from(model, steps, counts)
         groups = finite_groups(types, scaled.options, counts)
         try:
-            priced = _price(scaled.problem, scaled.family, groups, watch)
+            priced = _price(scaled.problem, scaled.family, groups, settings.watch)
         except Stopped:
-            break
-        if priced:
-            menus.append(priced[0])
-            settled = max(settled, min(scaled.in_scale(priced[1]), bound))
-            known = max(known, scaled.in_scale(evaluate_menu(scaled.problem, priced[0]).value))
-        model.excluded.add(inside(model, steps, counts) <= len(steps) - 1)
-    return menus, max(bound, settled)
+            return Priced(math.inf, cut)
+        if priced is None:
+            return Priced(-math.inf, cut)
+        contracts, exact = priced
+        menus.append(contracts)
+        known = max(known, scaled.units.from_money(evaluate_menu(scaled.problem, contracts).value))
+        return Priced(scaled.units.from_money(exact), cut)
+
+    bound = solve_price_cut(
+        model,
+        model.excluded,
+        price,
+        lambda: known,
+        settings=settings,
+        units=scaled.units,
+        gap=gap,
+        bound=ranges.bound,
+    )
+    return menus, bound
 
 
 def _price(
@@ -97,7 +108,9 @@ def _price(
         )
         for g, group in enumerate(groups)
     ]
-    incentives = Incentives(lifted, families(lifted, None, family.floor, family.cap)[0], watch.poll)
+    incentives = Incentives(
+        lifted, Terms.of(lifted, None, family.floor, family.cap).families[0], watch.poll
+    )
     contract = incentives.cheapest(moved)
     if contract is None:
         return None

@@ -19,13 +19,13 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from optcontract.distributions import Discrete
+from optcontract.core.distributions import Discrete
 from optcontract.errors import InputError
 from optcontract.menus.choice import Item, Offer
-from optcontract.milp.blocks import Model, add_rows, linear
-from optcontract.milp.scaled import Scaled
-from optcontract.milp.solver import Solver, solve_once
-from optcontract.watch import Watch
+from optcontract.milp.formulations.blocks import Model, add_rows, linear
+from optcontract.milp.formulations.scaled import Scaled
+from optcontract.milp.solvers import Solver, solve_once
+from optcontract.stopping import Watch
 
 MAX_ROWS = 300_000
 
@@ -40,7 +40,7 @@ def check_size(types: int, actions: int) -> None:
 
 def build_randomized(scaled: Scaled, types: Discrete) -> Model:
     kinds, ranks = range(len(types)), range(len(scaled.costs))
-    pairs, bonuses = list(product(kinds, ranks)), range(len(scaled.units))
+    pairs, bonuses = list(product(kinds, ranks)), range(len(scaled.amount_sizes))
     model = pyo.ConcreteModel("randomized menu")
     model.chance = pyo.Var(pairs, bounds=(0, 1), initialize=0)
     model.amount = pyo.Var(pairs, bonuses, bounds=(0, None), initialize=0, doc="Times the chance")

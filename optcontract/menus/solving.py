@@ -6,23 +6,23 @@ from itertools import chain
 
 import numpy as np
 
-from optcontract import numeric
+from optcontract import numeric, tolerances
 from optcontract.approximation.bucketing import bucket
 from optcontract.approximation.scheme import toward_rewards
-from optcontract.distributions import Discrete
+from optcontract.core.distributions import Discrete
+from optcontract.core.problem import Problem, agent_of, check_problem
+from optcontract.core.terms import Family, Terms
+from optcontract.core.welfare import welfare_bound
 from optcontract.errors import SolverError
-from optcontract.evaluation import welfare_bound
 from optcontract.menus.choice import Item, Menu, Offer, evaluate_menu
 from optcontract.menus.deterministic import best_deterministic
 from optcontract.menus.randomized import best_randomized, check_size
-from optcontract.milp.driver import few_types, optimise
-from optcontract.milp.scaled import Scaled
-from optcontract.milp.solver import TOLERANCE, Solver
+from optcontract.milp.formulations.blocks import few_types
+from optcontract.milp.formulations.scaled import Scaled, Units
+from optcontract.milp.search.driver import optimise
+from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
-from optcontract.problem import Problem, check_problem
-from optcontract.solving import relative_gap
-from optcontract.terms import Family, families
-from optcontract.watch import OnProgress, Watch
+from optcontract.stopping import OnProgress
 
 _BUCKETS = 20
 _TILTS = (1e-13, 1e-11, 1e-9, 1e-8, 1e-7, 3e-7, 1e-5, 1e-3, 1e-2, 3e-2)
@@ -46,27 +46,32 @@ def menu(
     the first best and the menu is not called optimal.
     """
     check_problem(problem)
-    (family,) = families(problem, None, min_payment, max_payment)
-    tolerance, scale = relative_gap(problem, gap), problem.scale
+    terms = Terms.of(problem, None, min_payment, max_payment)
+    (family,) = terms.families
+    settings = Settings.of(gap=gap, time_limit=time_limit, progress=progress)
+    tolerance, scale = settings.gap_for(problem), problem.scale
     bucketed = buckets is not None or not isinstance(problem.types, Discrete)
     coarse = problem
     if bucketed:
         coarse = bucket(problem, _BUCKETS if buckets is None else buckets, tail=0.005)
     types = few_types(coarse, "a menu")
     if randomized:
-        check_size(len(types), len(problem._options))
-    with Watch(time_limit, progress) as watch:
-        single = optimise(problem, [family], tolerance / 2, "ladder", Solver(), 0, watch)[0]
+        check_size(len(types), len(agent_of(problem).options))
+    with settings.watch as watch:
+        single = optimise(problem, terms, replace(settings, gap=tolerance / 2))[0]
         best = plain = evaluate_menu(problem, [single])
-        scaled, known = Scaled.of(coarse, family), evaluate_menu(coarse, [single]).value / scale
-        target = max(tolerance / 2, TOLERANCE)
-        found, claim = best_deterministic(scaled, types, known, target, watch)
+        scaled, known = (
+            Scaled.of(coarse, family, Units(scale)),
+            evaluate_menu(coarse, [single]).value / scale,
+        )
+        target = max(tolerance / 2, tolerances.SOLVER)
+        found, claim = best_deterministic(scaled, types, known, target, settings)
         # Plain menus come first, so that lotteries appear only where they earn more.
         proposals: Iterable[Sequence[Item]] = [[(Offer(1.0, p),) for p in one] for one in found]
         if randomized:
             lotteries, claim = best_randomized(scaled, types, watch)
             proposals = chain(proposals, lotteries)
-        if claim < known - 20 * TOLERANCE * max(1, abs(known)):
+        if claim < known - 20 * tolerances.SOLVER * max(1, abs(known)):
             raise SolverError("HiGHS bounds all menus below what a single contract earns.")
         bound = min(np.inf if bucketed else claim * scale, welfare_bound(problem))
         for items in _variants(problem, family, proposals):
@@ -78,7 +83,7 @@ def menu(
         best = evaluate_menu(
             problem, [best.items[i] for i in dict.fromkeys(c.item for c in best.choices)]
         )
-        if bound <= best.value + TOLERANCE / 10 * scale:
+        if bound <= best.value + tolerances.SOLVER / 10 * scale:
             bound = best.value
         status = watch.status(not bucketed and bound - best.value <= tolerance * scale)
         return replace(best, bound=bound, status=status, single_value=plain.value)

@@ -1,1 +1,1 @@
-"""The Pyomo formulations, and the one module that talks to solvers."""
+"""The Pyomo formulations, the search around them, and the solvers behind them."""

@@ -7,11 +7,11 @@ from typing import NamedTuple, TypeAlias
 from gmpy2 import mpq
 
 from optcontract import numeric
-from optcontract.distributions import Discrete
-from optcontract.problem import Problem
-from optcontract.rational.simplex import ONE, ZERO, Rational, Row, minimise
-from optcontract.responses import best_response, lines_of
-from optcontract.terms import Family
+from optcontract.core.distributions import Discrete
+from optcontract.core.problem import Problem, agent_of
+from optcontract.core.responses import best_response, lines_of
+from optcontract.core.terms import Family
+from optcontract.rational.simplex import ZERO, Rational, Row, minimise
 
 #: A float and its shortest decimal text are both within 2^-52 of the fraction they round.
 _ROUNDING = Fraction(1, 2**52)
@@ -51,7 +51,7 @@ class Incentives:
         self, problem: Problem, family: Family, poll: Callable[[], None] = lambda: None
     ) -> None:
         self.problem, self.family, self.poll = problem, family, poll
-        options = problem._options
+        options = agent_of(problem).options
         self.size = len(family.bonuses)
         self.costs = [mpq(option.cost) for option in options]
         self.rewards = [mpq(option.expected_reward) for option in options]
@@ -62,9 +62,10 @@ class Incentives:
             weights = [sum([chances[o] * x for o, x in bonus], ZERO) for bonus in bonuses]
             self.base.append(mpq(family.floor) * sum(chances))
             self.rows.append([(j, weight) for j, weight in enumerate(weights) if weight])
-        self._caps = [
-            ([(j, -ONE) for j in group], -mpq(family.headroom)) for group in family.caps()
-        ]
+        self._caps = []
+        if family.headroom is not None:
+            for peak in family.peaks:
+                self._caps.append(([(j, -mpq(x)) for j, x in peak], -mpq(family.headroom)))
 
     def pays(self, amounts: Sequence[Rational]) -> list[Rational]:
         """Return each option's expected pay."""
@@ -99,7 +100,7 @@ class Incentives:
         def violated(amounts: list[Rational]) -> Row | None:
             self.poll()
             for terms, limit in self._caps:
-                if -sum([amounts[j] for j, _ in terms]) < limit:
+                if sum([weight * amounts[j] for j, weight in terms]) < limit:
                     return terms, limit
             pays, worst, found = self.pays(amounts), ZERO, None
             for (a, _), effort in zip(wanted, efforts, strict=True):
@@ -143,7 +144,7 @@ class Incentives:
             if not slips:
                 return payments
             for a, b in slips:
-                rows = (self.problem._options[option].probabilities for option in (a, b))
+                rows = (agent_of(self.problem).options[option].probabilities for option in (a, b))
                 apart = (abs(first - second) for first, second in zip(*rows, strict=True))
                 size = numeric.dot(apart, contract) or self.problem.scale
                 margins[a, b] = mpq(float(2 * _ROUNDING * size))

@@ -11,15 +11,15 @@ from fractions import Fraction
 
 from gmpy2 import mpq
 
-from optcontract.distributions import Discrete
+from optcontract.core.distributions import Discrete
+from optcontract.core.problem import Problem
+from optcontract.core.responses import best_response, lines_of
+from optcontract.core.solution import ExactSolution, Solution, checked_solution
+from optcontract.core.terms import Family
 from optcontract.errors import InputError
-from optcontract.problem import Problem
 from optcontract.rational.incentives import Incentives, single_groups, to_fraction
 from optcontract.rational.simplex import ZERO, Rational, minimise
-from optcontract.responses import best_response, lines_of
-from optcontract.solution import ExactSolution, Solution, checked_solution
-from optcontract.terms import Family
-from optcontract.watch import Stopped, Watch
+from optcontract.stopping import Stopped, Watch
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,18 @@ from fractions import Fraction
 from typing import Any
 
 from optcontract import numeric
-from optcontract.design.comparison import Comparison, compare_shapes
-from optcontract.design.rounding import Rounding, round_payments
+from optcontract.core.problem import Problem
+from optcontract.core.responses import earnings
+from optcontract.core.shapes import Shape
+from optcontract.core.solution import Solution
+from optcontract.core.terms import Terms
 from optcontract.display import Record
 from optcontract.errors import InputError
 from optcontract.numeric import Number
-from optcontract.problem import Problem
-from optcontract.responses import earnings
-from optcontract.solution import Solution
+from optcontract.signing.comparison import Comparison, compare_shapes
+from optcontract.signing.rounding import Rounding, round_payments
 from optcontract.solving import solve
-from optcontract.terms import Shape, families
-from optcontract.watch import pass_on_ctrl_c
+from optcontract.stopping import pass_on_ctrl_c
 
 _ERRORS = {"10% lower": Fraction(9, 10), "as stated": Fraction(1), "10% higher": Fraction(11, 10)}
 
@@ -41,7 +42,7 @@ def investigate(
     problem: Problem, shape: Shape | None, step: Number | None, limits: Record, **options: Any
 ) -> Findings:
     """`limits` holds `min_payment` and `max_payment`, and `options` goes to each solve."""
-    families(problem, shape, **limits)
+    Terms.of(problem, shape, **limits)
     if step is None:
         step = Fraction(10) ** min(math.floor(math.log10(problem.scale)) - 3, -2)
     size = numeric.positive(step, "step")

@@ -10,15 +10,16 @@ from html import escape
 from typing import Any
 
 from optcontract import storage
+from optcontract.core.problem import Problem, check_problem
+from optcontract.core.shapes import SHAPES, UNRESTRICTED, Shape
+from optcontract.core.solution import Solution
+from optcontract.core.terms import rule_of
 from optcontract.display import Record, cell, html_table
 from optcontract.errors import MissingExtraError, import_extra, warn
 from optcontract.numeric import Number
-from optcontract.problem import Problem, check_problem
 from optcontract.reporting.findings import Findings, investigate
 from optcontract.reporting.plots import plot_envelope, plot_payments
-from optcontract.solution import Solution
-from optcontract.terms import Shape
-from optcontract.watch import OnProgress, Status
+from optcontract.stopping import OnProgress, Status
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -32,12 +33,6 @@ th:first-child, td:first-child { text-align: left; }
 th { vertical-align: bottom; } th::first-letter { text-transform: uppercase; }
 img { max-width: 100%; margin-top: 1rem; }
 """
-_SHAPES = {
-    "unrestricted": "Any payments",
-    "monotone": "Better results never pay less",
-    "threshold": "One bonus above a bar",
-    "linear": "A share of the reward",
-}
 
 
 def report(
@@ -136,7 +131,7 @@ average: results worth {self.money(effect.value + effect.expected_pay)}, less
             {"outcome": o, "worth_to_you": r, "you_pay": p}
             for o, r, p in zip(*columns, strict=True)
         ]
-        terms = [_SHAPES[self.shape].lower()] if self.shape else []
+        terms = [rule_of(self.shape).description] if self.shape else []
         for key, word in (("min_payment", "at least"), ("max_payment", "at most")):
             if self.limits[key]:
                 terms.append(f"every payment is {word} {escape(str(self.limits[key]))}")
@@ -168,7 +163,9 @@ average: results worth {self.money(effect.value + effect.expected_pay)}, less
         comparison = self.found.comparison
         rows = [
             {
-                "best_contract_of_this_kind": _SHAPES[row["shape"]]
+                "best_contract_of_this_kind": SHAPES.get(
+                    row["shape"], UNRESTRICTED
+                ).description.capitalize()
                 + ("" if row["status"] == "optimal" else " (best found)"),
                 "you_keep": row["value"],
                 "cost_of_simplicity": row["below_best_contract"],

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from optcontract.core.distributions import Discrete, Distribution, as_distribution
+from optcontract.core.evaluation import exact_payments
+from optcontract.core.problem import Problem, agent_of, check_problem
+from optcontract.core.responses import finite, lines_of, spans
 from optcontract.display import cell
-from optcontract.distributions import Discrete, Distribution, as_distribution
 from optcontract.errors import import_extra
-from optcontract.evaluation import exact_payments
-from optcontract.problem import Problem, check_problem
-from optcontract.responses import finite, lines_of, spans
 
 if TYPE_CHECKING:
     from optcontract.approximation.verification import Verification
@@ -72,9 +72,11 @@ def plot_envelope(problem: Problem, payments: Any, ax: Any = None) -> Any:
             continue
         colour = _COLOURS[len(handles) % len(_COLOURS)] if mass else "0.8"
         ends = np.array([start, stop])
-        (drawn,) = ax.plot(ends, float(line.pay) - ends * float(line.cost), color=colour, lw=2.5)
+        (drawn,) = ax.plot(ends, float(line.worth) - ends * float(line.cost), color=colour, lw=2.5)
         if mass:
-            handles[drawn] = f"{_label(problem._options[span.option].name)} ({float(mass):.0%})"
+            handles[drawn] = (
+                f"{_label(agent_of(problem).options[span.option].name)} ({float(mass):.0%})"
+            )
             tallest = max(tallest, _draw_mass(under, types, span, ends, high - low, colour))
     under.set(ylim=(0, 2.2 * tallest or 1), yticks=[])
     under.spines[["top", "right"]].set_visible(False)

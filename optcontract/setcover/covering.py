@@ -8,11 +8,11 @@ import pyomo.core as pyo
 
 from optcontract.display import Record, Result
 from optcontract.errors import InputError, SolverError, brief
-from optcontract.milp.blocks import Model, add_rows, linear
-from optcontract.milp.solver import Solver, solve_once
+from optcontract.milp.formulations.blocks import Model, add_rows, linear
+from optcontract.milp.solvers import Solver, solve_once
 from optcontract.numeric import Number
 from optcontract.setcover.instance import SetCover
-from optcontract.watch import OnProgress, Status, Watch
+from optcontract.stopping import OnProgress, Status, Watch
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from optcontract import storage
-from optcontract.errors import InputError, brief, check_choice, check_keys, warn
+from optcontract.errors import InputError, brief, check_choice, check_keys, naming, warn
 
 FORMAT_VERSION = 1
 FORMATS = ("json", "steiner", "orlib", "pace")
@@ -22,7 +22,7 @@ def read_sets(path: storage.PathLike, format: str | None) -> tuple[Any, Any]:
     text = storage.read_text(path)
     if format == "json" or (format is None and text.lstrip().startswith(("{", "["))):
         data = storage.read_json(path)
-        with storage.naming(path):
+        with naming(path):
             storage.check_version(data, FORMAT_VERSION)
             check_keys(
                 data, "set cover", ["sets"], ["version", "elements", "costs", "name", "about"]
@@ -30,7 +30,7 @@ def read_sets(path: storage.PathLike, format: str | None) -> tuple[Any, Any]:
         sets, elements, priced = data["sets"], data.get("elements"), "costs" in data
     else:
         lines = [(n, line.split()) for n, line in enumerate(text.splitlines(), 1) if line.strip()]
-        with storage.naming(path):
+        with naming(path):
             count, covers, priced = _PARSERS[format](lines) if format else _detect(lines)
         sets, elements = [[] for _ in range(count)], range(1, len(covers) + 1)
         for element, owners in zip(elements, covers, strict=True):

@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 
 from optcontract import numeric, storage
-from optcontract.errors import InputError, brief
+from optcontract.errors import InputError, brief, naming
 from optcontract.setcover.formats import FORMAT_VERSION, read_sets
 
 MAX_SIZE = 1_000_000
@@ -73,7 +73,7 @@ class SetCover:
     def load(cls, path: storage.PathLike, format: str | None = None) -> "SetCover":
         """Read a file in the `json`, `steiner`, `orlib` or `pace` format, which is detected."""
         sets, elements = read_sets(path, format)
-        with storage.naming(path):
+        with naming(path):
             return cls(sets, elements)
 
     @property

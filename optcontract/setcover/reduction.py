@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 from optcontract import numeric
-from optcontract.distributions import Discrete
+from optcontract.core.distributions import Discrete
+from optcontract.core.evaluation import exact_payments
+from optcontract.core.problem import MAX_CELLS, Problem
 from optcontract.errors import InputError
-from optcontract.evaluation import exact_payments
-from optcontract.problem import MAX_CELLS, Problem
 from optcontract.setcover.covering import check_instance
 from optcontract.setcover.instance import SetCover
 

@@ -17,7 +17,7 @@ from optcontract.jobs import Job, OnJobs, run_jobs
 from optcontract.numeric import Number
 from optcontract.setcover.instance import SetCover
 from optcontract.setcover.verification import verify_reduction
-from optcontract.watch import pass_on_ctrl_c
+from optcontract.stopping import pass_on_ctrl_c
 
 MAX_INSTANCES = 200_000
 _VERDICTS = ("agree", "counterexample", "undecided", "error")

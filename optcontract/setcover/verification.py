@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from optcontract.core.responses import earnings
+from optcontract.core.solution import ExactSolution
 from optcontract.display import Record, Result
 from optcontract.numeric import Number
-from optcontract.responses import earnings
 from optcontract.setcover.covering import Cover, smallest_cover
 from optcontract.setcover.instance import SetCover
 from optcontract.setcover.reduction import Reduction
-from optcontract.solution import ExactSolution
 from optcontract.solving import solve
-from optcontract.watch import OnProgress, Status, Watch, worst
+from optcontract.stopping import OnProgress, Status, Watch, worst
 
 _CLAIMS = {
     "cover_is_smallest": "the cover found is a smallest one, of size k",

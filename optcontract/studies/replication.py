@@ -8,12 +8,12 @@ import numpy as np
 from scipy import stats
 
 from optcontract import numeric, storage
+from optcontract.core.problem import Problem, check_problem
 from optcontract.display import Record, Result
 from optcontract.errors import InputError
 from optcontract.jobs import Job, OnJobs, identity_of, run_jobs
 from optcontract.learning.posterior import Learner
 from optcontract.learning.simulation import simulate
-from optcontract.problem import Problem, check_problem
 
 
 @dataclass(frozen=True)

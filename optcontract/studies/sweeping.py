@@ -10,14 +10,14 @@ from fractions import Fraction
 from typing import Any
 
 from optcontract import numeric, storage
+from optcontract.core.problem import Problem, check_problem, index_of
 from optcontract.display import Record, Result
 from optcontract.errors import InputError, brief, check_keys, suggest
 from optcontract.files.problems import load
 from optcontract.files.writing import write_csv
 from optcontract.jobs import Job, OnJobs, identity_of, run_jobs
-from optcontract.problem import Problem, check_problem, index_of
 from optcontract.solving import solve
-from optcontract.watch import pass_on_ctrl_c
+from optcontract.stopping import pass_on_ctrl_c
 
 MAX_JOBS = 100_000
 _TERMS = ("max_payment", "min_payment")

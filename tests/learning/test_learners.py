@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
-from optcontract.learning.design import g_optimal, in_span
+from optcontract.learning.optimal_design import g_optimal, in_span
 from tests import oracles
 from tests.families import degenerate, synthetic
 

@@ -1,0 +1,86 @@
+"""The commands for contracts that people can sign, and for reports on them."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import optcontract as oc
+from optcontract.cli import common
+from optcontract.stopping import pass_on_ctrl_c
+
+
+def register(commands: Any) -> None:
+    compare = common.add_command(commands, "compare", "show what each simple shape costs", _compare)
+    common.add_problem(compare)
+    common.add_terms(compare, shape=False)
+    common.add_search(compare)
+
+    rounding = common.add_command(commands, "round", "round payments, keeping incentives", _round)
+    common.add_problem(rounding)
+    rounding.add_argument("--step", default="0.01", help="default: 0.01")
+    rounding.add_argument("--payments", nargs="+", metavar="P", help="default: the best contract")
+    common.add_terms(rounding)
+
+    induce = common.add_command(commands, "induce", "find the cheapest pay for an action", _induce)
+    common.add_problem(induce)
+    induce.add_argument("--action", required=True, help="its name, or its index from 0")
+    induce.add_argument("--type", metavar="T", help="the agent's cost per unit of effort")
+    induce.add_argument(
+        "--minimize", choices=["expected-pay", "max-payment"], default="expected-pay"
+    )
+    common.add_terms(induce)
+
+    menu = common.add_command(commands, "menu", "find the best menu of contracts", _menu)
+    common.add_problem(menu)
+    menu.add_argument("--randomized", action="store_true", help="allow lotteries over contracts")
+    menu.add_argument("--buckets", type=int, metavar="K", help="for continuous types (default: 20)")
+    common.add_terms(menu, shape=False)
+    common.add_search(menu)
+
+    report = common.add_command(commands, "report", "write an HTML page for a manager", _report)
+    common.add_problem(report)
+    report.add_argument(
+        "-o", "--output", metavar="PAGE", help="default: FILE's name with .html, here"
+    )
+    report.add_argument("--step", help="round payments to multiples of this")
+    common.add_terms(report)
+    common.add_search(report)
+
+
+def _compare(args: Namespace) -> int:
+    return common.show(args, common.search(args, oc.compare_shapes, common.read_problem(args)))
+
+
+def _round(args: Namespace) -> int:
+    problem, payments = common.read_problem(args), args.payments
+    if payments is None:
+        solution = common.search(args, oc.solve, problem)
+        pass_on_ctrl_c(solution.status)
+        payments = solution.payments
+    return common.show(args, oc.round_payments(problem, payments, args.step, **common.terms(args)))
+
+
+def _induce(args: Namespace) -> int:
+    problem, action = common.read_problem(args), args.action
+    if action not in problem.actions and action.isdecimal() and len(action) < 9:
+        action = int(action)
+    goal = args.minimize.replace("-", "_")
+    found = oc.induce(problem, action, type=args.type, minimize=goal, **common.terms(args))
+    return common.show(args, found)
+
+
+def _menu(args: Namespace) -> int:
+    problem = common.read_problem(args)
+    found = common.search(args, oc.menu, problem, randomized=args.randomized, buckets=args.buckets)
+    return common.show(args, found)
+
+
+def _report(args: Namespace) -> int:
+    problem, page = common.read_problem(args), args.output or f"{Path(args.file).stem}.html"
+    common.check_output(page, args.file, args.types)
+    solution = common.search(args, oc.report, problem, page, step=args.step)
+    print(
+        json.dumps({"file": page, "solution": solution.to_dict()}) if args.json else f"Wrote {page}"
+    )
+    return 0

@@ -1,0 +1,1 @@
+"""The whole model, for users to extend, solve or export."""

@@ -1,0 +1,1 @@
+"""The problem, the agent's best responses and the results. Nothing here imports Pyomo."""

@@ -1,0 +1,63 @@
+"""The agent as the solvers see it: its options, and what a contract makes of each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from optcontract.numeric import dot
+
+WALK_AWAY = "(walks away)"
+
+
+class Option(NamedTuple):
+    """Something the agent can do: one of the actions, or walking away (`action` is None).
+
+    `outside` is the utility that it brings besides pay. The principal does not pay for that.
+    """
+
+    action: int | None
+    name: str
+    cost: Fraction
+    probabilities: tuple[Fraction, ...]
+    expected_reward: Fraction
+    outside: Fraction = Fraction(0)
+
+
+class Line(NamedTuple):
+    """An option under a contract.
+
+    A type θ that takes it has the utility ``worth - θ cost``. The principal hands over `pay` on
+    average, and keeps `gain`.
+    """
+
+    worth: Fraction
+    cost: Fraction
+    pay: Fraction
+    gain: Fraction
+
+
+@dataclass(frozen=True)
+class Agent:
+    """The agent's `options`: the actions as listed, and then walking away if it may."""
+
+    options: tuple[Option, ...]
+
+    @property
+    def may_leave(self) -> bool:
+        """Whether the last option is walking away."""
+        return self.options[-1].action is None
+
+    def lines(self, payments: Sequence[Fraction]) -> list[Line]:
+        """Return a line for each option, in their order."""
+        lines = []
+        for option in self.options:
+            pay = dot(option.probabilities, payments)
+            lines.append(Line(pay + option.outside, option.cost, pay, option.expected_reward - pay))
+        return lines
+
+
+def walking_away(outcomes: int, utility: Fraction) -> Option:
+    """Return the option that costs nothing, has no outcome, and is worth `utility`."""
+    zero = Fraction(0)
+    return Option(None, WALK_AWAY, zero, (zero,) * outcomes, zero, utility)

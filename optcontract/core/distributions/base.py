@@ -1,0 +1,94 @@
+"""What every distribution of types can do."""
+
+from abc import ABC, abstractmethod
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optcontract import tolerances
+from optcontract.numeric import Floats, float_below
+
+MAX_TYPES = 20_000_000
+
+
+class Distribution(ABC):
+    """An immutable distribution of the agent's cost per unit of effort."""
+
+    @property
+    @abstractmethod
+    def support(self) -> tuple[float, float]:
+        """The lowest and highest type. The highest may be infinite."""
+
+    @abstractmethod
+    def cdf(self, types: ArrayLike) -> Floats:
+        """Return the chance of a type at or below each of `types`."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Return the `types` object of a problem file."""
+
+    def quantile(self, chances: ArrayLike) -> Floats:
+        """Return the lowest type at which the CDF reaches each of `chances`."""
+        wanted = np.asarray(chances, dtype=float)
+        lowest, highest = self.support
+        # Non-negative floats are ordered like their bits, so 64 halvings find an atom exactly.
+        low = np.full(wanted.shape, lowest + 0.0).view(np.int64)
+        high = np.full(wanted.shape, min(highest, 1e100)).view(np.int64)
+        while np.any(low < high):
+            middle = np.asarray(low + (high - low) // 2)
+            reached = self.cdf(middle.view(np.float64)) >= wanted
+            low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
+        return high.view(np.float64)
+
+    def sample(self, size: int, seed: int | np.random.Generator) -> Floats:
+        """Draw `size` types."""
+        return self.quantile(1 - np.random.default_rng(seed).random(size))
+
+    @cached_property
+    def total_mass(self) -> Fraction:
+        """The weight of all types. It misses 1 only if the weights that were given do."""
+        total = self.mass_below(Fraction(10**100), inclusive=True)
+        return max(total, 1 - Fraction(tolerances.MISSING_MASS))
+
+    def mass_below(self, limit: Fraction, inclusive: bool) -> Fraction:
+        """Return the chance of a type below `limit` (or at it), telling ties apart exactly."""
+        return Fraction(float(self.cdf(float_below(limit, inclusive=inclusive))))
+
+    def area_below(self, limit: float) -> float:
+        """Return E[max(limit - type, 0)], the area under the CDF up to `limit`."""
+        lowest, highest = self.support
+        top = min(limit, highest)
+        if top <= lowest:
+            return max(limit - highest, 0.0)
+        edges = np.append(self._panels[self._panels < top], top)
+        nodes, weights = np.polynomial.legendre.leggauss(8)
+        half = np.diff(edges)[:, None] / 2
+        heights = self.cdf(edges[:-1, None] + half * (1 + nodes))
+        return float(np.sum(half * weights * heights)) + limit - top
+
+    @cached_property
+    def _panels(self) -> Floats:
+        """Types that cut the CDF into pieces smooth enough to integrate."""
+        tail = 2.0 ** -np.arange(8, 44)
+        chances = np.concatenate([tail, np.linspace(0, 1, 129)[:-1], 1 - tail])
+        return np.unique(self.quantile(chances))
+
+    def _key(self) -> Any:
+        """Return what two equal distributions have in common."""
+        return repr(self.to_dict())
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Distribution):
+            return NotImplemented
+        return self is other or (type(self) is type(other) and self._key() == other._key())
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.support))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"{type(self).__name__} is immutable. Make a new one.")
+        super().__setattr__(name, value)

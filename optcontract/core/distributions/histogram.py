@@ -1,0 +1,66 @@
+"""Types spread evenly within bins."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optcontract import numeric
+from optcontract.core.distributions.base import MAX_TYPES, Distribution
+from optcontract.errors import InputError
+from optcontract.numeric import Floats
+
+
+class Histogram(Distribution):
+    """A histogram of types: `weights[i]` is spread evenly from `edges[i]` to `edges[i + 1]`."""
+
+    def __init__(self, edges: Any, weights: Any) -> None:
+        self._exact_edges = numeric.exact_list(edges, "types.edges", MAX_TYPES, signed=False)
+        self._exact_weights = numeric.exact_probabilities(weights, "types.weights", MAX_TYPES)
+        self._edges = np.array(self._exact_edges, dtype=float)
+        self._weights = np.array(self._exact_weights, dtype=float)
+        numeric.check_length(
+            self._exact_weights, "types.weights", len(self._edges) - 1, "bin between the edges"
+        )
+        for i, (left, right) in enumerate(pairwise(self._edges), 1):
+            if right <= left:
+                raise InputError(f"types.edges[{i}]: is not above the one before. Sort the edges.")
+        self._running = np.append(0.0, np.cumsum(self._weights))
+
+    @property
+    def edges(self) -> Floats:
+        return numeric.frozen(self._edges)
+
+    @property
+    def weights(self) -> Floats:
+        return numeric.frozen(self._weights)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        used = np.flatnonzero(self._weights)
+        return float(self._edges[used[0]]), float(self._edges[used[-1] + 1])
+
+    def cdf(self, types: ArrayLike) -> Floats:
+        return np.interp(np.asarray(types, dtype=float), self._edges, self._running)
+
+    def quantile(self, chances: ArrayLike) -> Floats:
+        used = np.flatnonzero(self._weights)
+        wanted = np.asarray(chances, dtype=float)
+        bins = used[np.searchsorted(self._running[used[:-1] + 1], wanted)]
+        part = np.clip((wanted - self._running[bins]) / self._weights[bins], 0, 1)
+        return self._edges[bins] + part * (self._edges[bins + 1] - self._edges[bins])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "edges": [numeric.to_json(edge) for edge in self._exact_edges],
+            "weights": [numeric.to_json(weight) for weight in self._exact_weights],
+        }
+
+    def __repr__(self) -> str:
+        low, high = self.support
+        return f"<Histogram: {len(self._weights)} bins from {low:g} to {high:g}>"
+
+    def area_below(self, limit: float) -> float:
+        points = np.append(self._edges[self._edges < limit], limit)
+        return float(np.trapezoid(self.cdf(points), points))

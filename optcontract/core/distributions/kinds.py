@@ -1,0 +1,157 @@
+"""Mixtures, and turning whatever users pass as `types` into a distribution."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optcontract import numeric
+from optcontract.core.distributions.base import MAX_TYPES, Distribution
+from optcontract.core.distributions.discrete import Discrete
+from optcontract.core.distributions.functional import CDF, Scipy
+from optcontract.core.distributions.histogram import Histogram
+from optcontract.errors import InputError, brief, check_keys, naming
+from optcontract.numeric import Floats
+from optcontract.storage import check_nesting
+
+MAX_PARTS = 1000
+
+
+class Mixture(Distribution):
+    """A type is drawn from `parts[i]` with chance `weights[i]`. A part is any kind of `types`."""
+
+    def __init__(self, parts: Any, weights: Any) -> None:
+        parts = numeric.as_list(parts, "types.mixture", MAX_PARTS)
+        self._weights = numeric.exact_probabilities(weights, "types.weights", MAX_PARTS)
+        numeric.check_length(self._weights, "types.weights", len(parts), "part of the mixture")
+        self._parts: tuple[Distribution, ...] = ()
+        for i, part in enumerate(parts):
+            with naming(f"types.mixture[{i}]"):
+                self._parts += (as_distribution(part),)
+        self._used = [(w, part) for w, part in zip(self._weights, self._parts, strict=True) if w]
+
+    @property
+    def parts(self) -> tuple[Distribution, ...]:
+        return self._parts
+
+    @property
+    def weights(self) -> Floats:
+        return numeric.frozen(self._weights)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        lows, highs = zip(*(part.support for _, part in self._used), strict=True)
+        return min(lows), max(highs)
+
+    def cdf(self, types: ArrayLike) -> Floats:
+        return np.sum([float(weight) * part.cdf(types) for weight, part in self._used], axis=0)
+
+    def sample(self, size: int, seed: int | np.random.Generator) -> Floats:
+        generator = np.random.default_rng(seed)
+        chosen = generator.choice(len(self._parts), size, p=self.weights / self.weights.sum())
+        types = np.empty(size)
+        for i, part in enumerate(self._parts):
+            types[chosen == i] = part.sample(int(np.sum(chosen == i)), generator)
+        return types
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "mixture": [part.to_dict() for part in self._parts],
+            "weights": [numeric.to_json(weight) for weight in self._weights],
+        }
+
+    def __repr__(self) -> str:
+        return f"Mixture({list(self._parts)}, {self.weights.tolist()})"
+
+    def mass_below(self, limit: Fraction, inclusive: bool) -> Fraction:
+        return sum((w * part.mass_below(limit, inclusive) for w, part in self._used), Fraction(0))
+
+    def area_below(self, limit: float) -> float:
+        return sum(float(weight) * part.area_below(limit) for weight, part in self._used)
+
+    def _key(self) -> Any:
+        return self._parts, self._weights
+
+
+def as_distribution(types: Any) -> Distribution:
+    """Return the distribution that `types` describes. A mixture of finite parts is `Discrete`."""
+    if isinstance(types, Mapping):
+        check_nesting(types, "types")
+        types = _from_dict(types)
+    if isinstance(types, Mixture):
+        return _flattened(types)
+    if isinstance(types, Distribution):
+        return types
+    if types is None:
+        return Discrete([1], [1])
+    if hasattr(types, "cdf") and hasattr(types, "support"):
+        return _from_scipy(types)
+    if callable(types):
+        return CDF(types)
+    if getattr(types, "name", None) in ("count", "proportion") and hasattr(types, "iloc"):
+        # The result of pandas' `value_counts`, whose types are in its index.
+        return Discrete(types.index, types / types.sum())
+    if isinstance(types, list | tuple | np.ndarray) or hasattr(types, "to_numpy"):
+        return Discrete(types)
+    raise InputError(
+        f"types: {brief(types)} is not a distribution. "
+        'Give one like {"values": [0.5, 1], "weights": [0.3, 0.7]}.'
+    )
+
+
+def _flattened(mixture: Mixture) -> Distribution:
+    finite = [(w, part) for w, part in mixture._used if isinstance(part, Discrete)]
+    if len(finite) < len(mixture._used):
+        return mixture
+    values = [value for _, part in finite for value in part.exact_values]
+    return Discrete(values, [w * weight for w, part in finite for weight in part.exact_weights])
+
+
+def _from_scipy(source: Any) -> Distribution:
+    family = getattr(source, "dist", source)
+    if hasattr(family, "xk"):
+        shift = source.support()[0] - family.xk[0]
+        return Discrete(family.xk + shift, family.pk)
+    if family is source and getattr(source, "shapes", None):
+        raise InputError("types: the SciPy family has no parameters. Call it, as in beta(2, 5).")
+    distribution = Scipy(source)
+    if _is_lattice(family):
+        # SciPy's newer discrete objects interpolate their CDF between integers.
+        low, high = distribution.support
+        return CDF(_Floored(source, low), (low, high))
+    return distribution
+
+
+def _is_lattice(family: Any) -> bool:
+    return bool(
+        {"rv_discrete", "DiscreteDistribution"} & {kind.__name__ for kind in type(family).__mro__}
+    )
+
+
+class _Floored:
+    """The step CDF of a SciPy distribution on a lattice. A class, so that it pickles."""
+
+    def __init__(self, source: Any, start: float) -> None:
+        self.source, self.start = source, start
+
+    def __call__(self, types: Floats) -> Floats:
+        return self.source.cdf(self.start + np.floor(types - self.start))
+
+
+def _from_dict(data: Mapping[str, Any]) -> Distribution:
+    if "distribution" in data:
+        keywords = {key: value for key, value in data.items() if key != "distribution"}
+        return Scipy.from_keywords(data["distribution"], keywords)
+    if "samples" in data:
+        check_keys(data, "types", ["samples"])
+        return Discrete(data["samples"])
+    for key, kind in (("values", Discrete), ("edges", Histogram), ("mixture", Mixture)):
+        if key in data:
+            check_keys(data, "types", [key, "weights"])
+            weights = numeric.as_list(data["weights"], "types.weights", MAX_TYPES)
+            return kind(data[key], weights)
+    kinds = ("values", "samples", "edges", "distribution", "mixture")
+    check_keys(data, "types", (), (*kinds, "weights"))
+    raise InputError(f"types: no kind is given. Add one of: {', '.join(kinds)}.")

@@ -1,0 +1,214 @@
+"""What a given contract does: who takes which action, and who earns what."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from fractions import Fraction
+from typing import Any
+
+from optcontract import numeric, tolerances
+from optcontract.core import welfare
+from optcontract.core.agent import Line
+from optcontract.core.distributions import Discrete, Distribution
+from optcontract.core.problem import MAX_OUTCOMES, Problem, agent_of, check_problem
+from optcontract.core.responses import BEYOND, Span, expected_gain, finite, lines_of, shares
+from optcontract.display import Record, Result
+from optcontract.errors import check_keys, warn
+
+
+@dataclass(frozen=True)
+class Response:
+    """The types that take one action.
+
+    Attributes
+    ----------
+    action, name
+        The action's index, or None for walking away, and its name.
+    share
+        The weight of the types that take it.
+    lowest_type, highest_type
+        Their range. `highest_type` is None if there is no limit.
+    expected_pay, expected_reward
+        What the principal pays and receives, on average, from one of them.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
+    >>> (response,) = oc.evaluate(problem, [0, 30]).responses
+    >>> response.action, response.share, response.expected_pay
+    (1, 1.0, 24.0)
+    """
+
+    action: int | None
+    name: str
+    share: float
+    lowest_type: float
+    highest_type: float | None
+    expected_pay: float
+    expected_reward: float
+
+
+@dataclass(frozen=True)
+class Evaluation(Result):
+    """A contract's effect, averaged over the types.
+
+    Attributes
+    ----------
+    value
+        The principal's expected reward less pay.
+    expected_pay
+        What the principal pays.
+    rent
+        What agents keep after their cost of effort.
+    first_best
+        The welfare if every type took its efficient action. No contract earns more.
+    responses
+        Who does what, from the cheapest types to the dearest.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
+    >>> found = oc.evaluate(problem, [0, 30])
+    >>> found.value, found.rent, found.first_best
+    (56.0, 12.0, 68.0)
+    """
+
+    value: float
+    expected_pay: float
+    rent: float
+    first_best: float
+    responses: tuple[Response, ...]
+
+    def to_records(self) -> list[Record]:
+        """Return a row for each action that some type takes."""
+        records = [asdict(response) for response in self.responses]
+        for record in records:
+            record["action"] = record.pop("name")
+        return records
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the evaluation as JSON data."""
+        return asdict(self) | {"responses": [asdict(response) for response in self.responses]}
+
+    def _summary(self) -> Record:
+        return money_summary(self)
+
+
+def evaluate(problem: Problem, payments: Any) -> Evaluation:
+    """Work out every type's best response to a contract, with no tolerance for ties.
+
+    A `ContractWarning` says when types sit so near a switch that rounding changes the value.
+
+    Parameters
+    ----------
+    problem
+        The actions, outcomes and types.
+    payments
+        A list in the order of the outcomes, or a mapping from their names.
+
+    Returns
+    -------
+    Evaluation
+        Who does what, and who earns what.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
+    >>> oc.evaluate(problem, [0, 30]).value
+    56.0
+    """
+    check_problem(problem)
+    contract = exact_payments(problem, payments)
+    _warn_near_switch(problem, lines_of(problem, contract))
+    return describe(problem, contract)
+
+
+def exact_payments(problem: Problem, payments: Any) -> tuple[Fraction, ...]:
+    """Validate a user's contract."""
+    if hasattr(payments, "iloc") and any(isinstance(label, str) for label in payments.index):
+        payments = payments.to_dict()
+    if isinstance(payments, Mapping):
+        check_keys(payments, "payments", problem.outcomes)
+        payments = [payments[name] for name in problem.outcomes]
+    contract = numeric.exact_list(payments, "payments", MAX_OUTCOMES, signed=False)
+    numeric.check_length(contract, "payments", len(problem.outcomes), "outcome")
+    return contract
+
+
+def describe(problem: Problem, payments: Sequence[Fraction]) -> Evaluation:
+    """Evaluate a contract that is already valid, without warnings."""
+    lines = lines_of(problem, payments)
+    played = shares(lines, problem.types)
+    pay = sum(mass * lines[span.option].pay for span, mass in played)
+    rent = welfare.mean_utility(lines, problem.types)
+    return Evaluation(
+        value=float(sum(mass * lines[span.option].gain for span, mass in played)),
+        expected_pay=float(pay),
+        rent=rent if rent > tolerances.NOISE / 10 * abs(float(pay)) else 0.0,
+        first_best=welfare.first_best(problem),
+        responses=tuple(_response(problem, lines, span, mass) for span, mass in played),
+    )
+
+
+def _response(problem: Problem, lines: Sequence[Line], span: Span, mass: Fraction) -> Response:
+    option = agent_of(problem).options[span.option]
+    lowest, highest = type_range(span, problem.types)
+    return Response(
+        action=option.action,
+        name=option.name,
+        share=float(mass),
+        lowest_type=lowest,
+        highest_type=highest,
+        expected_pay=float(lines[span.option].pay),
+        expected_reward=float(option.expected_reward),
+    )
+
+
+def money_summary(evaluation: Evaluation) -> Record:
+    """Return the labelled figures that every result with an evaluation shows."""
+    return {
+        "value": evaluation.value,
+        "expected pay": evaluation.expected_pay,
+        "agents' rent": evaluation.rent,
+        "first best": evaluation.first_best,
+    }
+
+
+def type_range(span: Span, types: Distribution) -> tuple[float, float | None]:
+    """Return the lowest and highest type in a span."""
+    if isinstance(types, Discrete):
+        first, last = span.indices(types)
+        return float(types.values[first]), float(types.values[last])
+    lowest, highest = types.support
+    unlimited = span.high is BEYOND and math.isinf(highest)
+    return max(finite(span.low), lowest), None if unlimited else min(finite(span.high), highest)
+
+
+def _warn_near_switch(problem: Problem, lines: Sequence[Line]) -> None:
+    """Warn if near-ties, all broken for the principal or all against, give different values."""
+    gains = [line.gain for line in lines]
+    spread = max(gains) - min(gains)
+    if not spread:
+        return
+    nudge = tolerances.PAYMENT_ROUNDING * max(abs(line.worth) for line in lines) / spread
+
+    def value(step: Fraction) -> Fraction:
+        tilted = [line._replace(worth=line.worth + step * line.gain) for line in lines]
+        return expected_gain(tilted, problem.types)
+
+    # Where the CDF is smooth, a nudge a hundred times as large moves a hundred times the mass.
+    worst = value(-nudge)
+    best = value(nudge)
+    jump = best - worst
+    if jump <= tolerances.PAYMENT_ROUNDING * Fraction(problem.scale):
+        return
+    wider = value(100 * nudge) - value(-100 * nudge)
+    if jump > wider / 20:
+        warn(
+            "Some types are within rounding of a switch between actions: the value is "
+            f"{float(best):.7g} if they side with the principal and {float(worst):.7g} if not. "
+            "Do not round by hand: use round_payments, or the round command."
+        )

@@ -1,0 +1,342 @@
+"""The data of a contract problem."""
+
+import json
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optcontract import numeric, storage
+from optcontract.core.agent import Agent, Option, walking_away
+from optcontract.core.distributions import Distribution, as_distribution
+from optcontract.errors import InputError, brief, check_keys, suggest
+from optcontract.numeric import Floats
+
+FORMAT_VERSION = 1
+MAX_ACTIONS = 20_000
+MAX_OUTCOMES = 5_000
+MAX_CELLS = 2_000_000
+
+_REQUIRED = ("rewards", "costs", "probabilities")
+_OPTIONAL = ("types", "name", "actions", "outcomes", "about")
+
+
+class ExactData(NamedTuple):
+    """A problem's numbers as fractions.
+
+    Attributes
+    ----------
+    probabilities, rewards, costs
+        As in `Problem`.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
+    >>> problem.exact.probabilities[0]
+    (Fraction(4, 5), Fraction(1, 5))
+    """
+
+    probabilities: tuple[tuple[Fraction, ...], ...]
+    rewards: tuple[Fraction, ...]
+    costs: tuple[Fraction, ...]
+
+
+class Problem:
+    """An immutable, validated contract problem, in the user's own units.
+
+    An agent of type θ who is offered payments p takes the action a that maximises
+    ``probabilities[a] · p - θ costs[a]``. Ties go to the principal, who earns
+    ``probabilities[a] · (rewards - p)``, and then to the first action listed. If no action
+    is free, the agent may also walk away.
+
+    Parameters
+    ----------
+    probabilities
+        A row for each action, with the chance of each outcome. A pandas frame also gives the
+        names, and series of rewards and costs are matched to its labels.
+    rewards
+        What each outcome is worth to the principal.
+    costs
+        The effort that each action takes.
+    types
+        The distribution of θ: `Discrete`, `Histogram`, `Mixture`, `CDF`, a SciPy distribution,
+        a CDF function, an array of samples, or the `types` object of a problem file.
+        The default is the single type 1.
+    name, actions, outcomes
+        Optional names. Actions and outcomes are otherwise named by their index.
+    about
+        Any JSON data to keep with the problem.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
+    >>> problem.scale
+    80.0
+    """
+
+    def __init__(
+        self,
+        probabilities: Any,
+        rewards: Any,
+        costs: Any,
+        types: Any = None,
+        *,
+        name: str | None = None,
+        actions: Any = None,
+        outcomes: Any = None,
+        about: Any = None,
+    ) -> None:
+        if hasattr(probabilities, "columns"):
+            actions, costs = _labelled(probabilities.index, actions, costs, "costs")
+            outcomes, rewards = _labelled(probabilities.columns, outcomes, rewards, "rewards")
+        rows = numeric.as_list(probabilities, "probabilities", MAX_ACTIONS)
+        exact_rewards = numeric.exact_list(rewards, "rewards", MAX_OUTCOMES)
+        exact_costs = numeric.exact_list(costs, "costs", MAX_ACTIONS, signed=False)
+        numeric.check_length(exact_costs, "costs", len(rows), "row of probabilities")
+        if len(rows) * len(exact_rewards) > MAX_CELLS:
+            raise InputError(f"probabilities: over {MAX_CELLS:,} entries. Merge some outcomes.")
+        if name is not None and not isinstance(name, str):
+            raise InputError(f"name: {brief(name)} is not text. Put it in quotes.")
+        self._name = name
+        self._actions = _names(actions, "actions", len(rows), "row of probabilities")
+        self._outcomes = _names(outcomes, "outcomes", len(exact_rewards), "reward")
+        exact_rows = []
+        for i, row in enumerate(rows):
+            field = f"probabilities[{i}]"
+            entries = numeric.as_list(row, field, MAX_OUTCOMES)
+            numeric.check_length(entries, field, len(exact_rewards), "reward")
+            exact_rows.append(numeric.exact_probabilities(entries, field, MAX_OUTCOMES))
+        self._exact = ExactData(tuple(exact_rows), exact_rewards, exact_costs)
+        self._types = as_distribution(types)
+        self._about = _about_text(about)
+
+    @property
+    def exact(self) -> ExactData:
+        """`probabilities`, `rewards` and `costs` as tuples of fractions."""
+        return self._exact
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """A read-only array with a row for each action and a column for each outcome."""
+        return numeric.frozen(self._exact.probabilities)
+
+    @cached_property
+    def rewards(self) -> Floats:
+        """What each outcome is worth to the principal, as a read-only array."""
+        return numeric.frozen(self._exact.rewards)
+
+    @cached_property
+    def costs(self) -> Floats:
+        """The effort that each action takes, as a read-only array."""
+        return numeric.frozen(self._exact.costs)
+
+    @property
+    def types(self) -> Distribution:
+        """The distribution of the agent's cost per unit of effort."""
+        return self._types
+
+    @property
+    def name(self) -> str | None:
+        """The problem's title, if it has one."""
+        return self._name
+
+    @cached_property
+    def actions(self) -> tuple[str, ...]:
+        """Each action's name."""
+        return self._actions or tuple(map(str, range(len(self._exact.costs))))
+
+    @cached_property
+    def outcomes(self) -> tuple[str, ...]:
+        """Each outcome's name."""
+        return self._outcomes or tuple(map(str, range(len(self._exact.rewards))))
+
+    @property
+    def about(self) -> Any:
+        """A copy of the notes that are kept with the problem."""
+        return json.loads(self._about)
+
+    @cached_property
+    def scale(self) -> float:
+        """The largest expected reward in size, or 1. Gaps are fractions of it."""
+        return float(max(abs(option.expected_reward) for option in self._agent.options)) or 1.0
+
+    @cached_property
+    def _agent(self) -> Agent:
+        rows, rewards, costs = self._exact
+        options = [
+            Option(a, self.actions[a], costs[a], row, numeric.dot(row, rewards))
+            for a, row in enumerate(rows)
+        ]
+        if all(costs):
+            options.append(walking_away(len(rewards), Fraction(0)))
+        return Agent(tuple(options))
+
+    def replace(self, **changes: Any) -> "Problem":
+        """Return a copy with some of the constructor's arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Problem`, by name.
+
+        Returns
+        -------
+        Problem
+        """
+        check_keys(changes, "replace", (), _REQUIRED + _OPTIONAL)
+        current: dict[str, Any] = self._exact._asdict() | {
+            "types": self._types,
+            "name": self._name,
+            "actions": self._actions,
+            "outcomes": self._outcomes,
+            "about": self.about,
+        }
+        return Problem(**current | changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of a problem file. Nothing is rounded."""
+        rows, rewards, costs = self._exact
+        data = {
+            "version": FORMAT_VERSION,
+            "name": self._name,
+            "about": self.about,
+            "outcomes": self._outcomes and list(self._outcomes),
+            "rewards": [numeric.to_json(reward) for reward in rewards],
+            "actions": self._actions and list(self._actions),
+            "costs": [numeric.to_json(cost) for cost in costs],
+            "probabilities": [[numeric.to_json(chance) for chance in row] for row in rows],
+            "types": self._types.to_dict(),
+        }
+        return {key: value for key, value in data.items() if value is not None}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Problem":
+        """Build a problem from the content of a problem file.
+
+        Parameters
+        ----------
+        data
+            What `to_dict` returns.
+
+        Returns
+        -------
+        Problem
+        """
+        if not isinstance(data, Mapping):
+            raise InputError(f"problem: {brief(data)} is not an object. Write it as {{...}}.")
+        fields = dict(data)
+        storage.check_version(fields, FORMAT_VERSION)
+        check_keys(fields, "problem", _REQUIRED, ("version", *_OPTIONAL))
+        fields.pop("version", None)
+        if not isinstance(fields.get("types"), Mapping | None):
+            raise InputError('types: is not an object. Write it like {"samples": [0.5, 1]}.')
+        return cls(**fields)
+
+    def save(self, path: storage.PathLike) -> None:
+        """Write a JSON problem file atomically.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
+        storage.write_json(path, self.to_dict())
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Problem):
+            return NotImplemented
+        fields = ("exact", "name", "actions", "outcomes", "about", "types")
+        return all(getattr(self, field) == getattr(other, field) for field in fields)
+
+    def __hash__(self) -> int:
+        return hash(self._exact)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"A Problem is immutable. Use problem.replace({name}=...).")
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Pickling would make the cached arrays writeable.
+        return {key: value for key, value in vars(self).items() if key.startswith("_")}
+
+    def __repr__(self) -> str:
+        title = f" {self._name!r}" if self._name else ""
+        size = f"{len(self.actions)} actions, {len(self.outcomes)} outcomes"
+        return f"<Problem{title}: {size}, types {self._types!r}>"
+
+
+def agent_of(problem: Problem) -> Agent:
+    """Return the internal model of a problem's agent, which is not for users."""
+    return problem._agent
+
+
+def labels_of(problem: Problem) -> tuple[Sequence[str | int], Sequence[str | int]]:
+    """Return how users refer to the actions and to the outcomes: by name, or else by position."""
+    actions = problem._actions or range(len(problem.actions))
+    outcomes = problem._outcomes or range(len(problem.outcomes))
+    return actions, outcomes
+
+
+def check_problem(problem: Any) -> None:
+    """Refuse anything but a `Problem`, such as the path of one."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem: {brief(problem)} is not a Problem. Read a file with load().")
+
+
+def index_of(key: Any, names: tuple[str, ...], field: str) -> int:
+    """Return the position of an action or outcome that is given by index or by name."""
+    if isinstance(key, Integral) and not isinstance(key, bool):
+        return numeric.whole(key, field, 0, len(names) - 1)
+    if isinstance(key, str) and key in names:
+        return names.index(key)
+    raise InputError(f"{field}: {brief(key)} is not in the problem. {suggest(key, names)}")
+
+
+def _labelled(labels: Any, names: Any, values: Any, field: str) -> tuple[Any, Any]:
+    """Take names from a frame's labels, and put a series or mapping of values in their order."""
+    labels = list(labels)
+    keys = list(values.keys()) if hasattr(values, "keys") else []
+    positions = list(range(len(keys)))
+    if keys and (set(keys) == set(labels) or positions not in (keys, labels)):
+        check_keys(keys, field, labels)
+        values = [values[label] for label in labels]
+    if names is None and labels != list(range(len(labels))):
+        names = [str(label) for label in labels]
+    return names, values
+
+
+def _names(names: Any, field: str, length: int, each: str) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    items = numeric.as_list(names, field, MAX_ACTIONS)
+    numeric.check_length(items, field, length, each)
+    seen: set[str] = set()
+    for i, name in enumerate(items):
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"{field}[{i}]: {brief(name)} is not a name. Give text in quotes.")
+        if name in seen:
+            raise InputError(f"{field}[{i}]: {brief(name)} appears twice. Rename one.")
+        seen.add(name)
+    return tuple(map(str, items))
+
+
+def _about_text(about: Any) -> str:
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.generic | np.ndarray):
+            return value.tolist()
+        if isinstance(value, Decimal):
+            return float(value)
+        raise TypeError(f"{brief(value)} is not JSON data")
+
+    storage.check_nesting(about, "about")
+    try:
+        return json.dumps(about, default=plain, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"about: {error}. Use text, finite numbers, lists and objects.") from None

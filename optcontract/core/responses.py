@@ -1,0 +1,142 @@
+"""Best responses in exact arithmetic: the one definition of what a contract earns."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+from optcontract.core.agent import Line
+from optcontract.core.distributions import Discrete, Distribution
+from optcontract.core.problem import Problem, agent_of
+
+#: Above every type and every switch that valid input can produce.
+BEYOND = Fraction(10**10_000)
+_LARGEST_FLOAT = Fraction(10**300)
+
+
+class Span(NamedTuple):
+    """The types that take an option: from `low` to `high`, with or without each end."""
+
+    option: int
+    low: Fraction
+    high: Fraction
+    has_low: bool
+    has_high: bool
+
+    def mass(self, types: Distribution) -> Fraction:
+        """Return the weight of the types inside."""
+        up_to_high = types.mass_below(self.high, self.has_high)
+        before_low = types.mass_below(self.low, not self.has_low)
+        return up_to_high - before_low
+
+    def indices(self, types: Discrete) -> tuple[int, int]:
+        """Return the positions of the first and last type inside."""
+        first = types.count_below(self.low, not self.has_low)
+        last = types.count_below(self.high, self.has_high) - 1
+        return first, last
+
+
+def finite(theta: Fraction) -> float:
+    """Return the end of a span as a float, even if it is `BEYOND`."""
+    return float(min(theta, _LARGEST_FLOAT))
+
+
+def lines_of(problem: Problem, payments: Sequence[Fraction]) -> list[Line]:
+    """Return a line for each of the problem's options, in their order."""
+    return agent_of(problem).lines(payments)
+
+
+def best_response(lines: Sequence[Line], theta: Fraction) -> int:
+    """Return the line that one type takes. Ties go to the principal, then to the first listed."""
+
+    def preference(index: int) -> tuple[Fraction, Fraction]:
+        line = lines[index]
+        return line.worth - theta * line.cost, line.gain
+
+    return max(range(len(lines)), key=preference)
+
+
+def switches(lines: Sequence[Line]) -> list[Fraction]:
+    """Return the types above 0 at which the upper envelope of the lines bends, ascending."""
+    touching = _envelope(lines)
+    return sorted({_crossing(lines[cheap], lines[dear]) for cheap, dear in pairwise(touching)})
+
+
+def _envelope(lines: Sequence[Line]) -> list[int]:
+    """Return, by rising cost, the lines that some type above 0 likes as well as any other."""
+
+    def order(index: int) -> tuple[Fraction, Fraction, Fraction]:
+        # Among lines of one cost, this puts first the one that every type would take.
+        return lines[index].cost, -lines[index].worth, -lines[index].gain
+
+    touching: list[int] = []
+    for index in sorted(range(len(lines)), key=order):
+        line = lines[index]
+        if touching and line.worth <= lines[touching[-1]].worth:
+            continue
+        # The last line stays only if some type prefers it, weakly, to both its neighbours.
+        while len(touching) > 1:
+            before = lines[touching[-2]]
+            last = lines[touching[-1]]
+            if _crossing(before, last) >= _crossing(last, line):
+                break
+            touching.pop()
+        touching.append(index)
+    return touching
+
+
+def _crossing(cheap: Line, dear: Line) -> Fraction:
+    """Return the type that is indifferent between two lines."""
+    return (dear.worth - cheap.worth) / (dear.cost - cheap.cost)
+
+
+def spans(lines: Sequence[Line]) -> list[Span]:
+    """Split all types from 0 upward by the line they take, the cheapest types first."""
+    found: list[Span] = []
+
+    def add(span: Span) -> None:
+        if found and found[-1].option == span.option:
+            found[-1] = found[-1]._replace(high=span.high, has_high=span.has_high)
+        else:
+            found.append(span)
+
+    def crossing(pair: tuple[int, int]) -> Fraction:
+        dear, cheap = pair
+        return _crossing(lines[cheap], lines[dear])
+
+    # Type 0 ignores costs, so it may take a line that is not on the envelope.
+    low = Fraction(0)
+    add(Span(best_response(lines, low), low, low, True, True))
+    dearest_first = _envelope(lines)[::-1]
+    for switch, pairs in groupby(pairwise(dearest_first), key=crossing):
+        # Several lines can meet at one switch, and the type there may take any of them.
+        meeting = list(pairs)
+        tied = [meeting[0][0], *(cheap for _, cheap in meeting)]
+        add(Span(tied[0], low, switch, False, False))
+        chosen = max(sorted(tied), key=lambda index: lines[index].gain)
+        add(Span(chosen, switch, switch, True, True))
+        low = switch
+    add(Span(dearest_first[-1], low, BEYOND, False, False))
+    return found
+
+
+def shares(lines: Sequence[Line], types: Distribution) -> list[tuple[Span, Fraction]]:
+    """Return each span that holds some types, with its mass."""
+    played = []
+    passed = Fraction(0)
+    for span in spans(lines):
+        reached = types.mass_below(span.high, span.has_high)
+        if reached > passed:
+            played.append((span, reached - passed))
+            passed = reached
+    return played
+
+
+def expected_gain(lines: Sequence[Line], types: Distribution) -> Fraction:
+    """Return what the principal earns when every type takes its best line."""
+    return sum((mass * lines[span.option].gain for span, mass in shares(lines, types)), Fraction(0))
+
+
+def earnings(problem: Problem, payments: Sequence[Fraction]) -> Fraction:
+    """Return the principal's value of a contract: exact but for a continuous CDF's rounding."""
+    return expected_gain(lines_of(problem, payments), problem.types)

@@ -1,1 +1,0 @@
-"""Contracts that people can sign: simple shapes, whole cents, side constraints."""

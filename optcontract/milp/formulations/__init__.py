@@ -1,0 +1,1 @@
+"""The problem as Pyomo models. Nothing here solves one."""

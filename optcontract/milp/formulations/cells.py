@@ -1,0 +1,204 @@
+"""The graph of the type CDF, covered by boxes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optcontract import tolerances
+from optcontract.core.distributions import Discrete, Distribution
+from optcontract.errors import InputError
+from optcontract.numeric import Floats
+
+_LARGEST_TYPE = 1e100
+#: A heavy cell is cut into at most this many at a time, since its mass may all be at one point.
+_MOST_PARTS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Boxes that hold every pair (z, q) of a switch z and the mass q of the types below it.
+
+    Cell i has ``low[i] <= z <= high[i]`` and ``below[i] <= q <= above[i]``. Only monotonicity is
+    used between the points at which the CDF was called, so holes and spikes need no special
+    care. Agents of one type all act alike, so an atom is a jump from one cell to the next. With
+    finitely many types, cell k is flat and stands for "the k cheapest types".
+
+    A far tail is left out: the last cell has ``q = 1 - tail``.
+    """
+
+    types: Distribution
+    low: Floats
+    high: Floats
+    below: Floats
+    above: Floats
+    tail: float = 0.0
+
+    @classmethod
+    def of(cls, types: Distribution, gap: float) -> "Cells":
+        """Cover a distribution about finely enough for a relative `gap`."""
+        if isinstance(types, Discrete):
+            low = np.append(types.values[0], types.values)
+            high = np.append(types.values, types.values[-1])
+            return cls(types, low, high, types.cumulative_weights, types.cumulative_weights)
+        total = float(types.total_mass)
+        tail = np.clip(gap / 100, *tolerances.TAIL_MASS_RANGE)
+        lowest = types.support[0]
+        highest = max(float(types.quantile(total - tail)), lowest)
+        if not highest < _LARGEST_TYPE:
+            raise InputError("types: the tail reaches beyond 1e100. Truncate the distribution.")
+        cell_mass = np.clip(gap / 4, *tolerances.CELL_MASS_RANGE)
+        low, high, below, above = _cover(types, lowest, highest, cell_mass)
+        mass = max([float(types.cdf(highest)), *above[-1:]])
+        # The first and last cell are the points at which no type, and every type, is below.
+        return cls(
+            types,
+            low=np.r_[lowest, low, highest],
+            high=np.r_[lowest, high, highest],
+            below=np.r_[0.0, below, mass],
+            above=np.r_[0.0, above, mass],
+            tail=max(total - mass, 0.0),
+        )
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    @property
+    def mass(self) -> float:
+        """The weight of all types but the tail."""
+        return float(self.above[-1])
+
+    @property
+    def cheapest(self) -> float:
+        """The lowest type."""
+        return float(self.low[0])
+
+    @property
+    def dearest(self) -> float:
+        """The highest type before the tail."""
+        return float(self.high[-1])
+
+    def is_flat(self, start: int, stop: int) -> bool:
+        """Tell whether each of these cells has a single mass, as between finitely many types."""
+        return np.array_equal(self.below[start:stop], self.above[start:stop])
+
+    @cached_property
+    def _curve(self) -> tuple[Floats, Floats]:
+        return np.c_[self.low, self.high].ravel(), np.c_[self.below, self.above].ravel()
+
+    def estimate(self, switches: Floats) -> Floats:
+        """Return the CDF by interpolation, which is much faster than calling it."""
+        return np.interp(switches, *self._curve)
+
+    def holding(self, switch: float) -> int:
+        """Return the last cell that starts at or below `switch`."""
+        return max(int(np.searchsorted(self.low, switch, side="right")) - 1, 0)
+
+    def corners(self, start: int, stop: int, ceiling: float) -> Floats:
+        """Return the corners (z, q, t) of a segment: the cells from `start` up to `stop`.
+
+        Each point (z, q) of these cells, with z at most `ceiling`, is a blend of the corners in
+        which ``t <= z q``. A smaller t only flatters the principal, so the blend is a relaxation.
+        For a single flat cell it is exact.
+        """
+        low = self.low[start:stop]
+        high = np.maximum(np.minimum(self.high[start:stop], ceiling), low)
+        below = self.below[start:stop]
+        above = self.above[start:stop]
+        width = high[-1] - low[0]
+        rise = above[-1] - below[0]
+        if width == 0 or rise == 0:
+            return _box_corners([(low[0], high[-1], below[0], above[-1])])
+        if stop - start <= 2:
+            return _box_corners(list(zip(low, high, below, above, strict=True)))
+        outline = None
+        if stop - start <= tolerances.HULL_CELLS and self.is_flat(start, stop):
+            outline = _hull(np.r_[low, high], np.r_[below, above])
+        if outline is None:
+            outline = _strip(low, high, below, above)
+        # A blend of z q overstates the product of the blends by the covariance of z and q. That
+        # is at most width · rise / 4 within the box, and along the strip around its diagonal.
+        switches, masses = outline
+        return np.c_[switches, masses, switches * masses - width * rise / 4]
+
+    def subdivided(self, chosen: np.ndarray) -> tuple["Cells", np.ndarray]:
+        """Cut the `chosen` cells finer. Also return the new index of each old edge."""
+        parts = tolerances.CELL_PARTS
+        counts = np.ones(len(self), dtype=int)
+        counts[chosen] = parts
+        moved = np.append(0, np.cumsum(counts))
+        low = np.repeat(self.low, counts)
+        high = np.repeat(self.high, counts)
+        below = np.repeat(self.below, counts)
+        above = np.repeat(self.above, counts)
+        # Each new edge starts the cell at `inner` and ends the one before it.
+        inner = moved[chosen, None] + np.arange(1, parts)
+        points = low[inner] + (high[inner] - low[inner]) * np.arange(1, parts) / parts
+        heights = np.maximum.accumulate(self.types.cdf(points), axis=1)
+        heights = np.clip(heights, below[inner], above[inner])
+        low[inner] = high[inner - 1] = points
+        below[inner] = above[inner - 1] = heights
+        return Cells(self.types, low, high, below, above, self.tail), moved
+
+
+def _box_corners(boxes: list[tuple[float, float, float, float]]) -> Floats:
+    """Return the corners of boxes. The product z q is bilinear, so they blend to it exactly."""
+    corners = {
+        (switch, mass, switch * mass)
+        for low, high, below, above in boxes
+        for switch in (low, high)
+        for mass in (below, above)
+    }
+    return np.array(sorted(corners))
+
+
+def _hull(switches: Floats, masses: Floats) -> tuple[Floats, Floats] | None:
+    """Return the vertices of the convex hull of a staircase, unless there are too many."""
+    from scipy.spatial import ConvexHull
+
+    points = np.c_[switches, masses]
+    vertices = ConvexHull(
+        (points - points[0]) / np.ptp(points, axis=0), qhull_options="QJ"
+    ).vertices
+    if len(vertices) > tolerances.HULL_VERTICES:
+        return None
+    return switches[vertices], masses[vertices]
+
+
+def _strip(low: Floats, high: Floats, below: Floats, above: Floats) -> tuple[Floats, Floats]:
+    """Return the vertices of the thinnest strip along the cells' diagonal that holds them all."""
+    slope = (above[-1] - below[0]) / (high[-1] - low[0])
+    over = np.max(above - below[0] - (low - low[0]) * slope)
+    under = np.min(below - below[0] - (high - low[0]) * slope)
+    switches = np.array([low[0], low[0], high[-1], high[-1]])
+    masses = np.array([below[0] + under, below[0] + over, above[-1] + under, above[-1] + over])
+    return switches, masses
+
+
+def _cover(types: Distribution, lowest: float, highest: float, mass: float) -> Floats:
+    """Return rows low, high, below and above, for cells of at most `mass` between two types."""
+    points = np.unique([lowest, highest])
+    heights = types.cdf(points)
+    while True:
+        heavy = np.diff(heights) > mass
+        # No type lies between neighbouring floats, so mass there is an atom.
+        jumps = heavy & (np.nextafter(points[:-1], np.inf) >= points[1:])
+        split = np.flatnonzero(heavy & ~jumps)
+        if not len(split):
+            break
+        # A tenth more parts than an even spread needs saves most cells a second pass.
+        parts = np.minimum(np.ceil(1.1 * np.diff(heights)[split] / mass), _MOST_PARTS)
+        fractions = np.arange(1, _MOST_PARTS) / parts[:, None]
+        new = (points[split, None] + fractions * np.diff(points)[split, None])[fractions < 1]
+        points, first = np.unique(np.append(points, new), return_index=True)
+        heights = np.append(heights, types.cdf(new))[first]
+        if np.any(np.diff(heights) < -tolerances.CDF_DIP):
+            where = points[np.argmin(np.diff(heights))]
+            raise InputError(f"types: the CDF falls near {where:g}. Make it non-decreasing.")
+    heights = np.maximum.accumulate(heights)
+    # A jump leaves a flat cell at the point before it, in case that follows another jump.
+    above = np.where(jumps, heights[:-1], heights[1:])
+    cells = np.array([points[:-1], points[1:], heights[:-1], above])
+    if jumps[-1:].any():
+        cells = np.c_[cells, [highest, highest, heights[-1], heights[-1]]]
+    return cells

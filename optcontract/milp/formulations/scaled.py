@@ -1,0 +1,144 @@
+"""A problem in the units that solvers handle well."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from optcontract import numeric, tolerances
+from optcontract.core.problem import Problem, agent_of
+from optcontract.core.terms import Family
+from optcontract.numeric import Floats
+
+#: A float has at most this many significant digits.
+ALL_DIGITS = 17
+
+
+@dataclass(frozen=True)
+class Units:
+    """How a value v in a model stands for money: ``origin + size · v``."""
+
+    size: float
+    origin: Fraction = Fraction(0)
+
+    def to_money(self, value: float) -> float:
+        """Return a model's value in the user's money."""
+        if not math.isfinite(value):
+            return value
+        return float(self.origin + Fraction(self.size) * Fraction(value))
+
+    def from_money(self, money: Fraction | float) -> float:
+        """Return a value in the user's money as a model counts it."""
+        if isinstance(money, float) and not math.isfinite(money):
+            return money
+        return float(Fraction(money) - self.origin) / self.size
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """A problem's options by rising cost, in a solver's units. A place in that order is a *rank*.
+
+    Under amounts x, rank a is worth ``base[a] + pay[a] · x`` to the agent, and the principal
+    keeps ``rewards[a]`` less that worth. Three constants are taken out, in exact arithmetic,
+    and none changes who does what:
+
+    - the least cost, from every cost, so that rank 0 is free;
+    - `least_worth`, from every worth and reward. It is what the best of the free ranks is worth
+      when only the floor is paid, so no type's utility is ever below 0;
+    - the origin of `units`, from every reward.
+
+    An outside option counts both as worth and as reward, so that the principal keeps 0 from it.
+
+    Attributes
+    ----------
+    options
+        The index of the option at each rank.
+    pay
+        Each column has a largest entry of 1, because solvers drop tiny coefficients and a rare
+        outcome would otherwise vanish.
+    amount_sizes
+        What one unit of each amount is in the user's money.
+    limits, stacks
+        ``x <= limits`` and ``stacks · x <= 1`` keep the payments within the cap.
+    """
+
+    problem: Problem
+    family: Family
+    units: Units
+    least_worth: Fraction
+    options: tuple[int, ...]
+    costs: Floats
+    rewards: Floats
+    base: Floats
+    pay: Floats
+    amount_sizes: Floats
+    limits: Floats
+    stacks: Floats
+
+    @classmethod
+    def of(
+        cls, problem: Problem, family: Family, units: Units, every_outcome: bool = False
+    ) -> "Scaled":
+        """Scale a problem. Outcomes that never happen get no bonus, unless `every_outcome`."""
+        listed = agent_of(problem).options
+        order = sorted(range(len(listed)), key=lambda index: listed[index].cost)
+        ranked = [listed[index] for index in order]
+        least_cost = ranked[0].cost
+
+        worths = [option.outside for option in ranked]
+        if family.floor:
+            worths = [o.outside + family.floor * sum(o.probabilities) for o in ranked]
+        pairs = zip(ranked, worths, strict=True)
+        least_worth = max(worth for option, worth in pairs if option.cost == least_cost)
+        # Weights may miss 1 by rounding, and the origin is a constant of the total value.
+        constant = least_worth + units.origin / problem.types.total_mass
+
+        chances = np.array([option.probabilities for option in ranked], dtype=float)
+        pay = chances @ np.array(family.bonuses, dtype=float).T
+        happens = pay.max(axis=0) > tolerances.IMPOSSIBLE
+        largest = np.where(happens, pay.max(axis=0), 1.0)
+        amount_sizes = units.size / largest
+        headroom = math.inf if family.headroom is None else float(family.headroom)
+
+        def scaled(money: list[Fraction]) -> Floats:
+            return np.array(money, dtype=float) / units.size
+
+        return cls(
+            problem,
+            family,
+            units,
+            least_worth,
+            tuple(order),
+            costs=scaled([option.cost - least_cost for option in ranked]),
+            rewards=scaled([o.expected_reward + o.outside - constant for o in ranked]),
+            base=scaled([worth - least_worth for worth in worths]),
+            pay=pay / largest,
+            amount_sizes=amount_sizes,
+            limits=np.where(happens | every_outcome, headroom / amount_sizes, 0.0),
+            stacks=_stacks(family, amount_sizes),
+        )
+
+    def allowed(self, amounts: Floats) -> Floats:
+        """Move amounts, a row for each contract, inside the family's limits."""
+        amounts = np.clip(amounts, 0, self.limits)
+        fullest = np.max(amounts @ self.stacks.T, axis=-1, keepdims=True, initial=1.0)
+        return amounts / fullest
+
+    def contract(self, amounts: Floats, digits: int = ALL_DIGITS) -> tuple[float, ...]:
+        """Return the payments, in the user's money, with the amounts rounded to `digits`."""
+        money = self.allowed(amounts) * self.amount_sizes
+        # Solvers leave dust where they mean zero.
+        money[amounts < tolerances.NOISE] = 0
+        rounded = [numeric.decimal(float(f"{amount:.{digits}g}")) for amount in money]
+        return self.family.rounded(self.family.payments(rounded))
+
+
+def _stacks(family: Family, amount_sizes: Floats) -> Floats:
+    if not family.headroom:
+        return np.zeros((0, len(amount_sizes)))
+    weights = np.zeros((len(family.stacks), len(amount_sizes)))
+    for row, stack in zip(weights, family.stacks, strict=True):
+        for j, weight in stack:
+            row[j] = weight
+    return weights * amount_sizes / float(family.headroom)

@@ -1,0 +1,1 @@
+"""Closing the gap between the best contract so far and the bound."""

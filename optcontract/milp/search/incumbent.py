@@ -1,0 +1,149 @@
+"""The best contract so far. Nothing a solver proposes counts until it is evaluated exactly."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+
+from optcontract import numeric, tolerances
+from optcontract.core.distributions import Discrete, Distribution
+from optcontract.core.problem import Problem
+from optcontract.core.responses import earnings, lines_of
+from optcontract.core.terms import Family, Terms
+from optcontract.milp.formulations.cells import Cells
+from optcontract.milp.formulations.scaled import Scaled, Units
+from optcontract.milp.search.heuristic import climb
+from optcontract.numeric import Floats
+from optcontract.rational.incentives import Group, Incentives
+from optcontract.stopping import Stopped, Watch
+
+#: Payments that come straight from a solver are rounded to the fewest of these digits that do.
+_TIDY_DIGITS = range(3, 12)
+
+
+class Incumbent:
+    """`payments` and their true `value`, in `units`.
+
+    Optima sit on ties, and solvers land on either side. So a proposal is taken only for who does
+    what, and the payments for that come from an exact linear program.
+    """
+
+    def __init__(self, problem: Problem, terms: Terms, units: Units, watch: Watch) -> None:
+        self.problem = problem
+        self.units = units
+        self.watch = watch
+        self.payments: tuple[float, ...] = ()
+        self.value = -math.inf
+        self._incentives: Incentives | None = None
+        self._priced: dict[tuple[Group, ...], float] = {}
+        self._untidy: tuple[Scaled, Floats] | None = None
+        self._deadline = math.inf
+        self.consider(terms.families[0].rounded(terms.least))
+
+    def consider(self, payments: tuple[float, ...], allowance: float = -tolerances.NOISE) -> bool:
+        """Keep `payments` unless they earn over `allowance` less than the incumbent."""
+        value = self.units.from_money(earnings(self.problem, numeric.decimals(payments)))
+        if value < self.value - allowance:
+            return False
+        self.payments = payments
+        self.value = value
+        self._untidy = None
+        return True
+
+    def offer(self, scaled: Scaled, cells: Cells, amounts: Floats) -> None:
+        """Try amounts that come with no assignment."""
+        amounts = scaled.allowed(amounts)
+        (value,), (ranks,), (switches,) = climb(scaled, cells, amounts[None])
+        if value > self.value + tolerances.WORTH_PRICING:
+            self.offer_ladder(scaled, amounts, ranks, switches, cells.estimate(switches))
+
+    def offer_ladder(
+        self, scaled: Scaled, amounts: Floats, ranks: np.ndarray, switches: Floats, masses: Floats
+    ) -> None:
+        """Try amounts under which `masses[i]`, below `switches[i]`, is to go beyond `ranks[i]`."""
+        types = self.problem.types
+        # A relaxation may claim any mass. Believe it only as far as the CDF near the switch does.
+        blur = tolerances.SWITCH_BLUR
+        least, most = types.cdf(np.multiply.outer([1 - blur, 1 + blur], switches))
+        levels = np.minimum.accumulate(np.r_[1.0, np.clip(masses, least, most), 0.0])
+        gains = (scaled.rewards - scaled.base - scaled.pay @ amounts)[ranks]
+        promised = float(-np.diff(levels) @ gains)
+        if promised <= self.value + tolerances.NOISE:
+            return
+        options = [scaled.options[rank] for rank in ranks]
+        if isinstance(types, Discrete):
+            halfway = (types.cumulative_weights[:-1] + types.cumulative_weights[1:]) / 2
+            counts = np.searchsorted(halfway, levels[1:-1]).tolist()
+            self.settle(scaled.family, finite_groups(types, options, counts))
+        if self.value < promised - tolerances.WORTH_PRICING and self.consider(
+            scaled.contract(amounts)
+        ):
+            self._untidy = scaled, amounts
+        # Among continuous types, falling far short of the promise means that an atom slipped.
+        if self.value < promised - 10 * blur and not isinstance(types, Discrete):
+            self.settle(scaled.family, _spread_groups(types, options, levels))
+
+    def settle(self, family: Family, groups: Sequence[Group]) -> float:
+        """Try the best payments for an assignment, and return the most that it can earn.
+
+        That is -inf if no payments bring it about, and inf if time ran out before it was known.
+        """
+        if self._incentives is None or family is not self._incentives.family:
+            self._incentives = Incentives(self.problem, family, self._poll)
+            self._priced = {}
+        key = tuple(groups)
+        if key not in self._priced:
+            with suppress(Stopped):
+                self._priced[key] = self._price(self._incentives, groups)
+        return self._priced.get(key, math.inf)
+
+    def _price(self, incentives: Incentives, groups: Sequence[Group]) -> float:
+        contract = incentives.cheapest(groups)
+        if contract is None:
+            return -math.inf
+        lines = lines_of(self.problem, contract)
+        value = sum((group.mass * lines[group.option].gain for group in groups), Fraction(0))
+        self.consider(incentives.in_floats(groups, contract))
+        return self.units.from_money(value)
+
+    def _poll(self) -> None:
+        if self.watch.stopped:
+            self._deadline = min(self._deadline, self.watch.seconds + tolerances.GRACE_SECONDS)
+            if self.watch.seconds > self._deadline:
+                raise Stopped
+
+    def tidy(self, allowance: float) -> None:
+        """Round payments that came straight from a solver, giving up at most `allowance`."""
+        if self._untidy:
+            scaled, amounts = self._untidy
+            for digits in _TIDY_DIGITS:
+                if self.consider(scaled.contract(amounts, digits), allowance):
+                    return
+
+
+def finite_groups(types: Discrete, options: Sequence[int], counts: Sequence[int]) -> list[Group]:
+    """Return the assignment in which the `counts[i]` cheapest types go beyond `options[i]`."""
+    groups = []
+    for option, (arriving, leaving) in zip(
+        options, pairwise([len(types), *counts, 0]), strict=True
+    ):
+        if leaving < arriving:
+            low = types.exact_value(leaving)
+            high = types.exact_value(arriving - 1)
+            mass = types.mass_below(high, True) - types.mass_below(low, False)
+            groups.append(Group(option, low, high, mass))
+    return groups
+
+
+def _spread_groups(types: Distribution, options: Sequence[int], levels: Floats) -> list[Group]:
+    """Return an assignment that leaves a sliver of mass free at each switch, but no atom."""
+    sliver = tolerances.SWITCH_BLUR
+    groups = []
+    for option, (top, bottom) in zip(options, pairwise(levels), strict=True):
+        if top - bottom > 2 * sliver:
+            low, high = numeric.decimals(types.quantile([bottom + sliver, top - sliver]))
+            groups.append(Group(option, low, high, Fraction(top - bottom)))
+    return groups

@@ -1,0 +1,1 @@
+"""Contracts that people can sign: shapes compared, whole cents, the cheapest incentive."""

@@ -1,0 +1,155 @@
+"""Time limits, Ctrl-C and progress reports for long searches."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, Self, TypeAlias
+
+from optcontract import numeric
+from optcontract.errors import InputError, brief
+
+_REPORT_SECONDS = 0.2
+
+
+class Status(StrEnum):
+    """Why the search ended. Each member equals its text.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
+    >>> oc.solve(problem).status == oc.Status.OPTIMAL == "optimal"
+    True
+    """
+
+    #: The bound exceeds the value by no more than the gap that was asked for.
+    OPTIMAL = "optimal"
+    #: The method finished with a wider gap. Value and bound still hold.
+    FEASIBLE = "feasible"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+
+
+def worst(statuses: Iterable[Status]) -> Status:
+    """Return the status of work that is made of several searches."""
+    return max(statuses, key=list(Status).index)
+
+
+def pass_on_ctrl_c(status: Status) -> None:
+    """Raise the Ctrl-C that a search absorbed, in a caller with no use for a partial answer."""
+    if status is Status.INTERRUPTED:
+        raise KeyboardInterrupt
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a running search.
+
+    Attributes
+    ----------
+    value, bound
+        The best value so far and the bound, each None while there is none.
+    seconds
+        The time since the search began.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
+    >>> states: list[oc.Progress] = []
+    >>> solution = oc.solve(problem, progress=states.append)
+    >>> all(state.value <= solution.value for state in states)
+    True
+    """
+
+    value: float | None
+    bound: float | None
+    seconds: float
+
+
+OnProgress: TypeAlias = Callable[[Progress], None]
+
+
+class Stopped(Exception):
+    """Unwinds a search whose watch has stopped. It never reaches the user."""
+
+
+class Watch:
+    """Tells a search when to stop, and passes on its progress.
+
+    Inside ``with watch:`` the first Ctrl-C only sets `stopped`, so that the search can return
+    its best answer. A second one raises `KeyboardInterrupt` as usual.
+    """
+
+    def __init__(self, time_limit: Any = None, progress: OnProgress | None = None) -> None:
+        if progress is not None and not callable(progress):
+            raise InputError(f"progress: {brief(progress)} is not callable. Try progress=print.")
+        self._limit = math.inf
+        if time_limit is not None and time_limit != math.inf:
+            self._limit = float(numeric.exact(time_limit, "time_limit", signed=False))
+        self._progress = progress
+        self._start = time.perf_counter()
+        self._reported = -math.inf
+        self._interrupted = False
+        self._listening = False
+
+    def __enter__(self) -> Self:
+        # A program that has its own handler, or ignores the signal, keeps that choice.
+        self._listening = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if self._listening:
+            signal.signal(signal.SIGINT, self._on_signal)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._listening:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def _on_signal(self, *_: object) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        """Ask the search to stop, as Ctrl-C does."""
+        self._interrupted = True
+
+    @property
+    def seconds(self) -> float:
+        """The time since the watch was made."""
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        """The seconds left before the time limit."""
+        return max(self._limit - self.seconds, 0.0)
+
+    @property
+    def stopped(self) -> Status | None:
+        """The reason to stop now, if there is one."""
+        if self._interrupted:
+            return Status.INTERRUPTED
+        return None if self.remaining else Status.TIME_LIMIT
+
+    def poll(self) -> None:
+        """Raise `Stopped` if it is time to stop."""
+        if self.stopped:
+            raise Stopped
+
+    def status(self, within_gap: bool) -> Status:
+        """Return the status of a search that ends now. Ctrl-C is never hidden from the caller."""
+        if within_gap and not self._interrupted:
+            return Status.OPTIMAL
+        return self.stopped or Status.FEASIBLE
+
+    def report(self, value: float | None, bound: float | None) -> None:
+        """Pass on the incumbent and the bound, at most five times a second."""
+        if self._progress and self.seconds - self._reported >= _REPORT_SECONDS:
+            self._reported = self.seconds
+            self._progress(Progress(value, bound, self._reported))

@@ -1,0 +1,26 @@
+"""Bytes, text and JSON on disk. Nothing here knows what a problem is."""
+
+from optcontract.storage.documents import (
+    check_nesting,
+    check_version,
+    holds_json,
+    read_json,
+    write_json,
+)
+from optcontract.storage.text import MAX_BYTES, PathLike, decode, read_bytes, read_text
+from optcontract.storage.writing import atomic, write_text
+
+__all__ = [
+    "MAX_BYTES",
+    "PathLike",
+    "atomic",
+    "check_nesting",
+    "check_version",
+    "decode",
+    "holds_json",
+    "read_bytes",
+    "read_json",
+    "read_text",
+    "write_json",
+    "write_text",
+]

@@ -1,0 +1,98 @@
+"""Every tolerance and search setting, with the reason for its size.
+
+Tolerances decide what may be called equal, and so what a bound promises. Search settings change
+only how fast the gap closes. Unless a comment says otherwise, money is in the solver's units
+(see `milp/formulations/scaled.py`), in which the value of a contract is about 1.
+"""
+
+from fractions import Fraction
+
+# ---- Gaps ----------------------------------------------------------------------------------------
+
+#: Finitely many types have an exact model, so only the solver's tolerance limits the gap.
+FINITE_GAP = 1e-6
+#: Continuous types need ever finer cells, and few users know their distribution better than this.
+CONTINUOUS_GAP = 1e-4
+#: The search aims for this share of the gap. The rest is kept for rounding the payments.
+SEARCH_SHARE_OF_GAP = 0.98
+#: Rounding payments to fewer digits may give up this share of the gap.
+TIDY_SHARE_OF_GAP = 1e-3
+#: A MILP is solved to this share of the gap, so that its bound leaves room for other errors.
+MILP_SHARE_OF_GAP = 0.1
+
+# ---- Solvers -------------------------------------------------------------------------------------
+
+#: How far a solver's answer may be off. HiGHS accepts no less than 1e-10, and is unreliable there.
+SOLVER = 1e-8
+#: A bound this far below a value that is reached is a solver's error, not its tolerance.
+CONTRADICTION = 10 * SOLVER
+#: Searches look this far below the incumbent, so a solver that cannot find it again is caught.
+CUTOFF_MARGIN = 20 * SOLVER
+#: A bound this near the value is reported as the value.
+SETTLED = SOLVER / 10
+#: Differences in value below this are the rounding of floating-point sums.
+NOISE = 1e-12
+#: A proposal must promise this much more than the incumbent to be worth an exact evaluation.
+WORTH_PRICING = 1e-9
+#: A solver's switch may be off by this fraction of itself.
+SWITCH_BLUR = 1e-6
+#: Solvers take larger bounds on a variable for infinite, or refuse the rows that hold them.
+LARGEST_BOUND = 1e15
+#: An outcome whose chance is below this under every action never happens.
+IMPOSSIBLE = 1e-100
+
+# ---- Evaluation ----------------------------------------------------------------------------------
+
+#: A change of this relative size in the payments counts as rounding them.
+PAYMENT_ROUNDING = Fraction(1, 10**6)
+#: The first best of continuous types is an integral. It is off by less than this share of scale.
+QUADRATURE = 1e-5
+#: Weights and chances may miss 1 by this much without being rescaled, which would move ties.
+MISSING_MASS = 1e-8
+
+# ---- Cells ---------------------------------------------------------------------------------------
+
+#: A cell of continuous types starts with a quarter of the gap as its mass, within these limits.
+CELL_MASS_RANGE = (2.5e-5, 1e-3)
+#: The tail that is left out has a hundredth of the gap as its mass, within these limits.
+TAIL_MASS_RANGE = (1e-12, 1e-4)
+#: A cell that is too coarse is cut into this many.
+CELL_PARTS = 8
+#: A user's CDF may fall by this much between two points before it is refused.
+CDF_DIP = 1e-7
+#: Beyond these numbers of cells and of vertices, a convex hull costs more than it tightens.
+HULL_CELLS = 5000
+HULL_VERTICES = 24
+
+# ---- The ladder search ---------------------------------------------------------------------------
+
+#: Past this many rounds the gap is held open by the solver's tolerances, not by the segments.
+MAX_ROUNDS = 200
+#: Past this many assignments cut off, more would only chase the solver's tolerance.
+MAX_CUTS = 200
+#: Narrowing works on at most this many runs of cells, and this many entries in its tables.
+NARROWING_RUNS = 4096
+NARROWING_ENTRIES = 8_000_000
+#: A step starts with this many equal segments...
+COARSE_SEGMENTS = 24
+#: ...or with one for each cell, if it has no more cells than this.
+FEW_CELLS = 64
+#: An atom of this mass gets an edge of its own from the start.
+HEAVY_ATOM = 1e-3
+#: A segment that a solution used is cut into this many.
+SEGMENT_PARTS = 4
+#: A segment counts as used above this weight in the blend.
+USED_WEIGHT = 1e-7
+#: A round ends once so many cases wait for finer segments: without gates, and with them.
+WAITING_CASES = 3
+WAITING_CASES_WITH_GATES = 20
+
+# ---- The first contract --------------------------------------------------------------------------
+
+#: The size of the population in differential evolution, and the most generations.
+POPULATION = 48
+GENERATIONS = 150
+#: Agents get this share of the principal's gain, so that near-ties go the principal's way.
+TILT = 1e-6
+#: The last proposal before a stop is often the best, so pricing it gets these seconds more.
+GRACE_SECONDS = 0.3
