@@ -3,15 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
-from optcontract.core.problem import Problem, check_problem
+from optcontract.core.distributions import Discrete
+from optcontract.core.problem import Problem, check_problem, refuse_utility
 from optcontract.core.shapes import Shape
 from optcontract.core.solution import Solution, checked_solution
 from optcontract.core.terms import Terms
+from optcontract.errors import warn
+from optcontract.milp.formulations.blocks import MAX_PAIRS
+from optcontract.milp.precision import Precision
 from optcontract.milp.search.driver import optimise
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
 from optcontract.rational.search import solve_rational
 from optcontract.stopping import OnProgress
+
+#: With more pairs of a type and an action, the rational search may take a while.
+_QUICK_PAIRS = 500
 
 
 def solve(
@@ -37,7 +44,9 @@ def solve(
         The actions, outcomes and types.
     gap
         How far the value may be from the bound, as a fraction of `problem.scale`.
-        The default is 1e-6 for finitely many types and 1e-4 otherwise.
+        The default is 1e-6 for finitely many types and 1e-4 otherwise, of the scale or of what is
+        at stake, whichever is less. The stake is the first best less the value of paying only
+        `min_payment`.
     time_limit
         Seconds. At the limit, or at Ctrl-C, the best contract so far is returned with its bound.
     shape
@@ -81,9 +90,25 @@ def solve(
         formulation=formulation,
         seed=seed,
     )
+    refuse_utility(problem, "the search does not handle it.")
+    if rational and (solver, formulation, solver_options or None) != ("highs", "ladder", None):
+        warn("A rational solve ignores solver, solver_options and formulation. Leave them out.")
     with settings.watch as watch:
-        tolerance = settings.gap_for(problem)
-        if rational:
-            return solve_rational(problem, list(terms.families), tolerance, watch)
-        payments, bound = optimise(problem, terms, settings)
-        return checked_solution(problem, payments, bound, tolerance, formulation, watch)
+        precision = Precision.of(problem, terms, settings.gap)
+        if rational or _needs_fractions(problem, precision):
+            return solve_rational(problem, list(terms.families), precision.gap, watch)
+        payments, bound = optimise(problem, terms, settings, precision)
+        return checked_solution(problem, payments, bound, precision.gap, formulation, watch)
+
+
+def _needs_fractions(problem: Problem, precision: Precision) -> bool:
+    """Tell whether floating point cannot resolve the gap, while the rational search can."""
+    if precision.resolvable or not isinstance(problem.types, Discrete):
+        return False
+    pairs = len(problem.types) * len(problem.actions)
+    if _QUICK_PAIRS < pairs <= MAX_PAIRS:
+        warn(
+            f"Only {precision.stake:.2g} is at stake, too little for floating point beside the "
+            "other amounts, so the slower rational search is used. To avoid it, give a gap."
+        )
+    return pairs <= MAX_PAIRS

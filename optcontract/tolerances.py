@@ -13,6 +13,10 @@ from fractions import Fraction
 FINITE_GAP = 1e-6
 #: Continuous types need ever finer cells, and few users know their distribution better than this.
 CONTINUOUS_GAP = 1e-4
+#: A model's unit of money is at most this many times what is at stake...
+UNIT_OVER_STAKE = 10
+#: ...unless the options' gains would then differ by more than this many units.
+SPREAD_OVER_UNIT = 100
 #: The search aims for this share of the gap. The rest is kept for rounding the payments.
 SEARCH_SHARE_OF_GAP = 0.98
 #: Rounding payments to fewer digits may give up this share of the gap.

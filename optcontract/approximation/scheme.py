@@ -7,7 +7,6 @@ incentives by at most ``e = w c / 2``, and moving the contract by α then loses 
 """
 
 import math
-from dataclasses import replace
 
 from optcontract import numeric
 from optcontract.approximation.bucketing import MAX_BUCKETS, bucket, covered
@@ -18,6 +17,7 @@ from optcontract.core.solution import Solution, checked_solution
 from optcontract.core.terms import Terms
 from optcontract.core.welfare import welfare_bound
 from optcontract.errors import InputError, warn
+from optcontract.milp.precision import Precision
 from optcontract.milp.search.driver import optimise
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Floats, Number
@@ -68,7 +68,8 @@ def ptas(
     with settings.watch as watch:
         coarse = bucket(problem, count, tail=tail)
         gap = min(1e-5, accuracy / 100)
-        inner, claim = optimise(coarse, Terms.of(coarse), replace(settings, gap=gap))
+        terms = Terms.of(coarse)
+        inner, claim = optimise(coarse, terms, settings, Precision.of(coarse, terms, gap))
         reached = float(earnings(coarse, numeric.decimals(inner)))
         claim = max(claim, reached)
         payments = toward_rewards(problem, inner, alpha).tolist()
@@ -86,8 +87,8 @@ def ptas(
         return checked_solution(
             problem,
             payments,
-            min(bound, welfare_bound(problem)),
-            settings.gap_for(problem),
+            min(bound, welfare_bound(problem, terms.floor)),
+            Precision.of(problem, terms, None).gap,
             "ptas",
             watch,
             buckets=count,

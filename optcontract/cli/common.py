@@ -35,10 +35,30 @@ def add_problem(parser: ArgumentParser, many: bool = False) -> None:
         "--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', in tables"
     )
     parser.add_argument("--sheet", help="FILE's sheet, if it has several")
+    parser.add_argument(
+        "--trials", metavar="N", help="observed jobs behind each row: 100, or 60,200,140 by action"
+    )
+    parser.add_argument(
+        "--outside-option", metavar="U", help="utility of walking away, or 'none' if agents cannot"
+    )
+    parser.add_argument(
+        "--utility",
+        metavar="FORM",
+        help="of money: sqrt, 'power(0.8)', 'log(wealth=100)' or 'exponential(0.01)'",
+    )
+
+
+def reading(args: Namespace) -> dict[str, Any]:
+    """Return the keywords for `load`."""
+    keywords = pick(args, "types", "decimal", "sheet", "outside_option", "utility")
+    if args.trials:
+        keywords["trials"] = args.trials.split(",") if "," in args.trials else args.trials
+    return keywords
 
 
 def read_problem(args: Namespace) -> "oc.Problem":
-    problem = oc.load(args.file, args.types, decimal=args.decimal, sheet=args.sheet)
+    """Read the problem that the command's arguments describe."""
+    problem = oc.load(args.file, **reading(args))
     has_own_types = getattr(args, "type", None) or getattr(args, "type_range", None)
     if args.types is None and not has_own_types and not holds_json(args.file):
         warn("Without --types, each unit of cost is one unit of money for every agent.")
@@ -54,6 +74,7 @@ def add_terms(parser: ArgumentParser, shape: bool = True) -> None:
 
 
 def terms(args: Namespace) -> dict[str, Any]:
+    """Return the keywords for the contract's terms, as far as they were given."""
     return pick(args, "shape", "min_payment", "max_payment")
 
 
@@ -69,9 +90,38 @@ def add_search(parser: ArgumentParser, gap: bool = True) -> None:
         parser.add_argument(
             "--gap",
             metavar="G",
-            help="as a fraction of the largest expected reward "
-            "(default: 1e-6 for finitely many types, else 1e-4)",
+            help="as a fraction of the largest expected reward (default: 1e-6 for finitely many "
+            "types, else 1e-4, and less if little is at stake)",
         )
+
+
+def add_solver(parser: ArgumentParser) -> None:
+    """Add the arguments that `solver` reads."""
+    parser.add_argument("--solver", help="a MILP solver that Pyomo knows (default: highs)")
+    parser.add_argument(
+        "--solver-option",
+        action="append",
+        metavar="KEY=VALUE",
+        help="passed to the solver; may be repeated",
+    )
+
+
+def solver(args: Namespace) -> dict[str, Any]:
+    """Return the keywords `solver` and `solver_options`, as far as they were given."""
+    keywords = pick(args, "solver")
+    if options := getattr(args, "solver_option", None):
+        keywords["solver_options"] = dict(map(_solver_option, options))
+    return keywords
+
+
+def _solver_option(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise oc.InputError(f"--solver-option: {text!r} has no value. Write it like threads=2.")
+    try:
+        return key, json.loads(value)
+    except ValueError:
+        return key, value
 
 
 def search(args: Namespace, function: Callable[..., Any], *given: Any, **keywords: Any) -> Any:
@@ -82,7 +132,7 @@ def search(args: Namespace, function: Callable[..., Any], *given: Any, **keyword
             if state.seconds >= 0.5:
                 write(f"best {cell(state.value)}  bound {cell(state.bound)}  {state.seconds:.1f} s")
 
-        limits = terms(args) | pick(args, "gap", "time_limit")
+        limits = terms(args) | pick(args, "gap", "time_limit") | solver(args)
         return function(*given, progress=progress, **limits, **keywords)
 
 

@@ -15,14 +15,7 @@ def register(commands: Any) -> None:
     common.add_search(solve)
     _add_formulation(solve)
     solve.add_argument("--rational", action="store_true", help="prove optimality in fractions")
-    solve.add_argument("--solver", default="highs", help="a MILP solver that Pyomo knows")
-    solve.add_argument(
-        "--solver-option",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="passed to the solver; may be repeated",
-    )
+    common.add_solver(solve)
     solve.add_argument("--seed", type=int, default=0, help="for the search for a first contract")
     solve.add_argument("-o", "--output", metavar="FILE", help="also save the solution as JSON")
 
@@ -46,23 +39,12 @@ def _add_formulation(parser: Any) -> None:
 def _solve(args: Namespace) -> int:
     problem = common.read_problem(args)
     common.check_output(args.output, args.file, args.types)
-    options = common.pick(args, "rational", "formulation", "solver", "seed")
-    options["solver_options"] = dict(map(_solver_option, args.solver_option))
+    options = common.pick(args, "rational", "formulation", "seed")
     solution = common.search(args, oc.solve, problem, **options)
     status = common.show(args, solution)
     if args.output:
         solution.save(args.output)
     return status
-
-
-def _solver_option(text: str) -> tuple[str, Any]:
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise oc.InputError(f"--solver-option: {text!r} has no value. Write it like threads=2.")
-    try:
-        return key, json.loads(value)
-    except ValueError:
-        return key, value
 
 
 def _evaluate(args: Namespace) -> int:

@@ -45,7 +45,7 @@ def _sweep(args: Namespace) -> int:
     if temporary:
         args.checkpoint = f"{args.output}.checkpoint.json"
     options = common.terms(args) | common.pick(args, "gap", "time_limit")
-    reading = common.pick(args, "types", "decimal", "sheet")
+    reading = common.reading(args)
     with common.study(args) as study:
         result = oc.sweep(args.file, args.parameter, values, reading=reading, **options, **study)
     if args.output:

@@ -56,13 +56,18 @@ def solve_model(
         solver=solver,
         solver_options=solver_options,
     )
-    tolerance = settings.gap_for(problem)
+    tolerance = tolerances.FINITE_GAP if settings.gap is None else settings.gap
     with settings.watch as watch:
         search = _Search(model, settings)
         bound = search.run(max(tolerance, tolerances.SOLVER))
         if search.payments:
             return checked_solution(
-                problem, search.payments, bound * problem.scale, tolerance, "model", watch
+                problem,
+                search.payments,
+                bound * problem.scale,
+                tolerance * problem.scale,
+                "model",
+                watch,
             )
         if watch.stopped is Status.INTERRUPTED:
             raise KeyboardInterrupt

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+from optcontract.core.utility import Utility
 from optcontract.numeric import dot
 
 WALK_AWAY = "(walks away)"
@@ -39,21 +40,33 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Agent:
-    """The agent's `options`: the actions as listed, and then walking away if it may."""
+    """The agent's `options`: the actions as listed, and then walking away if it may.
+
+    Without a `utility`, a payment is worth its amount.
+    """
 
     options: tuple[Option, ...]
+    utility: Utility | None = None
 
     @property
     def may_leave(self) -> bool:
         """Whether the last option is walking away."""
         return self.options[-1].action is None
 
+    def worth_of(self, payment: Fraction) -> Fraction:
+        """Return the utility of a sure payment."""
+        return payment if self.utility is None else self.utility.exactly(payment)
+
     def lines(self, payments: Sequence[Fraction]) -> list[Line]:
         """Return a line for each option, in their order."""
+        utils = [self.worth_of(payment) for payment in payments]
         lines = []
         for option in self.options:
             pay = dot(option.probabilities, payments)
-            lines.append(Line(pay + option.outside, option.cost, pay, option.expected_reward - pay))
+            worth = pay if self.utility is None else dot(option.probabilities, utils)
+            lines.append(
+                Line(worth + option.outside, option.cost, pay, option.expected_reward - pay)
+            )
         return lines
 
 

@@ -10,7 +10,7 @@ from optcontract import numeric, tolerances
 from optcontract.core import welfare
 from optcontract.core.agent import Line
 from optcontract.core.distributions import Discrete, Distribution
-from optcontract.core.problem import MAX_OUTCOMES, Problem, agent_of, check_problem
+from optcontract.core.problem import MAX_OUTCOMES, Problem, agent_of, check_payment, check_problem
 from optcontract.core.responses import BEYOND, Span, expected_gain, finite, lines_of, shares
 from optcontract.display import Record, Result
 from optcontract.errors import check_keys, warn
@@ -60,11 +60,14 @@ class Evaluation(Result):
     expected_pay
         What the principal pays.
     rent
-        What agents keep after their cost of effort.
+        What agents keep after their cost of effort and their outside option, as sure money.
     first_best
-        The welfare if every type took its efficient action. No contract earns more.
+        What the principal would keep if it saw effort and types, and paid sure wages. No contract
+        earns more, unless it has larger fines for an agent who cannot leave.
     responses
         Who does what, from the cheapest types to the dearest.
+    risk_premium
+        The part of the pay that only makes up for risk. It is None without a `utility`.
 
     Examples
     --------
@@ -80,6 +83,12 @@ class Evaluation(Result):
     rent: float
     first_best: float
     responses: tuple[Response, ...]
+    risk_premium: float | None = None
+
+    @property
+    def hires_nobody(self) -> bool:
+        """Whether every type walks away."""
+        return all(response.action is None for response in self.responses)
 
     def to_records(self) -> list[Record]:
         """Return a row for each action that some type takes."""
@@ -90,7 +99,8 @@ class Evaluation(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the evaluation as JSON data."""
-        return asdict(self) | {"responses": [asdict(response) for response in self.responses]}
+        data = asdict(self) | {"responses": [asdict(response) for response in self.responses]}
+        return {key: value for key, value in data.items() if value is not None}
 
     def _summary(self) -> Record:
         return money_summary(self)
@@ -133,8 +143,10 @@ def exact_payments(problem: Problem, payments: Any) -> tuple[Fraction, ...]:
     if isinstance(payments, Mapping):
         check_keys(payments, "payments", problem.outcomes)
         payments = [payments[name] for name in problem.outcomes]
-    contract = numeric.exact_list(payments, "payments", MAX_OUTCOMES, signed=False)
+    contract = numeric.exact_list(payments, "payments", MAX_OUTCOMES)
     numeric.check_length(contract, "payments", len(problem.outcomes), "outcome")
+    lowest = min(contract)
+    check_payment(problem, lowest, f"payments[{contract.index(lowest)}]")
     return contract
 
 
@@ -142,14 +154,19 @@ def describe(problem: Problem, payments: Sequence[Fraction]) -> Evaluation:
     """Evaluate a contract that is already valid, without warnings."""
     lines = lines_of(problem, payments)
     played = shares(lines, problem.types)
-    pay = sum(mass * lines[span.option].pay for span, mass in played)
-    rent = welfare.mean_utility(lines, problem.types)
+    pay = float(sum(mass * lines[span.option].pay for span, mass in played))
+    premium = welfare.risk_premium(problem, lines)
+
+    def without_dust(amount: float) -> float:
+        return amount if amount > tolerances.NOISE * abs(pay) else 0.0
+
     return Evaluation(
         value=float(sum(mass * lines[span.option].gain for span, mass in played)),
-        expected_pay=float(pay),
-        rent=rent if rent > tolerances.NOISE / 10 * abs(float(pay)) else 0.0,
-        first_best=welfare.first_best(problem),
+        expected_pay=pay,
+        rent=without_dust(welfare.rent(problem, lines, min(payments))),
+        first_best=float(welfare.first_best(problem, min(payments))),
         responses=tuple(_response(problem, lines, span, mass) for span, mass in played),
+        risk_premium=None if premium is None else without_dust(premium),
     )
 
 
@@ -169,12 +186,17 @@ def _response(problem: Problem, lines: Sequence[Line], span: Span, mass: Fractio
 
 def money_summary(evaluation: Evaluation) -> Record:
     """Return the labelled figures that every result with an evaluation shows."""
-    return {
+    summary: Record = {
         "value": evaluation.value,
         "expected pay": evaluation.expected_pay,
         "agents' rent": evaluation.rent,
-        "first best": evaluation.first_best,
     }
+    if evaluation.risk_premium is not None:
+        summary["risk premium"] = evaluation.risk_premium
+    summary["first best"] = evaluation.first_best
+    if evaluation.hires_nobody:
+        summary["hired"] = "nobody: every agent walks away"
+    return summary
 
 
 def type_range(span: Span, types: Distribution) -> tuple[float, float | None]:

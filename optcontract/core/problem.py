@@ -13,16 +13,22 @@ import numpy as np
 from optcontract import numeric, storage
 from optcontract.core.agent import Agent, Option, walking_away
 from optcontract.core.distributions import Distribution, as_distribution
-from optcontract.errors import InputError, brief, check_keys, suggest
+from optcontract.core.utility import Utility, as_utility
+from optcontract.errors import InputError, brief, check_keys, suggest, warn
 from optcontract.numeric import Floats
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_ACTIONS = 20_000
 MAX_OUTCOMES = 5_000
 MAX_CELLS = 2_000_000
+MAX_TRIALS = 10**15
+#: The `outside_option` of an agent who cannot walk away.
+CANNOT_LEAVE = "none"
 
 _REQUIRED = ("rewards", "costs", "probabilities")
-_OPTIONAL = ("types", "name", "actions", "outcomes", "about")
+#: A file that uses none of these keys is written as version 1, which older releases can read.
+_SINCE_VERSION_2 = ("trials", "outside_option", "utility")
+_OPTIONAL = ("types", "name", "actions", "outcomes", "about", *_SINCE_VERSION_2)
 
 
 class ExactData(NamedTuple):
@@ -50,9 +56,8 @@ class Problem:
     """An immutable, validated contract problem, in the user's own units.
 
     An agent of type θ who is offered payments p takes the action a that maximises
-    ``probabilities[a] · p - θ costs[a]``. Ties go to the principal, who earns
-    ``probabilities[a] · (rewards - p)``, and then to the first action listed. If no action
-    is free, the agent may also walk away.
+    ``probabilities[a] · u(p) - θ costs[a]``. Ties go to the principal, who earns
+    ``probabilities[a] · (rewards - p)``, and then to the first action listed.
 
     Parameters
     ----------
@@ -71,6 +76,17 @@ class Problem:
         Optional names. Actions and outcomes are otherwise named by their index.
     about
         Any JSON data to keep with the problem.
+    trials
+        How many observed jobs stand behind each row of `probabilities`: one number, or one for
+        each action. `hedge` and `assess` use it; `solve` and `evaluate` take the rows as exact.
+    outside_option
+        The utility that the agent can always walk away to, or ``"none"`` if it cannot leave.
+        Stating either allows negative payments. By default the agent may walk away, to u(0), only
+        if no action is free.
+    utility
+        The u of an agent who dislikes risk: ``"sqrt"``, ``{"kind": "power", "exponent": e}``,
+        ``{"kind": "log"}`` or ``{"kind": "exponential", "aversion": r}``. An object may add
+        `wealth` and `scale`. By default ``u(p) = p``.
 
     Examples
     --------
@@ -91,6 +107,9 @@ class Problem:
         actions: Any = None,
         outcomes: Any = None,
         about: Any = None,
+        trials: Any = None,
+        outside_option: Any = None,
+        utility: Any = None,
     ) -> None:
         if hasattr(probabilities, "columns"):
             actions, costs = _labelled(probabilities.index, actions, costs, "costs")
@@ -115,6 +134,11 @@ class Problem:
         self._exact = ExactData(tuple(exact_rows), exact_rewards, exact_costs)
         self._types = as_distribution(types)
         self._about = _about_text(about)
+        self._trials = _trials(trials, self.actions)
+        self._utility = as_utility(utility)
+        self._outside_option = _outside_option(outside_option)
+        if self._utility and self._outside_option is None and all(exact_costs):
+            _check_unpaid(self._utility)
 
     @property
     def exact(self) -> ExactData:
@@ -161,6 +185,23 @@ class Problem:
         """A copy of the notes that are kept with the problem."""
         return json.loads(self._about)
 
+    @property
+    def trials(self) -> tuple[int, ...] | None:
+        """The number of observed jobs behind each row of `probabilities`, if that is known."""
+        return self._trials
+
+    @property
+    def outside_option(self) -> float | str | None:
+        """The utility of walking away, ``"none"``, or None if it was not stated."""
+        if isinstance(self._outside_option, Fraction):
+            return float(self._outside_option)
+        return self._outside_option
+
+    @property
+    def utility(self) -> dict[str, Any] | None:
+        """The agent's utility of money as in a problem file, or None if it is risk neutral."""
+        return None if self._utility is None else self._utility.to_dict()
+
     @cached_property
     def scale(self) -> float:
         """The largest expected reward in size, or 1. Gaps are fractions of it."""
@@ -173,9 +214,14 @@ class Problem:
             Option(a, self.actions[a], costs[a], row, numeric.dot(row, rewards))
             for a, row in enumerate(rows)
         ]
-        if all(costs):
-            options.append(walking_away(len(rewards), Fraction(0)))
-        return Agent(tuple(options))
+        agent = Agent(tuple(options), self._utility)
+        if isinstance(self._outside_option, Fraction):
+            outside = self._outside_option
+        elif self._outside_option is None and all(costs):
+            outside = agent.worth_of(Fraction(0))
+        else:
+            return agent
+        return Agent((*options, walking_away(len(rewards), outside)), self._utility)
 
     def replace(self, **changes: Any) -> "Problem":
         """Return a copy with some of the constructor's arguments changed.
@@ -196,14 +242,23 @@ class Problem:
             "actions": self._actions,
             "outcomes": self._outcomes,
             "about": self.about,
+            "trials": self._trials,
+            "outside_option": self._outside_option,
+            "utility": self.utility,
         }
+        if self._trials and "probabilities" in changes and "trials" not in changes:
+            rows = numeric.as_list(changes["probabilities"], "probabilities", MAX_ACTIONS)
+            if len(rows) != len(self._trials):
+                warn("trials: were dropped, since the number of actions changed. Give new ones.")
+                current["trials"] = None
         return Problem(**current | changes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of a problem file. Nothing is rounded."""
         rows, rewards, costs = self._exact
+        outside: Any = self._outside_option
         data = {
-            "version": FORMAT_VERSION,
+            "version": 1,
             "name": self._name,
             "about": self.about,
             "outcomes": self._outcomes and list(self._outcomes),
@@ -211,8 +266,15 @@ class Problem:
             "actions": self._actions and list(self._actions),
             "costs": [numeric.to_json(cost) for cost in costs],
             "probabilities": [[numeric.to_json(chance) for chance in row] for row in rows],
+            "trials": self._trials and list(self._trials),
             "types": self._types.to_dict(),
+            "outside_option": numeric.to_json(outside)
+            if isinstance(outside, Fraction)
+            else outside,
+            "utility": self.utility,
         }
+        if any(data[key] is not None for key in _SINCE_VERSION_2):
+            data["version"] = 2
         return {key: value for key, value in data.items() if value is not None}
 
     @classmethod
@@ -251,7 +313,17 @@ class Problem:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
             return NotImplemented
-        fields = ("exact", "name", "actions", "outcomes", "about", "types")
+        fields = (
+            "exact",
+            "name",
+            "actions",
+            "outcomes",
+            "about",
+            "types",
+            "trials",
+            "_outside_option",
+            "utility",
+        )
         return all(getattr(self, field) == getattr(other, field) for field in fields)
 
     def __hash__(self) -> int:
@@ -297,6 +369,69 @@ def index_of(key: Any, names: tuple[str, ...], field: str) -> int:
     if isinstance(key, str) and key in names:
         return names.index(key)
     raise InputError(f"{field}: {brief(key)} is not in the problem. {suggest(key, names)}")
+
+
+def check_payment(problem: Problem, payment: Fraction, field: str) -> None:
+    """Refuse a payment that the problem's agent cannot be given."""
+    if payment < 0 and problem.outside_option is None:
+        raise InputError(
+            f"{field}: {float(payment):g} is negative, and a fine needs an outside_option. "
+            'Use a number of at least 0, or state what the agent can walk away to (or "none").'
+        )
+    if utility := agent_of(problem).utility:
+        utility.check(payment, field)
+
+
+def refuse_utility(problem: Problem, reason: str) -> None:
+    """Refuse a problem with a `utility`, on a route whose mathematics does not carry over."""
+    if problem.utility is not None:
+        raise InputError(f"utility: {reason} Use solve, or leave out the utility.")
+
+
+def _trials(trials: Any, actions: tuple[str, ...]) -> tuple[int, ...] | None:
+    if trials is None:
+        return None
+    if hasattr(trials, "keys") and list(trials.keys()) != list(range(len(actions))):
+        by_name = {str(key): value for key, value in trials.items()}
+        check_keys(by_name, "trials", actions)
+        trials = [by_name[action] for action in actions]
+    elif isinstance(trials, Mapping):
+        trials = list(trials.values())
+    if isinstance(trials, str) or not hasattr(trials, "__len__"):
+        return (_jobs(trials, "trials"),) * len(actions)
+    items = numeric.as_list(trials, "trials", MAX_ACTIONS)
+    numeric.check_length(items, "trials", len(actions), "action, or a single number")
+    return tuple(_jobs(item, f"trials[{a}]") for a, item in enumerate(items))
+
+
+def _jobs(value: Any, field: str) -> int:
+    count = numeric.exact(value, field)
+    if count == 0:
+        raise InputError(f"{field}: an action has no jobs. Observe some, or leave the action out.")
+    if count.denominator != 1 or not 0 < count <= MAX_TRIALS:
+        raise InputError(
+            f"{field}: {float(count):g} is not a number of jobs. Use a whole number of at least 1."
+        )
+    return int(count)
+
+
+def _outside_option(value: Any) -> Fraction | str | None:
+    if value is None:
+        return None
+    if isinstance(value, str) and value.strip().lower() == CANNOT_LEAVE:
+        return CANNOT_LEAVE
+    try:
+        return numeric.exact(value, "outside_option")
+    except InputError as error:
+        raise InputError(f'{error} For an agent who cannot leave, write "none".') from None
+
+
+def _check_unpaid(utility: Utility) -> None:
+    if not utility.allows(Fraction(0)):
+        raise InputError(
+            "outside_option: no action is free, so the agent could walk away to u(0), and this "
+            "utility has no value there. State an outside_option, or give the utility some wealth."
+        )
 
 
 def _labelled(labels: Any, names: Any, values: Any, field: str) -> tuple[Any, Any]:

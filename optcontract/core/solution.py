@@ -12,7 +12,7 @@ from optcontract.display import Record, Result, payment_records
 from optcontract.errors import InputError, check_keys, naming
 from optcontract.stopping import Status, Watch
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,9 @@ class Solution(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of a solution file."""
-        data = {"version": FORMAT_VERSION, **asdict(self)} | {
+        # Only what version 1 cannot hold makes a file version 2.
+        plain = min(self.payments) >= 0 and self.evaluation.risk_premium is None
+        data = {"version": 1 if plain else 2, **asdict(self)} | {
             "payments": list(self.payments),
             "status": self.status.value,
             "outcomes": list(self.outcomes),
@@ -159,7 +161,7 @@ def _typed(data: dict[str, Any]) -> dict[str, Any]:
     """Convert the fields of a solution file from their JSON form."""
     evaluation = dict(data["evaluation"])
     responses = tuple(Response(**response) for response in evaluation.pop("responses"))
-    payments = numeric.exact_list(data["payments"], "payments", MAX_OUTCOMES, signed=False)
+    payments = numeric.exact_list(data["payments"], "payments", MAX_OUTCOMES)
     numeric.check_length(payments, "payments", len(data["outcomes"]), "outcome")
     typed: dict[str, Any] = {
         "payments": tuple(map(float, payments)),
@@ -193,7 +195,7 @@ def checked_solution(
     watch: Watch,
     **extras: Any,
 ) -> Solution:
-    """Evaluate `payments` afresh, and call them optimal only within `gap` of `bound`."""
+    """Evaluate `payments` afresh, and call them optimal only within `gap`, in money, of `bound`."""
     contract = tuple(float(payment) + 0.0 for payment in payments)
     evaluation = describe(problem, numeric.decimals(contract))
     bound = max(float(bound), evaluation.value)
@@ -202,7 +204,7 @@ def checked_solution(
         payments=contract,
         value=evaluation.value,
         bound=bound,
-        status=watch.status(reached <= gap),
+        status=watch.status(bound - evaluation.value <= gap),
         gap=reached,
         outcomes=problem.outcomes,
         evaluation=evaluation,

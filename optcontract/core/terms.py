@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 from optcontract import numeric
-from optcontract.core.problem import Problem
+from optcontract.core.problem import Problem, check_payment
 from optcontract.core.shapes import SHAPES, UNRESTRICTED, Bonus, Shape, ShapeRule
 from optcontract.errors import InputError, check_choice
 
@@ -85,7 +85,9 @@ class Terms:
         cap = None
         headroom = None
         if max_payment is not None and max_payment != math.inf:
-            cap = numeric.exact(max_payment, "max_payment", signed=floor < 0)
+            cap = numeric.exact(
+                max_payment, "max_payment", signed=problem.outside_option is not None
+            )
             headroom = cap - floor
             if headroom < 0:
                 raise InputError("min_payment: is above max_payment. Lower it, or raise the cap.")
@@ -131,7 +133,11 @@ def rule_of(shape: Any) -> ShapeRule:
 
 
 def _floor(problem: Problem, min_payment: Any) -> Fraction:
-    return numeric.exact(min_payment, "min_payment", signed=False)
+    if min_payment == -math.inf:
+        raise InputError("min_payment: fines need a limit. Give one that you would never reach.")
+    floor = numeric.exact(min_payment, "min_payment")
+    check_payment(problem, floor, "min_payment")
+    return floor
 
 
 def _normalised(bonus: Bonus) -> Bonus:

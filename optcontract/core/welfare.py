@@ -1,44 +1,182 @@
-"""How the surplus is split: what agents keep, and what the principal could have at best."""
+"""How the surplus is split: what agents keep, what risk costs, and what could be had at best.
+
+All of it is measured against the agent's *fallback*: its outside option if it may leave, and
+otherwise the cheapest action, unpaid or at the contract's largest fine.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
-from optcontract import tolerances
-from optcontract.core.agent import Line
+import numpy as np
+
+from optcontract import numeric, tolerances
+from optcontract.core.agent import Agent, Line
 from optcontract.core.distributions import Discrete, Distribution
-from optcontract.core.problem import Problem
-from optcontract.core.responses import finite, lines_of, shares
+from optcontract.core.problem import Problem, agent_of
+from optcontract.core.responses import Span, earnings, finite, shares
+from optcontract.core.utility import Utility
+from optcontract.numeric import Floats
 
 _LARGEST_TYPE = 1e100
+#: Means of a curved function over continuous types use this many pieces of equal mass.
+_PIECES = 4096
 
 
-def first_best(problem: Problem) -> float:
-    """Return the welfare when every type takes its efficient action."""
+class _Fallback(NamedTuple):
+    """The agent can always have the utility ``worth - θ cost``."""
+
+    worth: Fraction
+    cost: Fraction
+
+
+def _fallback(agent: Agent, lowest_payment: Fraction) -> _Fallback:
+    if agent.may_leave:
+        return _Fallback(agent.options[-1].outside, Fraction(0))
+    payment = min(lowest_payment, Fraction(0))
+    if agent.utility and not agent.utility.allows(payment):
+        payment = lowest_payment
+    return _Fallback(agent.worth_of(payment), min(option.cost for option in agent.options))
+
+
+def first_best(problem: Problem, lowest_payment: Fraction) -> Fraction:
+    """Return what a principal who saw effort and types would keep.
+
+    It would pay each type a sure wage that leaves it at its fallback. No contract whose payments
+    are all at least `lowest_payment` earns more.
+    """
+    agent = agent_of(problem)
+    fallback = _fallback(agent, lowest_payment)
+    if agent.utility:
+        return Fraction(_insured_first_best(agent, agent.utility, fallback, problem.types))
     # An agent who is paid the whole reward maximises welfare.
-    return mean_utility(lines_of(problem, problem.exact.rewards), problem.types)
+    return _mean_surplus(agent.lines(problem.exact.rewards), fallback, problem.types)
 
 
-def welfare_bound(problem: Problem) -> float:
+def welfare_bound(problem: Problem, floor: Fraction) -> float:
     """Return a value that no contract or menu exceeds, allowing for the first best's rounding."""
+    best = float(first_best(problem, floor))
     if isinstance(problem.types, Discrete):
-        return first_best(problem)
-    return first_best(problem) + tolerances.QUADRATURE * problem.scale
+        return best
+    return best + tolerances.QUADRATURE * problem.scale
 
 
-def mean_utility(lines: Sequence[Line], types: Distribution) -> float:
-    """Return the agent's utility at its best line, averaged over the types."""
+def stake(problem: Problem, floor: Fraction) -> float:
+    """Return the first best less the value of paying only the floor: the most there is to gain.
+
+    It is 0 only if that is certain, since the rounding of the cost of effort is added to it.
+    """
+    agent = agent_of(problem)
+    least = earnings(problem, [floor] * len(problem.outcomes))
+    difference = max(float(first_best(problem, floor) - least), 0.0)
+    if agent.utility:
+        return difference + tolerances.NOISE * problem.scale
+    efficient = agent.lines(problem.exact.rewards)
+    effort = _mean_effort(efficient, _fallback(agent, floor), problem.types)
+    return difference + tolerances.NOISE * effort
+
+
+def rent(problem: Problem, lines: Sequence[Line], lowest_payment: Fraction) -> float:
+    """Return what agents keep beyond their fallback, as sure money."""
+    agent = agent_of(problem)
+    fallback = _fallback(agent, lowest_payment)
+    if agent.utility is None:
+        return float(_mean_surplus(lines, fallback, problem.types))
+    played = [span for span, _ in shares(lines, problem.types)]
+    thetas, weights = _nodes(problem.types, [finite(span.high) for span in played[:-1]])
     total = 0.0
-    for span, mass in shares(lines, types):
+    start = 0
+    for span in played:
         line = lines[span.option]
-        total += float(mass * line.worth)
-        if line.cost:
-            total -= float(line.cost) * _partial_mean(types, span.high, span.has_high)
-            total += float(line.cost) * _partial_mean(types, span.low, not span.has_low)
+        inside = slice(start, _count_up_to(span, problem.types, thetas))
+        needed = float(fallback.worth) + thetas[inside] * float(line.cost - fallback.cost)
+        if agent.options[span.option].action is not None:
+            # A sure wage of h(worth) would do as well, and one of h(needed) would just be accepted.
+            spare = _sure_wage(agent.utility, line) - agent.utility.money(needed)
+            total += float(weights[inside] @ np.maximum(spare, 0))
+        start = inside.stop
+    return total
+
+
+def risk_premium(problem: Problem, lines: Sequence[Line]) -> float | None:
+    """Return how much more is paid than the sure wages that agents would like as well."""
+    agent = agent_of(problem)
+    if agent.utility is None:
+        return None
+    total = 0.0
+    for span, mass in shares(lines, problem.types):
+        line = lines[span.option]
+        if agent.options[span.option].action is not None:
+            total += float(mass) * (float(line.pay) - _sure_wage(agent.utility, line))
+    return total
+
+
+def _sure_wage(utility: Utility, line: Line) -> float:
+    # Concavity puts it at or below the expected pay, even where floats no longer resolve u.
+    return min(float(utility.money(float(line.worth))), float(line.pay))
+
+
+def _mean_surplus(lines: Sequence[Line], fallback: _Fallback, types: Distribution) -> Fraction:
+    """Return the agent's mean utility above its fallback. Only the effort in it is rounded."""
+    played = shares(lines, types)
+    worth = sum(
+        (mass * (lines[s.option].worth - fallback.worth) for s, mass in played), Fraction(0)
+    )
+    return worth - Fraction(_mean_effort(lines, fallback, types))
+
+
+def _mean_effort(lines: Sequence[Line], fallback: _Fallback, types: Distribution) -> float:
+    """Return the mean cost of the effort that the types put in beyond their fallback's."""
+    total = 0.0
+    for span, _ in shares(lines, types):
+        extra_cost = float(lines[span.option].cost - fallback.cost)
+        if extra_cost:
+            up_to_high = _partial_mean(types, span.high, span.has_high)
+            before_low = _partial_mean(types, span.low, not span.has_low)
+            total += extra_cost * (up_to_high - before_low)
     return total
 
 
 def _partial_mean(types: Distribution, limit: Fraction, inclusive: bool) -> float:
-    """Return E[θ; θ ≤ x], which by parts is ``x G(x) - ∫G``."""
-    # Clipping x to the highest type keeps the difference accurate.
+    """Return E[θ; θ ≤ x]."""
+    if isinstance(types, Discrete):
+        count = types.count_below(limit, inclusive)
+        return float(types.weights[:count] @ types.values[:count])
+    # By parts it is x G(x) - ∫G. Clipping x to the highest type keeps the difference accurate.
     end = min(finite(limit), types.support[1], _LARGEST_TYPE)
     return end * float(types.mass_below(limit, inclusive)) - types.area_below(end)
+
+
+def _insured_first_best(
+    agent: Agent, utility: Utility, fallback: _Fallback, types: Distribution
+) -> float:
+    thetas, weights = _nodes(types, [])
+    best = np.full(len(thetas), 0.0 if agent.may_leave else -np.inf)
+    for option in agent.options:
+        if option.action is not None:
+            needed = float(fallback.worth) + thetas * float(option.cost - fallback.cost)
+            best = np.maximum(best, float(option.expected_reward) - utility.money(needed))
+    return float(weights @ best)
+
+
+def _nodes(types: Distribution, breaks: list[float]) -> tuple[Floats, Floats]:
+    """Return ascending types and weights that integrate a function smooth between `breaks`."""
+    if isinstance(types, Discrete):
+        return types.values, types.weights
+    tail = 2.0 ** -np.arange(12, 40, 0.25)
+    chances = np.concatenate([tail, np.arange(1, _PIECES) / _PIECES, 1 - tail])
+    edges = np.unique([types.support[0], *types.quantile(chances), *breaks])
+    edges = edges[edges <= _LARGEST_TYPE]
+    # Each edge keeps its own atom, and the mass between two edges stands at their middle.
+    middles = (edges[:-1] + edges[1:]) / 2
+    thetas = np.c_[np.r_[edges[0], middles], edges].ravel()
+    reached = np.c_[types.cdf(np.nextafter(edges, -np.inf)), types.cdf(edges)].ravel()
+    reached[-1] = types.total_mass
+    return thetas, np.diff(np.maximum.accumulate(reached), prepend=0)
+
+
+def _count_up_to(span: Span, types: Distribution, thetas: Floats) -> int:
+    if isinstance(types, Discrete):
+        return types.count_below(span.high, span.has_high)
+    highest = numeric.float_below(span.high, inclusive=span.has_high)
+    return int(np.searchsorted(thetas, highest, side="right"))

@@ -22,6 +22,9 @@ def load(
     *,
     decimal: str | None = None,
     sheet: str | None = None,
+    trials: Any = None,
+    outside_option: Any = None,
+    utility: Any = None,
 ) -> Problem:
     """Read a problem from a JSON file, or from a table in a CSV, TSV or xlsx file.
 
@@ -34,6 +37,8 @@ def load(
         "." or ",", for a table whose numbers do not show which is the decimal mark.
     sheet
         The sheet's name, for a workbook with several.
+    trials, outside_option, utility
+        Replace the file's, as in `Problem`.
     """
     if storage.holds_json(path):
         data = storage.read_json(path)
@@ -43,7 +48,9 @@ def load(
         table = read_table(path, decimal, sheet)
         with naming(path):
             problem = _from_table(table)
-    return with_types(problem, types, decimal)
+    given = {"trials": trials, "outside_option": outside_option, "utility": utility}
+    changes = {key: value for key, value in given.items() if value is not None}
+    return with_types(problem.replace(**changes) if changes else problem, types, decimal)
 
 
 def with_types(problem: Problem, types: Any, decimal: str | None = None) -> Problem:

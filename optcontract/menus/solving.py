@@ -19,6 +19,7 @@ from optcontract.menus.deterministic import best_deterministic
 from optcontract.menus.randomized import best_randomized, check_size
 from optcontract.milp.formulations.blocks import few_types
 from optcontract.milp.formulations.scaled import Scaled, Units
+from optcontract.milp.precision import Precision
 from optcontract.milp.search.driver import optimise
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
@@ -49,7 +50,7 @@ def menu(
     terms = Terms.of(problem, None, min_payment, max_payment)
     (family,) = terms.families
     settings = Settings.of(gap=gap, time_limit=time_limit, progress=progress)
-    tolerance, scale = settings.gap_for(problem), problem.scale
+    tolerance, scale = Precision.of(problem, terms, settings.gap).gap / problem.scale, problem.scale
     bucketed = buckets is not None or not isinstance(problem.types, Discrete)
     coarse = problem
     if bucketed:
@@ -58,7 +59,7 @@ def menu(
     if randomized:
         check_size(len(types), len(agent_of(problem).options))
     with settings.watch as watch:
-        single = optimise(problem, terms, replace(settings, gap=tolerance / 2))[0]
+        single = optimise(problem, terms, settings, Precision.of(problem, terms, tolerance / 2))[0]
         best = plain = evaluate_menu(problem, [single])
         scaled, known = (
             Scaled.of(coarse, family, Units(scale)),
@@ -73,7 +74,7 @@ def menu(
             proposals = chain(proposals, lotteries)
         if claim < known - 20 * tolerances.SOLVER * max(1, abs(known)):
             raise SolverError("HiGHS bounds all menus below what a single contract earns.")
-        bound = min(np.inf if bucketed else claim * scale, welfare_bound(problem))
+        bound = min(np.inf if bucketed else claim * scale, welfare_bound(problem, terms.floor))
         for items in _variants(problem, family, proposals):
             if bound - best.value <= tolerance * scale * 0.6:
                 break

@@ -4,9 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from optcontract import numeric, tolerances
-from optcontract.core.distributions import Discrete
-from optcontract.core.problem import Problem
+from optcontract import numeric
 from optcontract.errors import check_choice
 from optcontract.milp.solvers import Solver
 from optcontract.numeric import Number
@@ -49,11 +47,3 @@ class Settings:
             seed=numeric.whole(seed, "seed", 0),
             watch=Watch(time_limit, progress),
         )
-
-    def gap_for(self, problem: Problem) -> float:
-        """Return the gap to close, as a fraction of the problem's scale."""
-        if self.gap is not None:
-            return self.gap
-        if isinstance(problem.types, Discrete):
-            return tolerances.FINITE_GAP
-        return tolerances.CONTINUOUS_GAP

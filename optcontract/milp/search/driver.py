@@ -3,13 +3,16 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from optcontract import tolerances
 from optcontract.core.problem import Problem
 from optcontract.core.terms import Terms
 from optcontract.errors import SolverError
 from optcontract.milp.formulations.blocks import few_types
 from optcontract.milp.formulations.cells import Cells
-from optcontract.milp.formulations.scaled import Scaled, Units
+from optcontract.milp.formulations.scaled import Scaled
+from optcontract.milp.precision import Precision
 from optcontract.milp.search.branching import LadderSearch
 from optcontract.milp.search.heuristic import evolve
 from optcontract.milp.search.incumbent import Incumbent
@@ -18,14 +21,15 @@ from optcontract.milp.settings import Settings
 from optcontract.stopping import Watch
 
 
-def optimise(problem: Problem, terms: Terms, settings: Settings) -> tuple[tuple[float, ...], float]:
-    """Return the best payments found, and an upper bound in the user's money.
-
-    The bound is -inf if it cannot be told from the payments' own value.
-    """
-    units = Units(problem.scale)
-    gap = settings.gap_for(problem) * problem.scale / units.size
+def optimise(
+    problem: Problem, terms: Terms, settings: Settings, precision: Precision
+) -> tuple[tuple[float, ...], float]:
+    """Return the best payments found for a risk-neutral agent, and an upper bound in money."""
+    units = precision.units
+    gap = precision.gap_in_units
     incumbent = Incumbent(problem, terms, units, settings.watch)
+    if precision.stake == 0:
+        return incumbent.payments, incumbent.earnings
     families = [Scaled.of(problem, family, units) for family in terms.families]
     target = max(tolerances.SEARCH_SHARE_OF_GAP * gap, tolerances.SETTLED)
     # A bound below a value that is reached is a solver's error, so try once more another way.
@@ -45,15 +49,18 @@ def optimise(problem: Problem, terms: Terms, settings: Settings) -> tuple[tuple[
             "Try another solver or formulation, or a rational solve."
         )
     incumbent.tidy(tolerances.TIDY_SHARE_OF_GAP * gap)
-    if bound <= incumbent.value + tolerances.SETTLED:
-        return incumbent.payments, -math.inf
-    return incumbent.payments, units.to_money(bound)
+    settled = bound <= incumbent.value + tolerances.SETTLED
+    return incumbent.payments, precision.widened(
+        incumbent.earnings if settled else units.to_money(bound)
+    )
 
 
 def _run_ladder(
     families: list[Scaled], incumbent: Incumbent, settings: Settings, gap: float, split: bool
 ) -> float:
-    cells = Cells.of(incumbent.problem.types, gap)
+    # A mass that is misjudged costs up to the whole spread of the rewards.
+    spread = max(float(np.ptp(families[0].rewards - families[0].base)), 1.0)
+    cells = Cells.of(incumbent.problem.types, gap / spread)
     searches = [LadderSearch(scaled, cells, incumbent, settings, gap, split) for scaled in families]
     # The most promising family goes first, since its contract may rule out the others.
     for search in sorted(searches, key=lambda search: -search.bound):

@@ -25,7 +25,7 @@ _TIDY_DIGITS = range(3, 12)
 
 
 class Incumbent:
-    """`payments` and their true `value`, in `units`.
+    """`payments` and their true `value` in `units`, which is `earnings` in money.
 
     Optima sit on ties, and solvers land on either side. So a proposal is taken only for who does
     what, and the payments for that come from an exact linear program.
@@ -37,6 +37,7 @@ class Incumbent:
         self.watch = watch
         self.payments: tuple[float, ...] = ()
         self.value = -math.inf
+        self.earnings = -math.inf
         self._incentives: Incentives | None = None
         self._priced: dict[tuple[Group, ...], float] = {}
         self._untidy: tuple[Scaled, Floats] | None = None
@@ -45,11 +46,13 @@ class Incumbent:
 
     def consider(self, payments: tuple[float, ...], allowance: float = -tolerances.NOISE) -> bool:
         """Keep `payments` unless they earn over `allowance` less than the incumbent."""
-        value = self.units.from_money(earnings(self.problem, numeric.decimals(payments)))
+        money = earnings(self.problem, numeric.decimals(payments))
+        value = self.units.from_money(money)
         if value < self.value - allowance:
             return False
         self.payments = payments
         self.value = value
+        self.earnings = float(money)
         self._untidy = None
         return True
 

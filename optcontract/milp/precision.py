@@ -1,0 +1,76 @@
+"""What gap to aim for, in which units, and whether floating point can resolve it."""
+
+from dataclasses import dataclass
+
+from optcontract import tolerances
+from optcontract.core import welfare
+from optcontract.core.distributions import Discrete
+from optcontract.core.problem import Problem
+from optcontract.core.responses import earnings, lines_of
+from optcontract.core.terms import Terms
+from optcontract.errors import warn
+from optcontract.milp.formulations.scaled import Units
+
+
+@dataclass(frozen=True)
+class Precision:
+    """How finely a problem is to be solved.
+
+    Attributes
+    ----------
+    gap
+        The gap to close, in money.
+    stake
+        The most that any contract gains over paying only the floor, in money.
+    units
+        For models. The value of paying only the floor is their 0.
+    resolvable
+        Whether the solver's tolerance, in these units, is within the gap.
+    """
+
+    gap: float
+    stake: float
+    units: Units
+    resolvable: bool
+
+    @classmethod
+    def of(cls, problem: Problem, terms: Terms, gap: float | None) -> "Precision":
+        """Work out the precision for the user's `gap`, a fraction of the scale, or by default."""
+        stake = welfare.stake(problem, terms.floor)
+        # Large rewards that no contract can change must not excuse a poor answer.
+        yardstick = min(problem.scale, stake)
+
+        # Models have to hold the differences between the options' gains, so their unit cannot be
+        # much smaller than those. Within that limit it follows the yardstick.
+        gains = [line.gain for line in lines_of(problem, terms.least)]
+        spread = max(float(max(gains) - min(gains)), stake) or problem.scale
+        wished = min(tolerances.UNIT_OVER_STAKE * yardstick, spread, problem.scale)
+        size = max(wished, spread / tolerances.SPREAD_OVER_UNIT)
+
+        if gap is None:
+            finite = isinstance(problem.types, Discrete)
+            money = yardstick * (tolerances.FINITE_GAP if finite else tolerances.CONTINUOUS_GAP)
+            needed = money
+        else:
+            money = gap * problem.scale
+            # Whoever asks for no gap at all gets the solver's tolerance, as a share of the scale.
+            needed = max(gap, tolerances.SOLVER) * problem.scale
+        resolvable = stake == 0 or needed >= tolerances.SOLVER * size
+        return cls(money, stake, Units(size, earnings(problem, terms.least)), resolvable)
+
+    @property
+    def gap_in_units(self) -> float:
+        """The gap as a model counts it."""
+        return self.gap / self.units.size
+
+    def widened(self, bound: float) -> float:
+        """Return a solver's bound, in money, with room for a tolerance that exceeds the gap."""
+        if self.resolvable:
+            return bound
+        blur = tolerances.CONTRADICTION * self.units.size
+        warn(
+            f"Floating point resolves this problem only to about {blur:.2g}, which is more than "
+            f"the gap of {self.gap:.2g}, so the bound is widened by that much. Give a larger gap, "
+            "or solve bucket(problem, buckets) with rational=True."
+        )
+        return bound + blur
