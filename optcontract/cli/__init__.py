@@ -12,15 +12,17 @@ from optcontract.cli import contracts, learning, signing, sweeping, theory
 #: Each module adds its commands with `register(commands)`.
 _MODULES = (contracts, signing, theory, learning, sweeping)
 
+_SOLVER_FAILED = 1
+_BAD_INPUT = 2
+#: Shells report a program that a signal ended as 128 plus the signal's number.
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    parser = argparse.ArgumentParser(prog="optcontract", description=oc.__doc__)
-    parser.add_argument("--version", action="version", version=f"optcontract {oc.__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in _MODULES:
-        module.register(commands)
-    args = parser.parse_args(argv)
+    args = _parser().parse_args(argv)
+    # A name that the terminal's encoding lacks must not lose the result.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
@@ -31,15 +33,24 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
         except oc.OptContractError as error:
             _say(f"error: {error}")
-            return 1 if isinstance(error, oc.SolverError) else 2
+            return _SOLVER_FAILED if isinstance(error, oc.SolverError) else _BAD_INPUT
         except KeyboardInterrupt as stop:
             _say(": ".join(["interrupted", *stop.args]))
-            return 130
+            return _INTERRUPTED
         except BrokenPipeError:
             # Python would otherwise complain again when it flushes at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 141
+            return _BROKEN_PIPE
     return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="optcontract", description=oc.__doc__)
+    parser.add_argument("--version", action="version", version=f"optcontract {oc.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in _MODULES:
+        module.register(commands)
+    return parser
 
 
 def _say(message: str) -> None:

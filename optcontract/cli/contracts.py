@@ -1,7 +1,7 @@
 """The commands that find, evaluate and export single contracts."""
 
 import json
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import optcontract as oc
@@ -9,6 +9,7 @@ from optcontract.cli import common
 
 
 def register(commands: Any) -> None:
+    """Add `solve`, `evaluate` and `export`."""
     solve = common.add_command(commands, "solve", "find the best contract", _solve)
     common.add_problem(solve)
     common.add_terms(solve)
@@ -32,7 +33,7 @@ def register(commands: Any) -> None:
     _add_formulation(export)
 
 
-def _add_formulation(parser: Any) -> None:
+def _add_formulation(parser: ArgumentParser) -> None:
     parser.add_argument("--formulation", choices=["ladder", "textbook"], default="ladder")
 
 
@@ -42,6 +43,7 @@ def _solve(args: Namespace) -> int:
     options = common.pick(args, "rational", "formulation", "seed")
     solution = common.search(args, oc.solve, problem, **options)
     status = common.show(args, solution)
+    # Printing comes first, so that a failed write does not lose the answer.
     if args.output:
         solution.save(args.output)
     return status

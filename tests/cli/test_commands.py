@@ -90,7 +90,8 @@ def test_a_terminal_sees_progress_and_ctrl_c_exits_with_130(command, models, mon
 
 
 def test_learning_from_a_growing_log_counts_each_row_once(command, models, tmp_path):
-    log, state = tmp_path / "log.csv", tmp_path / "state.json"
+    log = tmp_path / "log.csv"
+    state = tmp_path / "state.json"
     words = (
         "learn",
         models / "translation.json",
@@ -129,5 +130,6 @@ def test_simulating(command, models):
         25,
         "--json",
     )
-    single, many = command(*words)[1], command(*words, "--seeds", 1)[1]
+    single = command(*words)[1]
+    many = command(*words, "--seeds", 1)[1]
     assert single["rounds"][-1] == 25 and single["regret"][-1] == many["curve"][-1]["regret"] > 0
