@@ -1,6 +1,7 @@
 """Arguments and output that the commands share."""
 
 import json
+import os
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
@@ -13,6 +14,9 @@ from optcontract.core.shapes import SHAPES
 from optcontract.display import cell
 from optcontract.errors import import_extra, warn
 from optcontract.storage import holds_json
+
+#: A search that ends sooner than this shows no progress.
+_QUIET_SECONDS = 0.5
 
 
 def add_command(
@@ -36,6 +40,10 @@ def add_problem(parser: ArgumentParser, many: bool = False) -> None:
     )
     parser.add_argument("--sheet", help="FILE's sheet, if it has several")
     parser.add_argument(
+        "--costs", help="for a table of jobs: 'skim=0,read=2', or a table of costs (and rewards)"
+    )
+    parser.add_argument("--rewards", help="for a table of jobs: 'fail=0,pass=900', or a table")
+    parser.add_argument(
         "--trials", metavar="N", help="observed jobs behind each row: 100, or 60,200,140 by action"
     )
     parser.add_argument(
@@ -50,7 +58,10 @@ def add_problem(parser: ArgumentParser, many: bool = False) -> None:
 
 def reading(args: Namespace) -> dict[str, Any]:
     """Return the keywords for `load`."""
-    keywords = pick(args, "types", "decimal", "sheet", "outside_option", "utility")
+    for output in pick(args, "output", "state").values():
+        check_output(output, args.costs, args.rewards)
+    keywords = pick(args, "types", "decimal", "sheet", "costs", "rewards")
+    keywords |= pick(args, "outside_option", "utility")
     if args.trials:
         keywords["trials"] = args.trials.split(",") if "," in args.trials else args.trials
     return keywords
@@ -129,7 +140,7 @@ def search(args: Namespace, function: Callable[..., Any], *given: Any, **keyword
     with status_line() as write:
 
         def progress(state: "oc.Progress") -> None:
-            if state.seconds >= 0.5:
+            if state.seconds >= _QUIET_SECONDS:
                 write(f"best {cell(state.value)}  bound {cell(state.bound)}  {state.seconds:.1f} s")
 
         limits = terms(args) | pick(args, "gap", "time_limit") | solver(args)
@@ -148,7 +159,8 @@ def add_study(parser: ArgumentParser) -> None:
 def study(args: Namespace) -> Iterator[dict[str, Any]]:
     """Yield the keywords that say where a study runs and show its progress."""
     with ExitStack() as stack:
-        executor, write = args.workers, stack.enter_context(status_line())
+        executor = args.workers
+        write = stack.enter_context(status_line())
         if args.cluster:
             client = import_extra("distributed", "cluster").Client
             try:
@@ -159,7 +171,8 @@ def study(args: Namespace) -> Iterator[dict[str, Any]]:
 
         def progress(done: int, total: int) -> None:
             nonlocal count
-            write(count := f"{done:,} of {total:,} are done")
+            count = f"{done:,} of {total:,} are done"
+            write(count)
 
         try:
             yield {"executor": executor, "checkpoint": args.checkpoint, "progress": progress}
@@ -177,7 +190,7 @@ def check_output(path: str | None, *inputs: str | None) -> None:
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise oc.InputError(f"{path}: its folder does not exist. Create it first.")
-    if any(source and Path(source).resolve() == target for source in inputs):
+    if any(source and Path(os.path.realpath(source)) == target for source in inputs):
         raise oc.InputError(f"{path}: is also an input. Choose another name for the output.")
 
 

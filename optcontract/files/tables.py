@@ -25,13 +25,16 @@ class Row(NamedTuple):
     cells: list[Any]
 
     def text(self, column: int) -> str:
+        """Return a cell as text."""
         cell = self.cells[column] if column < len(self.cells) else ""
         return cell if isinstance(cell, str) else f"{cell:.15g}"
 
     def keywords(self) -> list[str]:
+        """Return the cells as headers are compared."""
         return [keyword(self.text(column)) for column in range(len(self.cells))]
 
     def address(self, column: int) -> str:
+        """Return how messages refer to a cell."""
         letters, column = "", column + 1
         while column:
             column, letter = divmod(column - 1, 26)

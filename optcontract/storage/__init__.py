@@ -7,7 +7,7 @@ from optcontract.storage.documents import (
     read_json,
     write_json,
 )
-from optcontract.storage.text import MAX_BYTES, PathLike, decode, read_bytes, read_text
+from optcontract.storage.text import MAX_BYTES, PathLike, decode, exists, read_bytes, read_text
 from optcontract.storage.writing import atomic, write_text
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "check_nesting",
     "check_version",
     "decode",
+    "exists",
     "holds_json",
     "read_bytes",
     "read_json",

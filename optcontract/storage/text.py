@@ -23,6 +23,14 @@ _MARKS = (
 _CODE_PAGES = [f"cp{page}" for page in (1251, 1253, 1255, 1256, 932, 949, 950)] + ["gbk"]
 
 
+def exists(path: PathLike) -> bool:
+    """Say whether something has this path. Text that no path could be has none."""
+    try:
+        return Path(path).exists()
+    except (OSError, ValueError):
+        return False
+
+
 def read_bytes(path: PathLike) -> bytes:
     """Return a file's content, or raise `InputError`."""
     if not isinstance(path, str | os.PathLike):

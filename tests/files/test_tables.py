@@ -185,7 +185,7 @@ def test_frames(file):
 def test_records():
     records = [("skim", "lost")] * 4 + [("skim", "café"), ("read", "lost")] + [("read", "café")] * 7
     money = {"lost": -1500, "café": 12000}, {"skim": 0, "read": 1200.5}
-    assert oc.from_records(records, *money) == EXPECTED
+    assert oc.from_records(records, *money) == EXPECTED.replace(trials=[5, 8])
     frame = pd.DataFrame(records, columns=["Action", "Outcome"])
     assert oc.from_records(frame, *money, smoothing=1).probabilities[1].tolist() == [0.2, 0.8]
     with pytest.raises(oc.InputError, match=r"records\[0\].*'skim'"):
