@@ -2,54 +2,28 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from numbers import Integral
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from optcontract import numeric, storage
+from optcontract.core import fields
 from optcontract.core.agent import Agent, Option, walking_away
 from optcontract.core.distributions import Distribution, as_distribution
-from optcontract.core.utility import Utility, as_utility
+from optcontract.core.fields import MAX_ACTIONS, ExactData
+from optcontract.core.fields import MAX_CELLS as MAX_CELLS
+from optcontract.core.fields import MAX_OUTCOMES as MAX_OUTCOMES
+from optcontract.core.utility import as_utility
 from optcontract.errors import InputError, brief, check_keys, suggest, warn
 from optcontract.numeric import Floats
 
 FORMAT_VERSION = 2
-MAX_ACTIONS = 20_000
-MAX_OUTCOMES = 5_000
-MAX_CELLS = 2_000_000
-MAX_TRIALS = 10**15
-#: The `outside_option` of an agent who cannot walk away.
-CANNOT_LEAVE = "none"
 
 _REQUIRED = ("rewards", "costs", "probabilities")
 #: A file that uses none of these keys is written as version 1, which older releases can read.
 _SINCE_VERSION_2 = ("trials", "outside_option", "utility")
 _OPTIONAL = ("types", "name", "actions", "outcomes", "about", *_SINCE_VERSION_2)
-
-
-class ExactData(NamedTuple):
-    """A problem's numbers as fractions.
-
-    Attributes
-    ----------
-    probabilities, rewards, costs
-        As in `Problem`.
-
-    Examples
-    --------
-    >>> import optcontract as oc
-    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
-    >>> problem.exact.probabilities[0]
-    (Fraction(4, 5), Fraction(1, 5))
-    """
-
-    probabilities: tuple[tuple[Fraction, ...], ...]
-    rewards: tuple[Fraction, ...]
-    costs: tuple[Fraction, ...]
 
 
 class Problem:
@@ -112,33 +86,21 @@ class Problem:
         utility: Any = None,
     ) -> None:
         if hasattr(probabilities, "columns"):
-            actions, costs = _labelled(probabilities.index, actions, costs, "costs")
-            outcomes, rewards = _labelled(probabilities.columns, outcomes, rewards, "rewards")
-        rows = numeric.as_list(probabilities, "probabilities", MAX_ACTIONS)
-        exact_rewards = numeric.exact_list(rewards, "rewards", MAX_OUTCOMES)
-        exact_costs = numeric.exact_list(costs, "costs", MAX_ACTIONS, signed=False)
-        numeric.check_length(exact_costs, "costs", len(rows), "row of probabilities")
-        if len(rows) * len(exact_rewards) > MAX_CELLS:
-            raise InputError(f"probabilities: over {MAX_CELLS:,} entries. Merge some outcomes.")
-        if name is not None and not isinstance(name, str):
-            raise InputError(f"name: {brief(name)} is not text. Put it in quotes.")
-        self._name = name
-        self._actions = _names(actions, "actions", len(rows), "row of probabilities")
-        self._outcomes = _names(outcomes, "outcomes", len(exact_rewards), "reward")
-        exact_rows = []
-        for i, row in enumerate(rows):
-            field = f"probabilities[{i}]"
-            entries = numeric.as_list(row, field, MAX_OUTCOMES)
-            numeric.check_length(entries, field, len(exact_rewards), "reward")
-            exact_rows.append(numeric.exact_probabilities(entries, field, MAX_OUTCOMES))
-        self._exact = ExactData(tuple(exact_rows), exact_rewards, exact_costs)
+            actions, costs = fields.labelled(probabilities.index, actions, costs, "costs")
+            outcomes, rewards = fields.labelled(probabilities.columns, outcomes, rewards, "rewards")
+        self._exact = fields.exact_data(probabilities, rewards, costs)
+        self._name = fields.title(name)
+        self._actions = fields.names(
+            actions, "actions", len(self._exact.costs), "row of probabilities"
+        )
+        self._outcomes = fields.names(outcomes, "outcomes", len(self._exact.rewards), "reward")
         self._types = as_distribution(types)
-        self._about = _about_text(about)
-        self._trials = _trials(trials, self.actions)
+        self._about = fields.about_text(about)
+        self._trials = fields.trials(trials, self.actions)
         self._utility = as_utility(utility)
-        self._outside_option = _outside_option(outside_option)
-        if self._utility and self._outside_option is None and all(exact_costs):
-            _check_unpaid(self._utility)
+        self._outside_option = fields.outside_option(outside_option)
+        if self._utility and self._outside_option is None and all(self._exact.costs):
+            fields.check_unpaid(self._utility)
 
     @property
     def exact(self) -> ExactData:
@@ -292,13 +254,13 @@ class Problem:
         """
         if not isinstance(data, Mapping):
             raise InputError(f"problem: {brief(data)} is not an object. Write it as {{...}}.")
-        fields = dict(data)
-        storage.check_version(fields, FORMAT_VERSION)
-        check_keys(fields, "problem", _REQUIRED, ("version", *_OPTIONAL))
-        fields.pop("version", None)
-        if not isinstance(fields.get("types"), Mapping | None):
+        keywords = dict(data)
+        storage.check_version(keywords, FORMAT_VERSION)
+        check_keys(keywords, "problem", _REQUIRED, ("version", *_OPTIONAL))
+        keywords.pop("version", None)
+        if not isinstance(keywords.get("types"), Mapping | None):
             raise InputError('types: is not an object. Write it like {"samples": [0.5, 1]}.')
-        return cls(**fields)
+        return cls(**keywords)
 
     def save(self, path: storage.PathLike) -> None:
         """Write a JSON problem file atomically.
@@ -313,7 +275,7 @@ class Problem:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
             return NotImplemented
-        fields = (
+        compared = (
             "exact",
             "name",
             "actions",
@@ -324,7 +286,7 @@ class Problem:
             "_outside_option",
             "utility",
         )
-        return all(getattr(self, field) == getattr(other, field) for field in fields)
+        return all(getattr(self, field) == getattr(other, field) for field in compared)
 
     def __hash__(self) -> int:
         return hash(self._exact)
@@ -346,13 +308,14 @@ class Problem:
 
 def agent_of(problem: Problem) -> Agent:
     """Return the internal model of a problem's agent, which is not for users."""
-    return problem._agent
+    # A function rather than a property, to keep it out of the public interface.
+    return problem._agent  # noqa: SLF001
 
 
 def labels_of(problem: Problem) -> tuple[Sequence[str | int], Sequence[str | int]]:
     """Return how users refer to the actions and to the outcomes: by name, or else by position."""
-    actions = problem._actions or range(len(problem.actions))
-    outcomes = problem._outcomes or range(len(problem.outcomes))
+    actions = problem._actions or range(len(problem.actions))  # noqa: SLF001
+    outcomes = problem._outcomes or range(len(problem.outcomes))  # noqa: SLF001
     return actions, outcomes
 
 
@@ -386,92 +349,3 @@ def refuse_utility(problem: Problem, reason: str) -> None:
     """Refuse a problem with a `utility`, on a route whose mathematics does not carry over."""
     if problem.utility is not None:
         raise InputError(f"utility: {reason} Use solve, or leave out the utility.")
-
-
-def _trials(trials: Any, actions: tuple[str, ...]) -> tuple[int, ...] | None:
-    if trials is None:
-        return None
-    if hasattr(trials, "keys") and list(trials.keys()) != list(range(len(actions))):
-        by_name = {str(key): value for key, value in trials.items()}
-        check_keys(by_name, "trials", actions)
-        trials = [by_name[action] for action in actions]
-    elif isinstance(trials, Mapping):
-        trials = list(trials.values())
-    if isinstance(trials, str) or not hasattr(trials, "__len__"):
-        return (_jobs(trials, "trials"),) * len(actions)
-    items = numeric.as_list(trials, "trials", MAX_ACTIONS)
-    numeric.check_length(items, "trials", len(actions), "action, or a single number")
-    return tuple(_jobs(item, f"trials[{a}]") for a, item in enumerate(items))
-
-
-def _jobs(value: Any, field: str) -> int:
-    count = numeric.exact(value, field)
-    if count == 0:
-        raise InputError(f"{field}: an action has no jobs. Observe some, or leave the action out.")
-    if count.denominator != 1 or not 0 < count <= MAX_TRIALS:
-        raise InputError(
-            f"{field}: {float(count):g} is not a number of jobs. Use a whole number of at least 1."
-        )
-    return int(count)
-
-
-def _outside_option(value: Any) -> Fraction | str | None:
-    if value is None:
-        return None
-    if isinstance(value, str) and value.strip().lower() == CANNOT_LEAVE:
-        return CANNOT_LEAVE
-    try:
-        return numeric.exact(value, "outside_option")
-    except InputError as error:
-        raise InputError(f'{error} For an agent who cannot leave, write "none".') from None
-
-
-def _check_unpaid(utility: Utility) -> None:
-    if not utility.allows(Fraction(0)):
-        raise InputError(
-            "outside_option: no action is free, so the agent could walk away to u(0), and this "
-            "utility has no value there. State an outside_option, or give the utility some wealth."
-        )
-
-
-def _labelled(labels: Any, names: Any, values: Any, field: str) -> tuple[Any, Any]:
-    """Take names from a frame's labels, and put a series or mapping of values in their order."""
-    labels = list(labels)
-    keys = list(values.keys()) if hasattr(values, "keys") else []
-    positions = list(range(len(keys)))
-    if keys and (set(keys) == set(labels) or positions not in (keys, labels)):
-        check_keys(keys, field, labels)
-        values = [values[label] for label in labels]
-    if names is None and labels != list(range(len(labels))):
-        names = [str(label) for label in labels]
-    return names, values
-
-
-def _names(names: Any, field: str, length: int, each: str) -> tuple[str, ...] | None:
-    if names is None:
-        return None
-    items = numeric.as_list(names, field, MAX_ACTIONS)
-    numeric.check_length(items, field, length, each)
-    seen: set[str] = set()
-    for i, name in enumerate(items):
-        if not isinstance(name, str) or not name.strip():
-            raise InputError(f"{field}[{i}]: {brief(name)} is not a name. Give text in quotes.")
-        if name in seen:
-            raise InputError(f"{field}[{i}]: {brief(name)} appears twice. Rename one.")
-        seen.add(name)
-    return tuple(map(str, items))
-
-
-def _about_text(about: Any) -> str:
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.generic | np.ndarray):
-            return value.tolist()
-        if isinstance(value, Decimal):
-            return float(value)
-        raise TypeError(f"{brief(value)} is not JSON data")
-
-    storage.check_nesting(about, "about")
-    try:
-        return json.dumps(about, default=plain, allow_nan=False)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"about: {error}. Use text, finite numbers, lists and objects.") from None

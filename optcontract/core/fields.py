@@ -1,0 +1,160 @@
+"""Checking each field of a problem, and putting it in the form in which it is kept."""
+
+import json
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optcontract import numeric, storage
+from optcontract.core.utility import Utility
+from optcontract.errors import InputError, brief, check_keys
+
+MAX_ACTIONS = 20_000
+MAX_OUTCOMES = 5_000
+MAX_CELLS = 2_000_000
+MAX_TRIALS = 10**15
+#: The `outside_option` of an agent who cannot walk away.
+CANNOT_LEAVE = "none"
+
+
+class ExactData(NamedTuple):
+    """A problem's numbers as fractions.
+
+    Attributes
+    ----------
+    probabilities, rewards, costs
+        As in `Problem`.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
+    >>> problem.exact.probabilities[0]
+    (Fraction(4, 5), Fraction(1, 5))
+    """
+
+    probabilities: tuple[tuple[Fraction, ...], ...]
+    rewards: tuple[Fraction, ...]
+    costs: tuple[Fraction, ...]
+
+
+def exact_data(probabilities: Any, rewards: Any, costs: Any) -> ExactData:
+    """Return the numbers as fractions. Sizes are checked first, so a huge table fails quickly."""
+    rows = numeric.as_list(probabilities, "probabilities", MAX_ACTIONS)
+    exact_rewards = numeric.exact_list(rewards, "rewards", MAX_OUTCOMES)
+    exact_costs = numeric.exact_list(costs, "costs", MAX_ACTIONS, signed=False)
+    numeric.check_length(exact_costs, "costs", len(rows), "row of probabilities")
+    if len(rows) * len(exact_rewards) > MAX_CELLS:
+        raise InputError(f"probabilities: over {MAX_CELLS:,} entries. Merge some outcomes.")
+    exact_rows = []
+    for a, row in enumerate(rows):
+        field = f"probabilities[{a}]"
+        entries = numeric.as_list(row, field, MAX_OUTCOMES)
+        numeric.check_length(entries, field, len(exact_rewards), "reward")
+        exact_rows.append(numeric.exact_probabilities(entries, field, MAX_OUTCOMES))
+    return ExactData(tuple(exact_rows), exact_rewards, exact_costs)
+
+
+def title(name: Any) -> str | None:
+    """Return the problem's name, which must be text."""
+    if name is not None and not isinstance(name, str):
+        raise InputError(f"name: {brief(name)} is not text. Put it in quotes.")
+    return name
+
+
+def trials(given: Any, actions: tuple[str, ...]) -> tuple[int, ...] | None:
+    """Return the number of observed jobs behind each action's row."""
+    if given is None:
+        return None
+    if hasattr(given, "keys") and list(given.keys()) != list(range(len(actions))):
+        by_name = {str(key): value for key, value in given.items()}
+        check_keys(by_name, "trials", actions)
+        given = [by_name[action] for action in actions]
+    elif isinstance(given, Mapping):
+        given = list(given.values())
+    if isinstance(given, str) or not hasattr(given, "__len__"):
+        return (_jobs(given, "trials"),) * len(actions)
+    items = numeric.as_list(given, "trials", MAX_ACTIONS)
+    numeric.check_length(items, "trials", len(actions), "action, or a single number")
+    return tuple(_jobs(item, f"trials[{a}]") for a, item in enumerate(items))
+
+
+def _jobs(value: Any, field: str) -> int:
+    count = numeric.exact(value, field)
+    if count == 0:
+        raise InputError(f"{field}: an action has no jobs. Observe some, or leave the action out.")
+    if count.denominator != 1 or not 0 < count <= MAX_TRIALS:
+        raise InputError(
+            f"{field}: {float(count):g} is not a number of jobs. Use a whole number of at least 1."
+        )
+    return int(count)
+
+
+def outside_option(value: Any) -> Fraction | str | None:
+    """Return the utility of walking away, `CANNOT_LEAVE`, or None if it is not stated."""
+    if value is None:
+        return None
+    if isinstance(value, str) and value.strip().lower() == CANNOT_LEAVE:
+        return CANNOT_LEAVE
+    try:
+        return numeric.exact(value, "outside_option")
+    except InputError as error:
+        raise InputError(f'{error} For an agent who cannot leave, write "none".') from None
+
+
+def check_unpaid(utility: Utility) -> None:
+    """Refuse a utility that gives no value to walking away unpaid."""
+    if not utility.allows(Fraction(0)):
+        raise InputError(
+            "outside_option: no action is free, so the agent could walk away to u(0), and this "
+            "utility has no value there. State an outside_option, or give the utility some wealth."
+        )
+
+
+def labelled(labels: Any, names: Any, values: Any, field: str) -> tuple[Any, Any]:
+    """Take names from a frame's labels, and put a series or mapping of values in their order."""
+    labels = list(labels)
+    keys = list(values.keys()) if hasattr(values, "keys") else []
+    positions = list(range(len(keys)))
+    if keys and (set(keys) == set(labels) or positions not in (keys, labels)):
+        check_keys(keys, field, labels)
+        values = [values[label] for label in labels]
+    if names is None and labels != list(range(len(labels))):
+        names = [str(label) for label in labels]
+    return names, values
+
+
+def names(given: Any, field: str, length: int, each: str) -> tuple[str, ...] | None:
+    """Return the names of the actions or outcomes, which must be distinct text."""
+    if given is None:
+        return None
+    items = numeric.as_list(given, field, MAX_ACTIONS)
+    numeric.check_length(items, field, length, each)
+    seen: set[str] = set()
+    for i, name in enumerate(items):
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"{field}[{i}]: {brief(name)} is not a name. Give text in quotes.")
+        if name in seen:
+            raise InputError(f"{field}[{i}]: {brief(name)} appears twice. Rename one.")
+        seen.add(name)
+    return tuple(map(str, items))
+
+
+def about_text(about: Any) -> str:
+    """Return the notes as JSON text, which no caller can change afterwards."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.generic | np.ndarray):
+            return value.tolist()
+        if isinstance(value, Decimal):
+            return float(value)
+        raise TypeError(f"{brief(value)} is not JSON data")
+
+    storage.check_nesting(about, "about")
+    try:
+        return json.dumps(about, default=plain, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"about: {error}. Use text, finite numbers, lists and objects.") from None
