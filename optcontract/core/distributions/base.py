@@ -9,13 +9,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optcontract import tolerances
-from optcontract.numeric import Floats, float_below
+from optcontract.numeric import MAX_MAGNITUDE, Floats, float_below
 
 MAX_TYPES = 20_000_000
+LARGEST_TYPE = float(MAX_MAGNITUDE)
 
 
 class Distribution(ABC):
-    """An immutable distribution of the agent's cost per unit of effort."""
+    """An immutable distribution of the agent's cost per unit of effort.
+
+    `Problem` turns whatever is given as `types` into one of these. The float methods (`cdf`,
+    `quantile`, `sample`) suit plots and searches. The exact ones (`mass_below`, `total_mass`)
+    decide which side of a switch an atom is on, and so what a contract earns.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> types = oc.Problem([[1]], [5], [0], types={"distribution": "uniform", "scale": 4}).types
+    >>> isinstance(types, oc.Distribution), types.support, float(types.cdf(1))
+    (True, (0.0, 4.0), 0.25)
+    """
 
     @property
     @abstractmethod
@@ -24,41 +37,103 @@ class Distribution(ABC):
 
     @abstractmethod
     def cdf(self, types: ArrayLike) -> Floats:
-        """Return the chance of a type at or below each of `types`."""
+        """Return the chance of a type at or below each of `types`.
+
+        Parameters
+        ----------
+        types
+            A number, or an array of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            The chances, in the same shape.
+        """
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """Return the `types` object of a problem file."""
 
     def quantile(self, chances: ArrayLike) -> Floats:
-        """Return the lowest type at which the CDF reaches each of `chances`."""
+        """Return the lowest type at which the CDF reaches each of `chances`.
+
+        Parameters
+        ----------
+        chances
+            A number from 0 to 1, or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            The types, in the same shape.
+        """
         wanted = np.asarray(chances, dtype=float)
         lowest, highest = self.support
         # Non-negative floats are ordered like their bits, so 64 halvings find an atom exactly.
+        # Adding 0.0 turns -0.0, whose sign bit is set, into 0.0.
         low = np.full(wanted.shape, lowest + 0.0).view(np.int64)
-        high = np.full(wanted.shape, min(highest, 1e100)).view(np.int64)
+        high = np.full(wanted.shape, min(highest, LARGEST_TYPE)).view(np.int64)
         while np.any(low < high):
             middle = np.asarray(low + (high - low) // 2)
             reached = self.cdf(middle.view(np.float64)) >= wanted
-            low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
+            low = np.where(reached, low, middle + 1)
+            high = np.where(reached, middle, high)
         return high.view(np.float64)
 
     def sample(self, size: int, seed: int | np.random.Generator) -> Floats:
-        """Draw `size` types."""
+        """Draw types independently.
+
+        Parameters
+        ----------
+        size
+            How many.
+        seed
+            A seed, or a NumPy generator.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         return self.quantile(1 - np.random.default_rng(seed).random(size))
 
     @cached_property
     def total_mass(self) -> Fraction:
         """The weight of all types. It misses 1 only if the weights that were given do."""
-        total = self.mass_below(Fraction(10**100), inclusive=True)
+        total = self.mass_below(Fraction(MAX_MAGNITUDE), inclusive=True)
         return max(total, 1 - Fraction(tolerances.MISSING_MASS))
 
     def mass_below(self, limit: Fraction, inclusive: bool) -> Fraction:
-        """Return the chance of a type below `limit` (or at it), telling ties apart exactly."""
+        """Return the chance of a type below a limit, telling ties apart exactly.
+
+        A float type stands for its shortest decimal text, so an atom at 0.1 is at exactly 1/10.
+
+        Parameters
+        ----------
+        limit
+            A fraction of any size.
+        inclusive
+            Whether a type at the limit counts.
+
+        Returns
+        -------
+        Fraction
+        """
         return Fraction(float(self.cdf(float_below(limit, inclusive=inclusive))))
 
     def area_below(self, limit: float) -> float:
-        """Return E[max(limit - type, 0)], the area under the CDF up to `limit`."""
+        """Return E[max(limit - type, 0)], which is the area under the CDF up to a limit.
+
+        The mean cost of effort, and so the rent and the first best, follow from it by parts.
+
+        Parameters
+        ----------
+        limit
+            A finite number.
+
+        Returns
+        -------
+        float
+        """
         lowest, highest = self.support
         top = min(limit, highest)
         if top <= lowest:

@@ -1,5 +1,8 @@
 """Finitely many types."""
 
+# Methods without a docstring inherit that of `Distribution`.
+# ruff: noqa: D102
+
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
@@ -29,12 +32,11 @@ class Discrete(Distribution):
     weights
         The chance of each value. Without them the values are samples, all equally likely.
 
-    Attributes
-    ----------
-    values, weights
-        The distinct types that have positive weight, ascending, as read-only float arrays.
-    exact_values, exact_weights
-        The same as fractions.
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> oc.Discrete([30, 20, 30, 50])
+    Discrete([20.0, 30.0, 50.0], [0.25, 0.5, 0.25])
     """
 
     def __init__(self, values: Any, weights: Any = None) -> None:
@@ -75,18 +77,22 @@ class Discrete(Distribution):
 
     @property
     def values(self) -> Floats:
+        """The distinct types that have positive weight, ascending, as a read-only array."""
         return np.broadcast_to(self._values, self._values.shape)
 
     @property
     def weights(self) -> Floats:
+        """The chance of each of `values`, as a read-only array."""
         return np.broadcast_to(self._weights, self._weights.shape)
 
     @cached_property
     def exact_values(self) -> tuple[Fraction, ...]:
+        """`values` as fractions."""
         return tuple(map(self.exact_value, range(len(self))))
 
     @cached_property
     def exact_weights(self) -> tuple[Fraction, ...]:
+        """`weights` as fractions."""
         if self._fractions:
             return self._fractions[1]
         if self._counts is None:
@@ -126,11 +132,35 @@ class Discrete(Distribution):
         return f"Discrete({self._values.tolist()}, {self._weights.tolist()})"
 
     def exact_value(self, index: int) -> Fraction:
+        """Return one type as a fraction, without the cost of converting them all.
+
+        Parameters
+        ----------
+        index
+            Its position in `values`.
+
+        Returns
+        -------
+        Fraction
+        """
         if self._fractions:
             return self._fractions[0][index]
         return numeric.decimal(self._values[index])
 
     def count_below(self, limit: Fraction, inclusive: bool) -> int:
+        """Return how many of `values` lie below a limit, telling ties apart exactly.
+
+        Parameters
+        ----------
+        limit
+            A fraction of any size.
+        inclusive
+            Whether a type at the limit counts.
+
+        Returns
+        -------
+        int
+        """
         if self._fractions:
             return (bisect_right if inclusive else bisect_left)(self._fractions[0], limit)
         nearest = numeric.float_below(limit, inclusive=inclusive)

@@ -1,5 +1,8 @@
 """Distributions known through a CDF: SciPy's, and users' own."""
 
+# Methods without a docstring inherit that of `Distribution`.
+# ruff: noqa: D102
+
 import math
 from collections.abc import Callable
 from typing import Any
@@ -27,6 +30,13 @@ class CDF(Distribution):
         A non-decreasing, right-continuous function from 0 to 1.
     support
         The lowest and highest type, if they are known.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> types = oc.CDF(lambda rate: (rate / 80) ** 2, support=(0, 80))
+    >>> float(types.quantile(0.25))
+    40.0
     """
 
     def __init__(

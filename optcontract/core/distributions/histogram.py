@@ -1,5 +1,8 @@
 """Types spread evenly within bins."""
 
+# Methods without a docstring inherit that of `Distribution`.
+# ruff: noqa: D102
+
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +16,22 @@ from optcontract.numeric import Floats
 
 
 class Histogram(Distribution):
-    """A histogram of types: `weights[i]` is spread evenly from `edges[i]` to `edges[i + 1]`."""
+    """Types spread evenly within each of several bins.
+
+    Parameters
+    ----------
+    edges
+        Ascending costs per unit of effort. Bin i runs from ``edges[i]`` to ``edges[i + 1]``.
+    weights
+        The chance of each bin.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> types = oc.Histogram([20, 30, 50], [0.6, 0.4])
+    >>> types.cdf([25, 40]).tolist()
+    [0.3, 0.8]
+    """
 
     def __init__(self, edges: Any, weights: Any) -> None:
         self._exact_edges = numeric.exact_list(edges, "types.edges", MAX_TYPES, signed=False)
@@ -30,10 +48,12 @@ class Histogram(Distribution):
 
     @property
     def edges(self) -> Floats:
+        """The ends of the bins, as a read-only array."""
         return numeric.frozen(self._edges)
 
     @property
     def weights(self) -> Floats:
+        """The chance of each bin, as a read-only array."""
         return numeric.frozen(self._weights)
 
     @property

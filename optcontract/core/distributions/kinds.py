@@ -1,4 +1,7 @@
-"""Mixtures, and turning whatever users pass as `types` into a distribution."""
+"""Turning whatever users pass as `types` into a distribution."""
+
+# Methods without a docstring inherit that of `Distribution`.
+# ruff: noqa: D102
 
 from collections.abc import Mapping
 from fractions import Fraction
@@ -20,7 +23,23 @@ MAX_PARTS = 1000
 
 
 class Mixture(Distribution):
-    """A type is drawn from `parts[i]` with chance `weights[i]`. A part is any kind of `types`."""
+    """Several groups of agents, each with a distribution of its own.
+
+    Parameters
+    ----------
+    parts
+        For each group, anything that `Problem` takes as `types`.
+    weights
+        The chance of each group.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> volunteers = oc.Discrete([0])
+    >>> types = oc.Mixture([volunteers, oc.Histogram([20, 40], [1])], [0.2, 0.8])
+    >>> types.cdf([0, 25]).tolist()
+    [0.2, 0.4]
+    """
 
     def __init__(self, parts: Any, weights: Any) -> None:
         parts = numeric.as_list(parts, "types.mixture", MAX_PARTS)
@@ -34,11 +53,18 @@ class Mixture(Distribution):
 
     @property
     def parts(self) -> tuple[Distribution, ...]:
+        """Each group's distribution."""
         return self._parts
 
     @property
     def weights(self) -> Floats:
+        """The chance of each group, as a read-only array."""
         return numeric.frozen(self._weights)
+
+    @property
+    def exact_weights(self) -> tuple[Fraction, ...]:
+        """The same as fractions."""
+        return self._weights
 
     @property
     def support(self) -> tuple[float, float]:
@@ -102,11 +128,17 @@ def as_distribution(types: Any) -> Distribution:
 
 
 def _flattened(mixture: Mixture) -> Distribution:
-    finite = [(w, part) for w, part in mixture._used if isinstance(part, Discrete)]
-    if len(finite) < len(mixture._used):
+    """Return a mixture of finite parts as `Discrete`, which has exact methods of its own."""
+    values: list[Fraction] = []
+    weights: list[Fraction] = []
+    used = [pair for pair in zip(mixture.exact_weights, mixture.parts, strict=True) if pair[0]]
+    finite = [(share, part) for share, part in used if isinstance(part, Discrete)]
+    if len(finite) < len(used):
         return mixture
-    values = [value for _, part in finite for value in part.exact_values]
-    return Discrete(values, [w * weight for w, part in finite for weight in part.exact_weights])
+    for share, part in finite:
+        values.extend(part.exact_values)
+        weights.extend(share * weight for weight in part.exact_weights)
+    return Discrete(values, weights)
 
 
 def _from_scipy(source: Any) -> Distribution:
@@ -134,7 +166,8 @@ class _Floored:
     """The step CDF of a SciPy distribution on a lattice. A class, so that it pickles."""
 
     def __init__(self, source: Any, start: float) -> None:
-        self.source, self.start = source, start
+        self.source = source
+        self.start = start
 
     def __call__(self, types: Floats) -> Floats:
         return self.source.cdf(self.start + np.floor(types - self.start))
