@@ -9,18 +9,24 @@ import optcontract as oc
 from optcontract.cli import common
 from optcontract.stopping import pass_on_ctrl_c
 
+#: A longer run of digits is no index of an action, so it is taken for a name.
+_INDEX_DIGITS = 8
+
 
 def register(commands: Any) -> None:
+    """Add the commands compare, round, induce, menu and report."""
     compare = common.add_command(commands, "compare", "show what each simple shape costs", _compare)
     common.add_problem(compare)
     common.add_terms(compare, shape=False)
     common.add_search(compare)
+    common.add_solver(compare)
 
     rounding = common.add_command(commands, "round", "round payments, keeping incentives", _round)
     common.add_problem(rounding)
     rounding.add_argument("--step", default="0.01", help="default: 0.01")
     rounding.add_argument("--payments", nargs="+", metavar="P", help="default: the best contract")
     common.add_terms(rounding)
+    common.add_solver(rounding)
 
     induce = common.add_command(commands, "induce", "find the cheapest pay for an action", _induce)
     common.add_problem(induce)
@@ -37,6 +43,7 @@ def register(commands: Any) -> None:
     menu.add_argument("--buckets", type=int, metavar="K", help="for continuous types (default: 20)")
     common.add_terms(menu, shape=False)
     common.add_search(menu)
+    common.add_solver(menu)
 
     report = common.add_command(commands, "report", "write an HTML page for a manager", _report)
     common.add_problem(report)
@@ -46,6 +53,7 @@ def register(commands: Any) -> None:
     report.add_argument("--step", help="round payments to multiples of this")
     common.add_terms(report)
     common.add_search(report)
+    common.add_solver(report)
 
 
 def _compare(args: Namespace) -> int:
@@ -53,17 +61,20 @@ def _compare(args: Namespace) -> int:
 
 
 def _round(args: Namespace) -> int:
-    problem, payments = common.read_problem(args), args.payments
+    problem = common.read_problem(args)
+    payments = args.payments
     if payments is None:
         solution = common.search(args, oc.solve, problem)
         pass_on_ctrl_c(solution.status)
         payments = solution.payments
-    return common.show(args, oc.round_payments(problem, payments, args.step, **common.terms(args)))
+    keywords = common.terms(args) | common.solver(args)
+    return common.show(args, oc.round_payments(problem, payments, args.step, **keywords))
 
 
 def _induce(args: Namespace) -> int:
-    problem, action = common.read_problem(args), args.action
-    if action not in problem.actions and action.isdecimal() and len(action) < 9:
+    problem = common.read_problem(args)
+    action = args.action
+    if action not in problem.actions and action.isdecimal() and len(action) <= _INDEX_DIGITS:
         action = int(action)
     goal = args.minimize.replace("-", "_")
     found = oc.induce(problem, action, type=args.type, minimize=goal, **common.terms(args))
@@ -77,10 +88,12 @@ def _menu(args: Namespace) -> int:
 
 
 def _report(args: Namespace) -> int:
-    problem, page = common.read_problem(args), args.output or f"{Path(args.file).stem}.html"
+    problem = common.read_problem(args)
+    page = args.output or f"{Path(args.file).stem}.html"
     common.check_output(page, args.file, args.types)
     solution = common.search(args, oc.report, problem, page, step=args.step)
-    print(
-        json.dumps({"file": page, "solution": solution.to_dict()}) if args.json else f"Wrote {page}"
-    )
+    if args.json:
+        print(json.dumps({"file": page, "solution": solution.to_dict()}))
+    else:
+        print(f"Wrote {page}")
     return 0

@@ -19,7 +19,22 @@ MAX_ITEMS = 10_000
 
 
 class Offer(NamedTuple):
-    """A contract, and the chance of being given it after picking its item."""
+    """One contract in an item of a menu.
+
+    Attributes
+    ----------
+    probability
+        The chance of being given it after picking its item.
+    payments
+        The payment for each outcome.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.5, 0.5], [0, 1]], rewards=[0, 10], costs=[0, 1], types=[1, 9])
+    >>> oc.menu(problem).items[0]
+    (Offer(probability=1.0, payments=(0.0, 2.0)),)
+    """
 
     probability: float
     payments: tuple[float, ...]
@@ -32,7 +47,26 @@ ExactItem: TypeAlias = Sequence[tuple[Fraction, Sequence[Fraction]]]
 
 @dataclass(frozen=True)
 class Choice:
-    """The types that pick an `item`, and the action they take under each of its contracts."""
+    """The types that pick one item of a menu, and then act alike.
+
+    Attributes
+    ----------
+    item
+        The item's position in the menu.
+    actions
+        The name of the action that they take under each of its contracts.
+    share
+        Their weight.
+    lowest_type, highest_type
+        Their range. `highest_type` is None if there is no limit.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.5, 0.5], [0, 1]], rewards=[0, 10], costs=[0, 1], types=[1, 9])
+    >>> oc.evaluate_menu(problem, [[0, 4], [1, 1]]).choices[0]
+    Choice(item=0, actions=('1',), share=0.5, lowest_type=1.0, highest_type=1.0)
+    """
 
     item: int
     actions: tuple[str, ...]
@@ -43,10 +77,30 @@ class Choice:
 
 @dataclass(frozen=True)
 class Menu(Result):
-    """A menu's `items`, who picks which in `choices`, and the `value` that it really earns.
+    """A menu, who picks what from it, and what it really earns.
 
-    From `menu`, no menu of the same kind earns more than `bound`, and `single_value` is what the
-    best single contract found earns. From `evaluate_menu` those and `status` are None.
+    Attributes
+    ----------
+    items
+        Each is a tuple of `Offer`s: a lottery, or a single contract with probability 1.
+    value
+        What the principal earns under exact best responses.
+    choices
+        Who picks which item, from the cheapest types to the dearest.
+    outcomes
+        The outcomes' names.
+    bound, status
+        No menu of the same kind earns more than `bound`. They are None from `evaluate_menu`.
+    single_value
+        What the best single contract that was found earns. It is None from `evaluate_menu`.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.5, 0.5], [0, 1]], rewards=[0, 10], costs=[0, 1], types=[1, 9])
+    >>> found = oc.menu(problem)
+    >>> found.value, found.bound, found.single_value
+    (6.0, 6.0, 6.0)
     """
 
     items: tuple[Item, ...]
@@ -58,6 +112,7 @@ class Menu(Result):
     single_value: float | None = None
 
     def to_records(self) -> list[Record]:
+        """Return a row for each outcome of each contract, with its payment."""
         return [
             {"item": i, "probability": offer.probability, "outcome": name, "payment": InFull(pay)}
             for i, item in enumerate(self.items)
@@ -66,6 +121,7 @@ class Menu(Result):
         ]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the result as JSON data."""
         items = [[offer._asdict() for offer in item] for item in self.items]
         return vars(self) | {"items": items, "choices": [vars(c) for c in self.choices]}
 
@@ -87,8 +143,27 @@ class Menu(Result):
 def evaluate_menu(problem: Problem, items: Any) -> Menu:
     """Work out which item each type picks, and which action it then takes.
 
-    An item is a contract, or a list of ``(probability, payments)`` pairs. The agent picks an item,
-    sees which of its contracts is drawn, and acts. All ties go to the principal.
+    The agent picks an item, sees which of its contracts is drawn, and then acts, or walks away if
+    it may. All ties go to the principal.
+
+    Parameters
+    ----------
+    problem
+        The actions, outcomes and types.
+    items
+        Each is a contract, or a list of ``(probability, payments)`` pairs.
+
+    Returns
+    -------
+    Menu
+        Who picks what, and the value.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.5, 0.5], [0, 1]], rewards=[0, 10], costs=[0, 1], types=[1, 9])
+    >>> oc.evaluate_menu(problem, [[0, 4], [(0.5, [1, 1]), (0.5, [0, 2])]]).value
+    4.5
     """
     check_problem(problem)
     exact = []

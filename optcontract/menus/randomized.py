@@ -24,8 +24,8 @@ from optcontract.errors import InputError
 from optcontract.menus.choice import Item, Offer
 from optcontract.milp.formulations.blocks import Model, add_rows, linear
 from optcontract.milp.formulations.scaled import Scaled
-from optcontract.milp.solvers import Solver, solve_once
-from optcontract.stopping import Watch
+from optcontract.milp.settings import Settings
+from optcontract.milp.solvers import solve_once
 
 MAX_ROWS = 300_000
 
@@ -81,11 +81,11 @@ def build_randomized(scaled: Scaled, types: Discrete) -> Model:
 
 
 def best_randomized(
-    scaled: Scaled, types: Discrete, watch: Watch
+    scaled: Scaled, types: Discrete, settings: Settings
 ) -> tuple[Iterator[list[Item]], float]:
     """Return menus ever nearer to the LP's solution, the plainest first, and the LP's bound."""
     model = build_randomized(scaled, types)
-    bound, found = solve_once(model, Solver(), watch, 0.0)
+    bound, found = solve_once(model, settings.solver, settings.watch, 0.0)
     return _menus(scaled, model, len(types)) if found else iter(()), bound
 
 

@@ -1,8 +1,9 @@
 """Finding the best menu."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -38,18 +39,53 @@ def menu(
     max_payment: Number | None = None,
     gap: Number | None = None,
     time_limit: Number | None = None,
+    solver: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
     progress: OnProgress | None = None,
 ) -> Menu:
-    """Find the best menu of contracts, or of lotteries over contracts if `randomized`.
+    """Find the menu that earns the principal most, with a bound on all others.
 
-    If a single contract is within the gap, the menu has just that item. Continuous types are
-    first put into `buckets` (20 by default). The value is then the true one, but the bound is only
-    the first best and the menu is not called optimal.
+    If a single contract is within the gap, the menu has just that item.
+
+    Parameters
+    ----------
+    problem
+        The actions, outcomes and types. The agent must be risk neutral.
+    randomized
+        Let each item be a lottery over contracts, drawn before the agent acts.
+    buckets
+        Design the menu for this many types, which is 20 by default if they are continuous. The
+        value is then the true one, but the bound is only the first best and the menu is not called
+        optimal.
+    min_payment, max_payment
+        Limits on every payment.
+    gap, time_limit, solver, solver_options, progress
+        As in `solve`.
+
+    Returns
+    -------
+    Menu
+        The items, who picks which, what they really earn, and the bound.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> rows = [[0.9, 0.1, 0], [0.7, 0.3, 0], [0, 0.3, 0.7], [0, 0, 1]]
+    >>> problem = oc.Problem(rows, [0, 50, 100], costs=[0, 1, 62, 93], types=[0.1, 0.2, 1])
+    >>> found = oc.menu(problem)
+    >>> len(found.items), round(found.value, 2), round(found.single_value, 2)
+    (2, 57.39, 55.79)
     """
     check_problem(problem)
     terms = Terms.of(problem, None, min_payment, max_payment)
     (family,) = terms.families
-    settings = Settings.of(gap=gap, time_limit=time_limit, progress=progress)
+    settings = Settings.of(
+        gap=gap,
+        time_limit=time_limit,
+        progress=progress,
+        solver=solver,
+        solver_options=solver_options,
+    )
     tolerance, scale = Precision.of(problem, terms, settings.gap).gap / problem.scale, problem.scale
     bucketed = buckets is not None or not isinstance(problem.types, Discrete)
     coarse = problem
@@ -70,7 +106,7 @@ def menu(
         # Plain menus come first, so that lotteries appear only where they earn more.
         proposals: Iterable[Sequence[Item]] = [[(Offer(1.0, p),) for p in one] for one in found]
         if randomized:
-            lotteries, claim = best_randomized(scaled, types, watch)
+            lotteries, claim = best_randomized(scaled, types, settings)
             proposals = chain(proposals, lotteries)
         if claim < known - 20 * tolerances.SOLVER * max(1, abs(known)):
             raise SolverError("HiGHS bounds all menus below what a single contract earns.")

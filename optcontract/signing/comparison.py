@@ -16,12 +16,26 @@ from optcontract.stopping import OnProgress, Status, worst
 
 @dataclass(frozen=True)
 class Comparison(Result):
-    """The best contract of each shape in `solutions`, starting with `unrestricted`."""
+    """The best contract of each shape.
+
+    Attributes
+    ----------
+    solutions
+        A `Solution` for each shape's name, starting with `unrestricted`.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> comparison = oc.compare_shapes(oc.load("models/translation.json"), max_payment=500)
+    >>> round(comparison.solutions["threshold"].value), round(comparison.first_best)
+    (316, 498)
+    """
 
     solutions: Mapping[str, Solution]
 
     @property
     def first_best(self) -> float:
+        """What the principal would keep if it saw effort and types."""
         return self.solutions["unrestricted"].evaluation.first_best
 
     @property
@@ -30,6 +44,7 @@ class Comparison(Result):
         return worst(solution.status for solution in self.solutions.values())
 
     def to_records(self) -> list[Record]:
+        """Return a row for each shape, with its value and what it gives up."""
         best = max(solution.value for solution in self.solutions.values())
         return [
             {
@@ -44,6 +59,7 @@ class Comparison(Result):
         ]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the result as JSON data."""
         pairs = zip(self.to_records(), self.solutions.values(), strict=True)
         shapes = [row | {"payments": list(s.payments), "bound": s.bound} for row, s in pairs]
         return {"first_best": self.first_best, "shapes": shapes}
@@ -59,19 +75,49 @@ def compare_shapes(
     max_payment: Number | None = None,
     gap: Number | None = None,
     time_limit: Number | None = None,
+    solver: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
     progress: OnProgress | None = None,
 ) -> Comparison:
-    """Solve for each shape. `linear` is left out if a reward is negative.
+    """Solve for each shape, to show what a simpler contract costs.
 
-    `time_limit` applies to each solve.
+    A shape that does not suit the rewards is left out, as `linear` is if one is negative.
+
+    Parameters
+    ----------
+    problem
+        The actions, outcomes and types.
+    min_payment, max_payment
+        Limits on every payment.
+    gap, time_limit, solver, solver_options, progress
+        As in `solve`. The time limit applies to each shape.
+
+    Returns
+    -------
+    Comparison
+        The best contract of each shape.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> comparison = oc.compare_shapes(oc.load("models/translation.json"), max_payment=500)
+    >>> {row["shape"]: round(row["below_best_contract"]) for row in comparison.to_records()}
+    {'unrestricted': 0, 'monotone': 0, 'threshold': 76, 'linear': 42}
     """
     check_problem(problem)
     shapes = [None, *(shape for shape in SHAPES if _suits(problem, shape))]
-    terms: dict[str, Any] = {"min_payment": min_payment, "max_payment": max_payment}
     solutions: dict[str, Solution] = {}
     for shape in shapes:
         found = solve(
-            problem, shape=shape, gap=gap, time_limit=time_limit, progress=progress, **terms
+            problem,
+            shape=shape,
+            gap=gap,
+            time_limit=time_limit,
+            min_payment=min_payment,
+            max_payment=max_payment,
+            solver=solver,
+            solver_options=solver_options,
+            progress=progress,
         )
         solutions[shape or "unrestricted"] = found
         if found.status is Status.INTERRUPTED:

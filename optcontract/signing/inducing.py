@@ -24,10 +24,29 @@ OBJECTIVES = ("expected_pay", "max_payment")
 
 @dataclass(frozen=True)
 class Inducement(Result):
-    """Payments under which an agent of this `type` takes `action`.
+    """Payments under which one type takes a chosen action.
 
-    `value` is what the principal then earns. `exact_payments` is the exact optimum, at which the
-    agent may be indifferent; `payments` adds a margin in the last digit where that is needed.
+    Attributes
+    ----------
+    action, type
+        The action's name, and the agent's cost per unit of effort.
+    payments, outcomes
+        The payment for each outcome, and the outcomes' names.
+    expected_pay, max_payment
+        What the action is paid on average, and the largest payment.
+    value
+        What the principal then earns.
+    exact_payments
+        The exact optimum, at which the agent may be indifferent. `payments` adds a margin in the
+        last digits where that is needed.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 5])
+    >>> found = oc.induce(problem, 1)
+    >>> found.exact_payments, round(found.value, 2)
+    ((Fraction(0, 1), Fraction(25, 3)), 73.33)
     """
 
     action: str
@@ -40,9 +59,11 @@ class Inducement(Result):
     exact_payments: tuple[Fraction, ...]
 
     def to_records(self) -> list[Record]:
+        """Return a row for each outcome, with its payment."""
         return payment_records(self.outcomes, self.payments)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the result as JSON data."""
         return vars(self) | {"exact_payments": [str(payment) for payment in self.exact_payments]}
 
     def _summary(self) -> Record:
@@ -84,16 +105,38 @@ def induce(
     min_payment: Number = 0,
     max_payment: Number | None = None,
 ) -> Inducement:
-    """Find, in exact arithmetic, the cheapest contract under which a type takes `action`.
+    """Find, in exact arithmetic, the cheapest contract under which a type takes an action.
 
-    `type` may be left out if the problem has only one. `minimize` is `expected_pay` or
-    `max_payment`.
+    Parameters
+    ----------
+    problem
+        The actions, outcomes and types.
+    action
+        Its name or its index.
+    type
+        The agent's cost per unit of effort. It may be left out if the problem has only one.
+    minimize
+        `expected_pay` or `max_payment`.
+    shape, min_payment, max_payment
+        As in `solve`.
+
+    Returns
+    -------
+    Inducement
+        The payments and what they cost.
 
     Raises
     ------
     InfeasibleError
-        If no contract will do. Its `mix` then holds a mix of other actions that imitates this
-        one more cheaply, unless it is `max_payment` that stands in the way.
+        If no contract will do. Where a mix of other actions imitates this one more cheaply, the
+        error's `mix` holds it.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
+    >>> oc.induce(problem, 1).payments
+    (0.0, 20.0)
     """
     check_problem(problem)
     target = index_of(action, problem.actions, "action")

@@ -1,7 +1,7 @@
 """Payments in whole cents that keep their incentives."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise, product
@@ -19,10 +19,10 @@ from optcontract.core.terms import Terms
 from optcontract.display import Record, Result, payment_records
 from optcontract.errors import InputError, warn
 from optcontract.milp.formulations.blocks import linear
-from optcontract.milp.solvers import Solver, solve_once
+from optcontract.milp.settings import Settings
+from optcontract.milp.solvers import solve_once
 from optcontract.numeric import Number
 from optcontract.rational.incentives import Group
-from optcontract.stopping import Watch
 
 _RADII = (3, 30, 1000, 100_000)
 #: A count, not a time, so that the answer is the same on every machine.
@@ -33,8 +33,24 @@ _NODES = 2000
 class Rounding(Result):
     """Payments on a grid.
 
-    `loss` is the original contract's value less their true `value`, and `switched` is the weight
-    of the types that now take another action.
+    Attributes
+    ----------
+    payments, outcomes
+        The payment for each outcome, and the outcomes' names.
+    value, loss
+        What they really earn, and how much less that is than before rounding.
+    switched
+        The weight of the types that now take another action.
+    evaluation
+        Who does what under the rounded payments.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 5])
+    >>> rounded = oc.round_payments(problem, [0, "25/3"], step=1)
+    >>> rounded.value, round(rounded.loss, 2), rounded.switched
+    (72.8, 0.53, 0.0)
     """
 
     payments: tuple[float, ...]
@@ -45,9 +61,11 @@ class Rounding(Result):
     evaluation: Evaluation
 
     def to_records(self) -> list[Record]:
+        """Return a row for each outcome, with its payment."""
         return payment_records(self.outcomes, self.payments)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the result as JSON data."""
         return vars(self) | {"evaluation": self.evaluation.to_dict()}
 
     def _summary(self) -> Record:
@@ -62,15 +80,44 @@ def round_payments(
     shape: Shape | None = None,
     min_payment: Number = 0,
     max_payment: Number | None = None,
+    solver: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
 ) -> Rounding:
     """Move payments to nearby multiples of `step`, so that every type still acts as before.
 
-    With a `shape`, equal payments stay equal and none overtakes another. With continuous types a
-    few always switch, and the rounding that earns most is chosen. If no nearby contract keeps the
-    incentives, the best one found is returned with a warning.
+    With continuous types a few always switch, and the rounding that earns most is chosen. If no
+    nearby contract keeps the incentives, the best one found is returned with a warning.
+
+    Parameters
+    ----------
+    problem
+        The actions, outcomes and types.
+    payments
+        A list in the order of the outcomes, or a mapping from their names.
+    step
+        The grid, such as 0.01 for whole cents.
+    shape
+        With a shape, equal payments stay equal and none overtakes another.
+    min_payment, max_payment
+        Limits on every payment.
+    solver, solver_options
+        As in `solve`, for the integer program that looks for payments.
+
+    Returns
+    -------
+    Rounding
+        The payments, and what rounding has cost.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 5])
+    >>> oc.round_payments(problem, [0, "25/3"], step=0.01).payments
+    (0.0, 8.34)
     """
     check_problem(problem)
     contract = exact_payments(problem, payments)
+    settings = Settings.of(solver=solver, solver_options=solver_options)
     numeric.positive(step, "step")
     unit = numeric.exact(step, "step")
     if numeric.decimal(float(unit)) != unit:
@@ -89,7 +136,9 @@ def round_payments(
     if _switched(problem, contract, tried[0]) == 0:
         tried = tried[:1]
     else:
-        for counts in _incentive_keepers(problem, contract, unit, (least, most), shape is not None):
+        for counts in _incentive_keepers(
+            problem, contract, unit, (least, most), shape is not None, settings
+        ):
             tried.append(on_grid(counts))
             if not finite or _switched(problem, contract, tried[-1]) == 0:
                 break
@@ -135,6 +184,7 @@ def _incentive_keepers(
     unit: Fraction,
     limits: tuple[int, float],
     ordered: bool,
+    settings: Settings,
 ) -> Iterator[list[int]]:
     """Yield counts of steps from an integer program, looking ever further from the contract."""
     types, options = problem.types, agent_of(problem).options
@@ -176,5 +226,5 @@ def _incentive_keepers(
         for count, move in zip(centre, moves, strict=True):
             reach = 0 if pinned and count == limits[0] else radius
             move.bounds = max(-reach, limits[0] - count), min(reach, limits[1] - count)
-        if solve_once(model, Solver("highs", {"mip_max_nodes": _NODES}), Watch(), 1e-6)[1]:
+        if solve_once(model, settings.solver.but(mip_max_nodes=_NODES), settings.watch, 1e-6)[1]:
             yield [count + round(move.value) for count, move in zip(centre, moves, strict=True)]
