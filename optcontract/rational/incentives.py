@@ -37,6 +37,7 @@ def single_groups(types: Discrete, options: Iterable[int]) -> list[Group]:
 
 
 def to_fraction(number: Rational) -> Fraction:
+    """Return a `gmpy2.mpq` as the `Fraction` that the rest of the package uses."""
     return Fraction(int(number.numerator), int(number.denominator))
 
 
@@ -44,28 +45,34 @@ class Incentives:
     """A problem's incentive constraints, over the amounts of one family of contracts.
 
     Option a is paid ``base[a] + Σ weight · amount[j]`` over the ``(j, weight)`` in ``rows[a]``.
+    It is worth that and ``outsides[a]`` to the agent, who must be risk neutral.
     `poll` is called between pivots, and may raise to stop a long solve.
     """
 
     def __init__(
         self, problem: Problem, family: Family, poll: Callable[[], None] = lambda: None
     ) -> None:
-        self.problem, self.family, self.poll = problem, family, poll
+        self.problem = problem
+        self.family = family
+        self.poll = poll
         options = agent_of(problem).options
         self.size = len(family.bonuses)
         self.costs = [mpq(option.cost) for option in options]
         self.rewards = [mpq(option.expected_reward) for option in options]
+        self.outsides = [mpq(option.outside) for option in options]
         bonuses = [[(o, mpq(x)) for o, x in enumerate(bonus) if x] for bonus in family.bonuses]
-        self.base, self.rows = [], []
+        self.base: list[Rational] = []
+        self.rows: list[list[tuple[int, Rational]]] = []
         for option in options:
             chances = [mpq(chance) for chance in option.probabilities]
             weights = [sum([chances[o] * x for o, x in bonus], ZERO) for bonus in bonuses]
             self.base.append(mpq(family.floor) * sum(chances))
             self.rows.append([(j, weight) for j, weight in enumerate(weights) if weight])
-        self._caps = []
+        #: The rows that keep every payment within the cap.
+        self.caps: list[Row] = []
         if family.headroom is not None:
             for peak in family.peaks:
-                self._caps.append(([(j, -mpq(x)) for j, x in peak], -mpq(family.headroom)))
+                self.caps.append(([(j, -mpq(x)) for j, x in peak], -mpq(family.headroom)))
 
     def pays(self, amounts: Sequence[Rational]) -> list[Rational]:
         """Return each option's expected pay."""
@@ -90,33 +97,44 @@ class Incentives:
         wanted: Sequence[tuple[int, Rational]],
         margins: Margins | None = None,
     ) -> Callable[[list[Rational]], Row | None]:
-        """Return a function that finds a broken constraint, given ``(option, type)`` pairs."""
-        efforts = [[theta * cost for cost in self.costs] for _, theta in wanted]
+        """Return a function that finds the most broken row, given ``(option, type)`` pairs.
+
+        Besides the caps, there is a row for each pair (a, θ) and each other option b::
+
+            pay[a] - burden[a] >= pay[b] - burden[b]
+            burden[b] = θ cost[b] - outside[b] - margins[a, b]
+        """
+        options = list(zip(self.costs, self.outsides, strict=True))
+        burdens = [[theta * cost - outside for cost, outside in options] for _, theta in wanted]
         for (a, b), margin in (margins or {}).items():
-            for (option, _), effort in zip(wanted, efforts, strict=True):
+            for (option, _), burden in zip(wanted, burdens, strict=True):
                 if option == a:
-                    effort[b] -= margin
+                    burden[b] -= margin
 
         def violated(amounts: list[Rational]) -> Row | None:
             self.poll()
-            for terms, limit in self._caps:
+            for terms, limit in self.caps:
                 if sum([weight * amounts[j] for j, weight in terms]) < limit:
                     return terms, limit
-            pays, worst, found = self.pays(amounts), ZERO, None
-            for (a, _), effort in zip(wanted, efforts, strict=True):
-                utilities = [pay - cost for pay, cost in zip(pays, effort, strict=True)]
+            pays = self.pays(amounts)
+            worst = ZERO
+            found = None
+            for (a, _), burden in zip(wanted, burdens, strict=True):
+                utilities = [pay - cost for pay, cost in zip(pays, burden, strict=True)]
                 best = max(utilities)
                 if best - utilities[a] > worst:
-                    worst, found = best - utilities[a], (a, utilities.index(best), effort)
+                    worst = best - utilities[a]
+                    found = a, utilities.index(best), burden
             if found is None:
                 return None
-            a, b, effort = found
+            a, b, burden = found
             terms = self.rows[a] + [(j, -weight) for j, weight in self.rows[b]]
-            return terms, effort[a] - effort[b] + self.base[b] - self.base[a]
+            return terms, burden[a] - burden[b] + self.base[b] - self.base[a]
 
         return violated
 
     def contract(self, amounts: Sequence[Rational]) -> tuple[Fraction, ...]:
+        """Return the payments that these amounts make."""
         return self.family.payments([to_fraction(amount) for amount in amounts])
 
     def cheapest(
@@ -126,7 +144,10 @@ class Incentives:
         wanted = sorted({(g.option, mpq(end)) for g in groups for end in (g.low, g.high)})
         costs = self.objective((group.option, mpq(group.mass)) for group in groups)
         found = minimise(costs, self.oracle(wanted, margins))
-        return found and self.contract(found[1])
+        if found is None:
+            return None
+        _, amounts = found
+        return self.contract(amounts)
 
     def in_floats(
         self, groups: Sequence[Group], contract: Sequence[Fraction], insist: bool = False
@@ -146,7 +167,7 @@ class Incentives:
             for a, b in slips:
                 rows = (agent_of(self.problem).options[option].probabilities for option in (a, b))
                 apart = (abs(first - second) for first, second in zip(*rows, strict=True))
-                size = numeric.dot(apart, contract) or self.problem.scale
+                size = numeric.dot(apart, map(abs, contract)) or self.problem.scale
                 margins[a, b] = mpq(float(2 * _ROUNDING * size))
             safer = self.cheapest(groups, margins)
             if safer is None:
@@ -156,6 +177,7 @@ class Incentives:
     def _slips(
         self, groups: Sequence[Group], payments: Sequence[float], insist: bool
     ) -> set[tuple[int, int]]:
+        """Return the pairs of an option that a group should take and one that it takes instead."""
         lines = lines_of(self.problem, numeric.decimals(payments))
         moves = {(g.option, best_response(lines, end)) for g in groups for end in (g.low, g.high)}
         return {(a, b) for a, b in moves if lines[b].gain < lines[a].gain or (insist and a != b)}

@@ -8,6 +8,7 @@ takes one small linear program for each free type and action.
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 
 from gmpy2 import mpq
 
@@ -47,7 +48,13 @@ class _Search:
     def _root(self, incentives: Incentives) -> _Node:
         distinct: dict[tuple[Rational, ...], int] = {}
         for a, row in enumerate(incentives.rows):
-            key = (incentives.costs[a], incentives.rewards[a], incentives.base[a], *row)
+            key = (
+                incentives.costs[a],
+                incentives.rewards[a],
+                incentives.base[a],
+                incentives.outsides[a],
+                *row,
+            )
             distinct.setdefault(key, a)
         options = list(distinct.values())
         bound = sum(
@@ -70,9 +77,10 @@ class _Search:
     def _earnings(self, incentives: Incentives, amounts: list[Rational]) -> Rational:
         pays = incentives.pays(amounts)
         gains = [reward - pay for reward, pay in zip(incentives.rewards, pays, strict=True)]
-        lines = list(zip(pays, incentives.costs, gains, strict=True))
+        worths = [pay + outside for pay, outside in zip(pays, incentives.outsides, strict=True)]
+        lines = list(zip(worths, incentives.costs, gains, strict=True))
         return sum(
-            weight * max([(pay - theta * cost, gain) for pay, cost, gain in lines])[1]
+            weight * max([(worth - theta * cost, gain) for worth, cost, gain in lines])[1]
             for theta, weight in zip(self.thetas, self.weights, strict=True)
         )
 
@@ -148,8 +156,16 @@ class _Search:
 
 
 def _welfare(incentives: Incentives, option: int, theta: Rational) -> Rational:
-    """Bound the principal's gain: the agent can do something free, so pay covers the cost."""
-    return incentives.rewards[option] - theta * incentives.costs[option]
+    """Bound the principal's gain: no contract leaves a type less than the floor alone does."""
+    least = _least_utility(incentives, theta)
+    needed = least + theta * incentives.costs[option] - incentives.outsides[option]
+    return incentives.rewards[option] - max(needed, incentives.base[option])
+
+
+@lru_cache(maxsize=4096)
+def _least_utility(incentives: Incentives, theta: Rational) -> Rational:
+    options = zip(incentives.base, incentives.outsides, incentives.costs, strict=True)
+    return max(pay + outside - theta * cost for pay, outside, cost in options)
 
 
 def solve_rational(problem: Problem, families: list[Family], gap: float, watch: Watch) -> Solution:

@@ -5,6 +5,7 @@ import pytest
 import optcontract as oc
 from tests import oracles
 from tests.families import degenerate, synthetic
+from tests.rational import vertices
 
 
 def test_the_optimum_equals_the_best_vertex_exactly():
@@ -48,3 +49,28 @@ def test_a_time_limit_leaves_an_exact_bound(limit):
 def test_continuous_types_are_refused(bounty):
     with pytest.raises(oc.InputError, match="finitely many"):
         oc.solve(bounty, rational=True)
+
+
+@pytest.mark.parametrize("outside", ["none", 0, "3/2", -1])
+def test_outside_options_and_fines_agree_with_enumeration(outside):
+    for seed in range(30):
+        problem = degenerate(seed, 2).replace(outside_option=outside)
+        floor = [0, -2, Fraction(-1, 3)][seed % 3]
+        cap = [None, Fraction(7, 3)][seed % 2]
+        found = oc.solve(problem, rational=True, min_payment=floor, max_payment=cap)
+        assert found.exact.value == found.exact.bound == vertices.optimum(problem, floor, cap)
+        assert vertices.value(problem, found.exact.payments) == found.exact.value
+
+
+def test_a_fine_takes_the_whole_surplus_but_the_outside_option():
+    problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12], outside_option=1)
+    assert oc.solve(problem, rational=True).exact.value == 64
+    fined = oc.solve(problem, rational=True, min_payment=-50)
+    assert fined.exact.value == fined.value == 80 - 12 - 1
+
+
+def test_rounding_keeps_a_tie_with_the_outside_option():
+    problem = oc.Problem([[0.7, 0.3]], [5, 10], [1], outside_option="1/7")
+    for floor in (0, -1):
+        found = oc.solve(problem, rational=True, min_payment=floor)
+        assert found.status == "optimal" and found.value == pytest.approx(5.5 - 1 / 7, abs=1e-14)
