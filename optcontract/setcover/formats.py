@@ -9,10 +9,14 @@ from optcontract.errors import InputError, brief, check_choice, check_keys, nami
 FORMAT_VERSION = 1
 FORMATS = ("json", "steiner", "orlib", "pace")
 _MOST = 1_000_000
+_DEAREST = 10**9
 
 #: The number of sets, the sets that cover each element, and whether the sets' costs differ.
 _Parsed: TypeAlias = tuple[int, list[list[int]], bool]
-_Lines: TypeAlias = list[tuple[int, list[str]]]
+#: A line's number and its words.
+_Line: TypeAlias = tuple[int, list[str]]
+_Lines: TypeAlias = list[_Line]
+_BLANK: _Line = (1, [])
 
 
 def read_sets(path: storage.PathLike, format: str | None) -> tuple[Any, Any]:
@@ -21,32 +25,46 @@ def read_sets(path: storage.PathLike, format: str | None) -> tuple[Any, Any]:
         check_choice(format, "format", FORMATS)
     text = storage.read_text(path)
     if format == "json" or (format is None and text.lstrip().startswith(("{", "["))):
-        data = storage.read_json(path)
-        with naming(path):
-            storage.check_version(data, FORMAT_VERSION)
-            check_keys(
-                data, "set cover", ["sets"], ["version", "elements", "costs", "name", "about"]
-            )
-        sets, elements, priced = data["sets"], data.get("elements"), "costs" in data
+        sets, elements, priced = _read_json(path)
     else:
-        lines = [(n, line.split()) for n, line in enumerate(text.splitlines(), 1) if line.strip()]
-        with naming(path):
-            count, covers, priced = _PARSERS[format](lines) if format else _detect(lines)
-        sets, elements = [[] for _ in range(count)], range(1, len(covers) + 1)
-        for element, owners in zip(elements, covers, strict=True):
-            for j in owners:
-                sets[j - 1].append(element)
+        sets, elements, priced = _read_lines(path, text, format)
     if priced:
         warn(f"{path}: the sets' costs are ignored. Every set counts as 1.")
     return sets, elements
 
 
+def _read_json(path: storage.PathLike) -> tuple[Any, Any, bool]:
+    data = storage.read_json(path)
+    with naming(path):
+        storage.check_version(data, FORMAT_VERSION)
+        check_keys(data, "set cover", ["sets"], ["version", "elements", "costs", "name", "about"])
+    return data["sets"], data.get("elements"), "costs" in data
+
+
+def _read_lines(path: storage.PathLike, text: str, format: str | None) -> tuple[Any, Any, bool]:
+    lines = [(n, line.split()) for n, line in enumerate(text.splitlines(), 1) if line.strip()]
+    with naming(path):
+        count, covers, priced = _PARSERS[format](lines) if format else _detect(lines)
+    sets: list[list[int]] = [[] for _ in range(count)]
+    elements = range(1, len(covers) + 1)
+    for element, owners in zip(elements, covers, strict=True):
+        for j in owners:
+            sets[j - 1].append(element)
+    return sets, elements, priced
+
+
+def _initial(line: _Line) -> str:
+    _, words = line
+    return words[0][0].lower()
+
+
 def _detect(lines: _Lines) -> _Parsed:
     if not lines:
         raise InputError("is empty. Give a Set-Cover file.")
-    if lines[0][1][0][0] in "cpCP":
+    if _initial(lines[0]) in ("c", "p"):
         return _pace(lines)
-    found, errors = [], []
+    found = []
+    errors = []
     for name in ("steiner", "orlib"):
         try:
             found.append(_PARSERS[name](lines))
@@ -67,7 +85,7 @@ def _integer(word: str, line: int, least: int, most: int = _MOST) -> int:
     return int(word)
 
 
-def _element_lines(header: tuple[int, list[str]], lines: _Lines) -> _Parsed:
+def _element_lines(header: _Line, lines: _Lines) -> _Parsed:
     line, words = header
     if len(words) != 2:
         raise InputError(f"line {line}: should give the numbers of sets and of elements.")
@@ -80,7 +98,7 @@ def _element_lines(header: tuple[int, list[str]], lines: _Lines) -> _Parsed:
 
 
 def _steiner(lines: _Lines) -> _Parsed:
-    parsed = _element_lines(lines[0] if lines else (1, []), lines[1:])
+    parsed = _element_lines(lines[0] if lines else _BLANK, lines[1:])
     for line, words in lines[1:]:
         if len(words) != 3:
             raise InputError(f"line {line}: should list three sets.")
@@ -88,10 +106,11 @@ def _steiner(lines: _Lines) -> _Parsed:
 
 
 def _pace(lines: _Lines) -> _Parsed:
-    (line, words), *rest = [row for row in lines if row[1][0][0] not in "cC"] or [(1, [])]
+    content = [line for line in lines if _initial(line) != "c"]
+    line, words = content[0] if content else _BLANK
     if [word.lower() for word in words[:2]] != ["p", "hs"]:
         raise InputError(f"line {line}: should read 'p hs VERTICES EDGES'.")
-    return _element_lines((line, words[2:]), rest)
+    return _element_lines((line, words[2:]), content[1:])
 
 
 def _orlib(lines: _Lines) -> _Parsed:
@@ -102,11 +121,13 @@ def _orlib(lines: _Lines) -> _Parsed:
             raise InputError("ends before its last element. Check that it is complete.")
         return _integer(*entry, least, most)
 
-    elements, sets = take(1), take(1)
-    costs = {take(0, 10**9) for _ in range(sets)}
+    elements = take(1)
+    sets = take(1)
+    costs = {take(0, _DEAREST) for _ in range(sets)}
     covers = [[take(1, sets) for _ in range(take(0, sets))] for _ in range(elements)]
     if extra := next(stream, None):
-        raise InputError(f"line {extra[1]}: has numbers after the last element. Remove them.")
+        _, line = extra
+        raise InputError(f"line {line}: has numbers after the last element. Remove them.")
     return sets, covers, costs != {1}
 
 

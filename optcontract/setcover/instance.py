@@ -22,10 +22,12 @@ class SetCover:
     elements
         The elements in order. The default is all that appear: sorted, if their labels allow it.
 
-    Attributes
-    ----------
-    graph
-        The frozen incidence graph, with nodes ``("element", label)`` and ``("set", position)``.
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> instance = oc.SetCover({"north": ["a", "b"], "south": ["b", "c"]})
+    >>> instance.elements, instance.covering("b")
+    (('a', 'b', 'c'), [0, 1])
     """
 
     def __init__(self, sets: Any, elements: Any = None) -> None:
@@ -49,12 +51,23 @@ class SetCover:
                 raise InputError(
                     f"elements: no set covers {brief(label)}. Add it to one, or drop it."
                 )
-        self._graph, self._elements = nx.freeze(graph), tuple(listed)
+        self._graph = nx.freeze(graph)
+        self._elements = tuple(listed)
         self._names = names or tuple(range(1, len(members) + 1))
 
     @classmethod
     def vertex_cover(cls, graph: Any) -> "SetCover":
-        """Return the instance whose sets are a graph's vertices, and elements its edges."""
+        """Return the instance whose sets are a graph's vertices, and elements its edges.
+
+        Parameters
+        ----------
+        graph
+            A networkx graph.
+
+        Returns
+        -------
+        SetCover
+        """
         _check_graph(graph)
         edges = list(nx.Graph(graph).edges)
         sets: dict[Hashable, list[Any]] = {vertex: [] for vertex in graph}
@@ -65,23 +78,47 @@ class SetCover:
 
     @classmethod
     def dominating_set(cls, graph: Any) -> "SetCover":
-        """Return the instance in which each vertex covers itself and its neighbours."""
+        """Return the instance in which each vertex covers itself and its neighbours.
+
+        Parameters
+        ----------
+        graph
+            A networkx graph.
+
+        Returns
+        -------
+        SetCover
+        """
         _check_graph(graph)
         return cls({vertex: [vertex, *graph[vertex]] for vertex in graph}, list(graph))
 
     @classmethod
     def load(cls, path: storage.PathLike, format: str | None = None) -> "SetCover":
-        """Read a file in the `json`, `steiner`, `orlib` or `pace` format, which is detected."""
+        """Read a Set-Cover file.
+
+        Parameters
+        ----------
+        path
+            The file to read.
+        format
+            `json`, `steiner`, `orlib` or `pace`. By default it is detected.
+
+        Returns
+        -------
+        SetCover
+        """
         sets, elements = read_sets(path, format)
         with naming(path):
             return cls(sets, elements)
 
     @property
     def graph(self) -> Any:
+        """The frozen incidence graph, with nodes ``("element", label)`` and ``("set", j)``."""
         return self._graph
 
     @property
     def elements(self) -> tuple[Hashable, ...]:
+        """The elements' labels, in order."""
         return self._elements
 
     @property
@@ -91,15 +128,36 @@ class SetCover:
 
     @property
     def sets(self) -> tuple[tuple[Hashable, ...], ...]:
+        """Each set's elements."""
         nodes = (("set", j) for j in range(len(self._names)))
         return tuple(tuple(label for _, label in self._graph[node]) for node in nodes)
 
     def covering(self, element: Hashable) -> list[int]:
-        """Return the positions of the sets that hold an element."""
+        """Return the positions of the sets that hold an element.
+
+        Parameters
+        ----------
+        element
+            Its label.
+
+        Returns
+        -------
+        list of int
+        """
         return [j for _, j in self._graph[("element", element)]]
 
     def is_cover(self, chosen: Iterable[int]) -> bool:
-        """Tell whether the sets at these positions cover every element."""
+        """Tell whether some sets cover every element.
+
+        Parameters
+        ----------
+        chosen
+            Their positions, from 0.
+
+        Returns
+        -------
+        bool
+        """
         positions = set(chosen)
         return all(positions.intersection(self.covering(element)) for element in self._elements)
 
@@ -113,6 +171,13 @@ class SetCover:
         return {"version": FORMAT_VERSION, "elements": _plain(self._elements), "sets": sets}
 
     def save(self, path: storage.PathLike) -> None:
+        """Write a JSON file atomically.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         storage.write_json(path, self.to_dict())
 
     def __repr__(self) -> str:
@@ -131,7 +196,7 @@ def _labels(values: Any, field: str) -> list[Hashable]:
     def label(value: Any) -> Hashable:
         if isinstance(value, list):
             return tuple(map(label, value))
-        if not isinstance(value, Hashable) or value != value:
+        if not isinstance(value, Hashable) or value != value:  # Only NaN is not itself.
             raise InputError(f"{field}: {brief(value)} is not a label. Use text or a number.")
         return value
 

@@ -1,10 +1,8 @@
 """Verifying the reduction on every small set system, or on a random batch."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +12,42 @@ from optcontract import numeric, storage
 from optcontract.display import Record, Result
 from optcontract.errors import InputError
 from optcontract.jobs import Job, OnJobs, run_jobs
+from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
 from optcontract.setcover.instance import SetCover
+from optcontract.setcover.systems import (
+    MAX_SYSTEMS,
+    System,
+    all_systems,
+    random_system,
+    unlabelled_systems,
+)
 from optcontract.setcover.verification import verify_reduction
 from optcontract.stopping import pass_on_ctrl_c
 
-MAX_INSTANCES = 200_000
+_MAX_SIZE = 1000
 _VERDICTS = ("agree", "counterexample", "undecided", "error")
 
 
 @dataclass(frozen=True)
 class Validation(Result):
-    """A row in `runs` for each instance, with its `sets` and its `verdict`."""
+    """The verdicts on many set systems.
+
+    Attributes
+    ----------
+    runs
+        A row for each system, with its `sets` and its `verdict`: `agree`, `counterexample`,
+        `undecided` or `error`.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     result = oc.validate_reduction(2, 1, executor=pool)
+    >>> result.runs
+    ({'elements': 2, 'sets': [[1, 2]], 'verdict': 'agree', 'cover_size': 1},)
+    """
 
     runs: tuple[Record, ...]
 
@@ -36,12 +58,15 @@ class Validation(Result):
 
     @property
     def counterexamples(self) -> tuple[SetCover, ...]:
+        """The instances on which a claim is proved false."""
         return tuple(SetCover(r["sets"]) for r in self.runs if r["verdict"] == "counterexample")
 
     def to_records(self) -> list[Record]:
+        """Return a row for each size, with the number of each verdict."""
         table: dict[tuple[int, int], Record] = {}
         for run in self.runs:
-            n, m = run["elements"], len(run["sets"])
+            n = run["elements"]
+            m = len(run["sets"])
             blank = {"elements": n, "sets": m, "instances": 0} | dict.fromkeys(_VERDICTS, 0)
             row = table.setdefault((n, m), blank)
             row["instances"] += 1
@@ -49,6 +74,7 @@ class Validation(Result):
         return list(table.values())
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the counts, and every run that did not agree, as JSON data."""
         return {"agree": self.agree, "sizes": self.to_records(), "exceptions": self._exceptions()}
 
     def _exceptions(self) -> list[Record]:
@@ -67,66 +93,100 @@ def validate_reduction(
     sets: int,
     *,
     samples: int | None = None,
+    up_to_relabelling: bool = False,
     seed: int = 0,
     time_limit: Number | None = None,
+    solver: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
     folder: storage.PathLike = ".",
     executor: Executor | int | None = None,
     checkpoint: storage.PathLike | None = None,
     progress: OnJobs | None = None,
 ) -> Validation:
-    """Verify the reduction on every system of distinct sets up to this size.
+    """Verify the reduction on every system of distinct sets up to a size, or on random ones.
 
-    With `samples`, use that many random systems of exactly this size instead. Each counterexample
-    is saved as a JSON file in `folder`. `executor` and `checkpoint` work as in `sweep`.
+    Parameters
+    ----------
+    elements, sets
+        The largest numbers of each.
+    samples, seed
+        Use this many random systems of exactly that size instead, drawn with this seed.
+    up_to_relabelling
+        Check only one of the systems that differ by the names of their elements. The reduction
+        gives each element a different type, so the others are not thereby proved.
+    time_limit, solver, solver_options
+        As in `verify_reduction`, for each system.
+    folder
+        Each counterexample is saved here as a JSON file, as soon as it is found.
+    executor, checkpoint, progress
+        As in `sweep`.
+
+    Returns
+    -------
+    Validation
+        The verdict on each system.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     result = oc.validate_reduction(3, 2, up_to_relabelling=True, executor=pool)
+    >>> result.agree, len(result.runs)
+    (True, 8)
     """
-    n, m = numeric.whole(elements, "elements", 2, 1000), numeric.whole(sets, "sets", 1, 1000)
-    if samples is None:
-        systems = list(_all_systems(n, m))
-    else:
-        rng = np.random.default_rng(numeric.whole(seed, "seed", 0))
-        count = numeric.whole(samples, "samples", 1, MAX_INSTANCES)
-        systems = [random_system(n, m, rng) for _ in range(count)]
-    if time_limit is not None:
-        numeric.exact(time_limit, "time_limit", signed=False)
+    n = numeric.whole(elements, "elements", 2, _MAX_SIZE)
+    m = numeric.whole(sets, "sets", 1, _MAX_SIZE)
+    # Bad settings are refused here, once, and not by every job.
+    Settings.of(time_limit=time_limit, solver=solver, solver_options=solver_options)
     if not Path(folder).is_dir():
         raise InputError(f"folder: {folder} does not exist. Create it first.")
-    jobs = [Job((system, time_limit), ["reduction", system, time_limit]) for system in systems]
-    runs = []
-    for i, result in enumerate(run_jobs(_check, jobs, executor, checkpoint, progress)):
-        size = max(max(one, default=0) for one in systems[i])
-        run: Record = {"elements": size, "sets": systems[i], "verdict": "error"} | result
+    systems, tag = _systems(n, m, samples, up_to_relabelling, seed)
+
+    milp: dict[str, Any] = {}
+    if solver != "highs" or solver_options:
+        milp = {"solver": solver, "solver_options": dict(solver_options or {})}
+    # The default solver is no part of a job's identity, as in the checkpoints of release 0.1.
+    details = [time_limit, milp] if milp else [time_limit]
+    jobs = [Job((system, time_limit, milp), ["reduction", system, *details]) for system in systems]
+    runs: dict[int, Record] = {}
+
+    def keep(index: int, result: Record) -> None:
+        system = systems[index]
+        size = len(set().union(*system))
+        run: Record = {"elements": size, "sets": system, "verdict": "error"} | result
         if run["verdict"] == "counterexample":
-            tag = "all" if samples is None else f"seed{seed}"
-            run["file"] = str(Path(folder, f"counterexample-{n}x{m}-{tag}-{i}.json"))
-            SetCover(systems[i]).save(run["file"])
-        runs.append(run)
-    return Validation(tuple(runs))
+            run["file"] = str(Path(folder, f"counterexample-{n}x{m}-{tag}-{index}.json"))
+            SetCover(system).save(run["file"])
+        runs[index] = run
+
+    for index, result in enumerate(run_jobs(_check, jobs, executor, checkpoint, progress)):
+        keep(index, result)
+    return Validation(tuple(runs[index] for index in range(len(jobs))))
 
 
-def random_system(elements: int, sets: int, rng: np.random.Generator) -> list[list[int]]:
-    """Put each element in each set with chance 0.3, and in one at random if that leaves it out."""
-    member = rng.random((sets, elements)) < 0.3
-    missed = np.flatnonzero(~member.any(axis=0))
-    member[rng.integers(sets, size=len(missed)), missed] = True
-    return [(np.flatnonzero(row) + 1).tolist() for row in member]
+def _systems(
+    elements: int, sets: int, samples: int | None, up_to_relabelling: bool, seed: int
+) -> tuple[list[System], str]:
+    """Return the systems to check, and a word for their kind in the names of files."""
+    if samples is None:
+        if up_to_relabelling:
+            return unlabelled_systems(elements, sets), "unlabelled"
+        return all_systems(elements, sets), "all"
+    if up_to_relabelling:
+        raise InputError("up_to_relabelling: is for a run over all systems. Leave out samples.")
+    rng = np.random.default_rng(numeric.whole(seed, "seed", 0))
+    count = numeric.whole(samples, "samples", 1, MAX_SYSTEMS)
+    return [random_system(elements, sets, rng) for _ in range(count)], f"seed{seed}"
 
 
-def _all_systems(elements: int, sets: int) -> Iterator[list[list[int]]]:
-    if elements > 16 or sum(math.comb(2**elements - 1, m + 1) for m in range(sets)) > MAX_INSTANCES:
-        raise InputError(
-            f"elements: there are over {MAX_INSTANCES:,} set systems of this size. "
-            "Lower it, or give samples for a random batch."
-        )
-    for n in range(2, elements + 1):
-        subsets = [list(s) for size in range(1, n + 1) for s in combinations(range(1, n + 1), size)]
-        for m in range(1, sets + 1):
-            for system in combinations(subsets, m):
-                if len(set().union(*system)) == n:
-                    yield list(system)
-
-
-def _check(system: list[list[int]], time_limit: Number | None) -> Record:
-    check = verify_reduction(SetCover(system), time_limit=time_limit)
+def _check(system: System, time_limit: Number | None, milp: dict[str, Any]) -> Record:
+    check = verify_reduction(SetCover(system), time_limit=time_limit, **milp)
     pass_on_ctrl_c(check.status)
-    verdict = "agree" if check.agree else "counterexample" if check.refuted else "undecided"
+    if check.agree:
+        verdict = "agree"
+    elif check.refuted:
+        verdict = "counterexample"
+    else:
+        verdict = "undecided"
     return {"verdict": verdict, "cover_size": check.cover.size}

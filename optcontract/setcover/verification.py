@@ -1,5 +1,6 @@
 """Solving both sides of the reduction, and comparing them exactly."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -24,7 +25,34 @@ _CLAIMS = {
 
 @dataclass(frozen=True)
 class ReductionCheck(Result):
-    """Both sides' answers. Each of the four claims is True, False, or None if time ran out."""
+    """Both sides' answers. Each of the four claims is True, False, or None if time ran out.
+
+    Attributes
+    ----------
+    instance, cover
+        The Set-Cover instance, and the smallest cover found. Its size is k.
+    contract, decoded
+        The best contract found, and the positions of the sets that it stands for.
+    predicted_value, gap
+        The paper's ℓ(k), and what one set more would cost.
+    cover_is_smallest
+        The claim that no cover has fewer than k sets.
+    cover_earns
+        The claim that the contract made from the cover earns ℓ(k).
+    none_earns_more
+        The claim that no contract earns more.
+    decodes
+        The claim that `decoded` has k sets.
+    status, seconds
+        How the two searches ended, and how long they took together.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> check = oc.verify_reduction(oc.SetCover([[1, 2], [2], [3]]))
+    >>> check.decoded, check.contract.value == check.predicted_value
+    ((0, 2), True)
+    """
 
     instance: SetCover
     cover: Cover
@@ -50,12 +78,14 @@ class ReductionCheck(Result):
         return any(getattr(self, claim) is False for claim in _CLAIMS)
 
     def to_records(self) -> list[Record]:
+        """Return a row for each claim."""
         words = {True: "proved", False: "FALSE", None: "not proved: stopped early"}
         return [
             {"claim": text, "result": words[getattr(self, key)]} for key, text in _CLAIMS.items()
         ]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the check as JSON data, with fractions as text."""
         return {
             "agree": self.agree,
             "cover_size": self.cover.size,
@@ -90,29 +120,60 @@ def verify_reduction(
     instance: SetCover | Reduction,
     *,
     time_limit: Number | None = None,
+    solver: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
     progress: OnProgress | None = None,
 ) -> ReductionCheck:
     """Find the smallest cover and the optimal contract separately, and compare them.
 
-    The contract side gets only the `Problem`. `time_limit` applies to each side.
+    Parameters
+    ----------
+    instance
+        The sets and elements, or their reduction. The contract side gets only the `Problem`.
+    time_limit, progress
+        As in `solve`. They apply to each side.
+    solver, solver_options
+        For the MILP that finds the cover. The contract is found in exact arithmetic.
+
+    Returns
+    -------
+    ReductionCheck
+        Both answers, and which of the paper's claims they prove.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> check = oc.verify_reduction(oc.SetCover.load("models/set_cover.json"))
+    >>> check.agree, check.cover.size
+    (True, 2)
     """
     reduction = instance if isinstance(instance, Reduction) else Reduction(instance)
-    clock, problem = Watch(), reduction.problem
-    cover = smallest_cover(reduction.instance, time_limit=time_limit, progress=progress)
+    clock = Watch()
+    problem = reduction.problem
+    cover = smallest_cover(
+        reduction.instance,
+        time_limit=time_limit,
+        solver=solver,
+        solver_options=solver_options,
+        progress=progress,
+    )
     limit = 0 if cover.status is Status.INTERRUPTED else time_limit
     solution = solve(problem, rational=True, time_limit=limit, progress=progress)
     best = solution.exact
     assert best is not None
-    predicted, decoded = reduction.value(cover.size), reduction.to_cover(best.payments)
+    predicted = reduction.value(cover.size)
+    decoded = reduction.to_cover(best.payments)
     smallest = cover.size == cover.bound
-    capped: bool | None = True if best.bound <= predicted else None
-    if best.value > predicted and smallest:
-        capped = False
+
+    none_earns_more = None
+    if best.bound <= predicted:
+        none_earns_more = True
+    elif best.value > predicted and smallest:
+        # Beside a cover that may be too large, a better contract refutes nothing.
+        none_earns_more = False
+    both_optimal = smallest and best.value == best.bound
     # Rounding to floats may cost the solution its status, but only the fractions matter here.
-    statuses = [
-        cover.status,
-        Status.OPTIMAL if solution.status is Status.FEASIBLE else solution.status,
-    ]
+    contract_status = Status.OPTIMAL if solution.status is Status.FEASIBLE else solution.status
     return ReductionCheck(
         reduction.instance,
         cover,
@@ -122,8 +183,8 @@ def verify_reduction(
         reduction.gap,
         cover_is_smallest=smallest or None,
         cover_earns=earnings(problem, reduction.to_contract(cover.sets)) == predicted,
-        none_earns_more=capped,
-        decodes=len(decoded) == cover.size if smallest and best.value == best.bound else None,
-        status=worst(statuses),
+        none_earns_more=none_earns_more,
+        decodes=len(decoded) == cover.size if both_optimal else None,
+        status=worst([cover.status, contract_status]),
         seconds=clock.seconds,
     )

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 import optcontract as oc
-from optcontract.setcover.validation import random_system
+from optcontract.setcover.systems import random_system
 from tests.families import FAMILIES, synthetic
 
 

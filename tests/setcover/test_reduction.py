@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import optcontract as oc
-from optcontract.setcover.validation import random_system
+from optcontract.setcover.systems import random_system
 from tests import oracles
 
 FIGURE = [[1, 2], [2], [1, 3], [3]]
