@@ -7,7 +7,25 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from fractions import Fraction
+from itertools import islice
 from types import ModuleType
+
+_LONGEST_QUOTE = 60
+#: A message lists this many known names, and looks among this many for a near one.
+_NAMES_LISTED = 12
+_NAMES_SEARCHED = 20_000
+
+
+def printable(text: str) -> str:
+    """Spell out control characters such as escape, which a terminal would otherwise obey."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _printable_arguments(arguments: Iterable[object]) -> list[object]:
+    # Messages quote users' names and paths in many places, so they are made safe here, once.
+    return [printable(part) if isinstance(part, str) else part for part in arguments]
 
 
 class OptContractError(Exception):
@@ -19,6 +37,9 @@ class OptContractError(Exception):
     >>> issubclass(oc.InputError, oc.OptContractError)
     True
     """
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*_printable_arguments(arguments))
 
 
 class InputError(OptContractError, ValueError):
@@ -88,6 +109,9 @@ class ContractWarning(UserWarning):
     True
     """
 
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*_printable_arguments(arguments))
+
 
 def warn(message: str) -> None:
     """Issue a `ContractWarning` that points at the first caller outside the package."""
@@ -103,17 +127,22 @@ def brief(value: object) -> str:
     """Quote a user's value in a message, however long it is."""
     if isinstance(value, int) and value.bit_length() > 200:
         return "a very long integer"
-    text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):  # Python refuses to print an integer of 4,300 digits.
+        return f"a very long {type(value).__name__}"
+    return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
     """Return the cure for an unknown name: the nearest known one, or the list of them."""
-    names = list(map(str, known))
-    near = get_close_matches(str(word)[:100].lower(), names, n=1)
+    names = list(map(str, islice(known, _NAMES_SEARCHED)))
+    text = word if isinstance(word, str) else brief(word)
+    near = get_close_matches(text[:100].lower(), names, n=1)
     if near:
         return f"Did you mean {near[0]!r}?"
-    return f"Use one of: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."
+    more = ", ..." if len(names) > _NAMES_LISTED else ""
+    return f"Use one of: {', '.join(names[:_NAMES_LISTED])}{more}."
 
 
 def check_choice(value: object, field: str, known: Sequence[str]) -> None:

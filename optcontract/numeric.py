@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set, Sized
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Rational
@@ -22,16 +22,23 @@ MAX_MAGNITUDE = 10**100
 NOISE = Fraction(1, 10**9)
 ROUNDING = Fraction(2, 100)
 
+#: Larger fractions are cut to this before they become floats, which end at 1.8e308.
+_LARGEST_FLOAT = Fraction(10**300)
+#: A digit takes 10/3 bits, and an exponent can add as many digits again to a denominator.
 _MAX_BITS = 2 * MAX_DIGITS * 10 // 3
 _TEXT = re.compile(r"[+-]?(\d+/\d+|(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?)", re.ASCII)
 
 
 def exact(value: Any, field: str, *, signed: bool = True) -> Fraction:
     """Return `value` as a fraction. A float stands for its shortest decimal text."""
+    if isinstance(value, float) and abs(value) < MAX_MAGNITUDE and (signed or value >= 0):
+        return decimal(value)  # The commonest case by far, and there may be millions.
     if isinstance(value, bool | np.bool_):
         raise InputError(f"{field}: {value} is not a number. Write 0 or 1.")
     if isinstance(value, Fraction):
         number = value
+    elif value is np.ma.masked:
+        raise _masked(field)
     elif isinstance(value, Rational):
         number = Fraction(int(value.numerator), int(value.denominator))
     elif isinstance(value, float | np.floating | Decimal | str):
@@ -45,6 +52,15 @@ def exact(value: Any, field: str, *, signed: bool = True) -> Fraction:
     if number.numerator < 0 and not signed:
         raise InputError(f"{field}: {float(number):g} is negative. Use a number of at least 0.")
     return number
+
+
+def _masked(field: str) -> InputError:
+    return InputError(f"{field}: is masked, but every entry is needed here. Fill it in.")
+
+
+def is_number(text: str) -> bool:
+    """Tell whether text is written as a number that `exact` reads."""
+    return len(text) <= MAX_DIGITS and bool(_TEXT.fullmatch(text.strip()))
 
 
 def _parse(text: str, field: str) -> Fraction:
@@ -78,7 +94,12 @@ def whole(value: Any, field: str, least: int = 1, most: int | None = None) -> in
 
 
 def as_list(values: Any, field: str, limit: int) -> Sequence[Any]:
-    """Return the items of a list, tuple, array, series or frame: at least one, at most `limit`."""
+    """Return the items of a list, tuple, array, series or frame: at least one, at most `limit`.
+
+    Labels are dropped, so put a series in order first (see core/labels.py).
+    """
+    if np.ma.isMaskedArray(values) and (hidden := np.argwhere(np.ma.getmaskarray(values))).size:
+        raise _masked(field + "".join(f"[{i}]" for i in hidden[0]))
     if hasattr(values, "to_numpy"):
         values = values.to_numpy()
     if isinstance(values, np.ndarray):
@@ -100,7 +121,7 @@ def exact_list(values: Any, field: str, limit: int, *, signed: bool = True) -> t
     return tuple(exact(item, f"{field}[{i}]", signed=signed) for i, item in enumerate(items))
 
 
-def check_length(items: Sequence[Any], field: str, length: int, each: str) -> None:
+def check_length(items: Sized, field: str, length: int, each: str) -> None:
     """Refuse a list that does not have one entry for each of `length` things."""
     if len(items) != length:
         raise InputError(f"{field}: has {len(items)} entries, not {length}. Give one per {each}.")
@@ -126,7 +147,7 @@ def exact_probabilities(values: Any, field: str, limit: int) -> tuple[Fraction, 
 
 def decimal(value: float) -> Fraction:
     """Return the fraction that a finite float stands for."""
-    return Fraction(repr(float(value)))
+    return Fraction(Decimal(repr(float(value))))
 
 
 def decimals(values: Iterable[float]) -> tuple[Fraction, ...]:
@@ -136,7 +157,7 @@ def decimals(values: Iterable[float]) -> tuple[Fraction, ...]:
 
 def float_below(number: Fraction, *, inclusive: bool = True) -> float:
     """Return the largest float that stands for at most (or less than) `number`."""
-    value = float(min(number, Fraction(10**300)))
+    value = float(max(min(number, _LARGEST_FLOAT), -_LARGEST_FLOAT))
     stands_for = decimal(value)
     if stands_for > number or (stands_for == number and not inclusive):
         return math.nextafter(value, -math.inf)
@@ -145,7 +166,7 @@ def float_below(number: Fraction, *, inclusive: bool = True) -> float:
 
 def float_above(number: Fraction) -> float:
     """Return the smallest float that stands for at least `number`."""
-    return 0.0 - float_below(-number)
+    return 0.0 - float_below(-number)  # Subtracting never gives -0.0.
 
 
 def dot(left: Iterable[Fraction], right: Iterable[Fraction]) -> Fraction:
@@ -157,7 +178,9 @@ def to_json(number: Fraction) -> int | float | str:
     """Return the plainest JSON value that `exact` reads back as `number`."""
     if number.denominator == 1 and abs(number.numerator) < 2**53:
         return number.numerator
-    return float(number) if decimal(float(number)) == number else str(number)
+    if abs(number) <= _LARGEST_FLOAT and decimal(float(number)) == number:
+        return float(number)
+    return str(number)
 
 
 def frozen(values: Any) -> Floats:
