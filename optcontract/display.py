@@ -1,11 +1,15 @@
 """Showing results as text and as notebook tables."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from html import escape
 from typing import Any, TypeAlias
 
+from optcontract.errors import printable
+
 Record: TypeAlias = dict[str, Any]
+#: A header and then rows, all formatted by `cell`.
+Grid: TypeAlias = list[list[str]]
 
 
 class Result(ABC):
@@ -27,17 +31,11 @@ class Result(ABC):
         return [self.to_records()]
 
     def __str__(self) -> str:
-        summary = self._summary()
-        width = max(map(len, summary), default=0)
-        head = "\n".join(f"{label:{width}}  {cell(value)}" for label, value in summary.items())
-        return "\n\n".join(filter(None, [head, *map(text_table, self._tables())]))
+        parts = [text_summary(self._summary()), *map(text_table, self._tables())]
+        return "\n\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
-        head = "".join(
-            f"<tr><th>{escape(label)}</th><td>{escape(cell(value))}</td></tr>"
-            for label, value in self._summary().items()
-        )
-        return (head and f"<table>{head}</table>") + "".join(map(html_table, self._tables()))
+        return html_summary(self._summary()) + "".join(map(html_table, self._tables()))
 
 
 class InFull(float):
@@ -53,7 +51,12 @@ def cell(value: Any) -> str:
     if isinstance(value, float):
         text = f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value + 0.0:.7g}"
         return repr(value) if isinstance(value, InFull) and float(text) != value else text
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+    return printable(str(value))
+
+
+def counted(number: int, noun: str) -> str:
+    """Return "1 action" or "2 actions"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def payment_records(outcomes: Sequence[str], payments: Sequence[float]) -> list[Record]:
@@ -62,30 +65,53 @@ def payment_records(outcomes: Sequence[str], payments: Sequence[float]) -> list[
     return [{"outcome": outcome, "payment": InFull(payment)} for outcome, payment in pairs]
 
 
-def _grid(records: Sequence[Record]) -> list[list[str]]:
+def _grid(records: Sequence[Record]) -> Grid:
     keys = list(records[0])
     header = [key.replace("_", " ") if key.isidentifier() else cell(key) for key in keys]
     return [header, *([cell(record.get(key)) for key in keys] for record in records)]
+
+
+def text_summary(summary: Record) -> str:
+    """Align labelled figures, one to a line."""
+    width = max((len(cell(label)) for label in summary), default=0)
+    return "\n".join(f"{cell(label):{width}}  {cell(value)}" for label, value in summary.items())
 
 
 def text_table(records: Sequence[Record]) -> str:
     """Align records in columns: text to the left, numbers to the right."""
     if not records:
         return ""
-    grid = _grid(records)
+    left = [c for c, value in enumerate(records[0].values()) if isinstance(value, str)]
+    return text_grid(_grid(records), left)
+
+
+def text_grid(grid: Grid, left: Collection[int]) -> str:
+    """Align cells in columns: to the right, except in the columns numbered in `left`."""
     widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-    sides = ["<" if isinstance(value, str) else ">" for value in records[0].values()]
-    return "\n".join(
-        "  ".join(f"{t:{s}{w}}" for t, s, w in zip(row, sides, widths, strict=True)).rstrip()
-        for row in grid
+
+    def padded(column: int, text: str) -> str:
+        return text.ljust(widths[column]) if column in left else text.rjust(widths[column])
+
+    return "\n".join("  ".join(map(padded, range(len(row)), row)).rstrip() for row in grid)
+
+
+def html_summary(summary: Record) -> str:
+    """Render labelled figures as an HTML table in which all text is escaped."""
+    rows = "".join(
+        f"<tr><th>{escape(cell(label))}</th><td>{escape(cell(value))}</td></tr>"
+        for label, value in summary.items()
     )
+    return f"<table>{rows}</table>" if rows else ""
 
 
 def html_table(records: Sequence[Record]) -> str:
     """Render records as an HTML table in which all text is escaped."""
-    if not records:
-        return ""
-    header, *rows = _grid(records)
+    return html_grid(_grid(records)) if records else ""
+
+
+def html_grid(grid: Grid) -> str:
+    """Render cells as an HTML table in which all text is escaped."""
+    header, *rows = grid
     head = "".join(f"<th>{escape(text)}</th>" for text in header)
     body = "".join(
         "<tr>" + "".join(f"<td>{escape(text)}</td>" for text in row) + "</tr>" for row in rows

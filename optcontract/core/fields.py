@@ -1,7 +1,7 @@
 """Checking each field of a problem, and putting it in the form in which it is kept."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from optcontract import numeric, storage
 from optcontract.core.utility import Utility
-from optcontract.errors import InputError, brief, check_keys
+from optcontract.errors import InputError, brief
 
 MAX_ACTIONS = 20_000
 MAX_OUTCOMES = 5_000
@@ -65,20 +65,16 @@ def title(name: Any) -> str | None:
     return name
 
 
-def trials(given: Any, actions: tuple[str, ...]) -> tuple[int, ...] | None:
+def trials(given: Any, actions: int) -> tuple[int, ...] | None:
     """Return the number of observed jobs behind each action's row."""
     if given is None:
         return None
-    if hasattr(given, "keys") and list(given.keys()) != list(range(len(actions))):
-        by_name = {str(key): value for key, value in given.items()}
-        check_keys(by_name, "trials", actions)
-        given = [by_name[action] for action in actions]
-    elif isinstance(given, Mapping):
-        given = list(given.values())
-    if isinstance(given, str) or not hasattr(given, "__len__"):
-        return (_jobs(given, "trials"),) * len(actions)
+    if isinstance(given, np.ndarray) and given.ndim == 0:
+        given = given[()]
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return (_jobs(given, "trials"),) * actions
     items = numeric.as_list(given, "trials", MAX_ACTIONS)
-    numeric.check_length(items, "trials", len(actions), "action, or a single number")
+    numeric.check_length(items, "trials", actions, "action, or a single number")
     return tuple(_jobs(item, f"trials[{a}]") for a, item in enumerate(items))
 
 
@@ -112,19 +108,6 @@ def check_unpaid(utility: Utility) -> None:
             "outside_option: no action is free, so the agent could walk away to u(0), and this "
             "utility has no value there. State an outside_option, or give the utility some wealth."
         )
-
-
-def labelled(labels: Any, names: Any, values: Any, field: str) -> tuple[Any, Any]:
-    """Take names from a frame's labels, and put a series or mapping of values in their order."""
-    labels = list(labels)
-    keys = list(values.keys()) if hasattr(values, "keys") else []
-    positions = list(range(len(keys)))
-    if keys and (set(keys) == set(labels) or positions not in (keys, labels)):
-        check_keys(keys, field, labels)
-        values = [values[label] for label in labels]
-    if names is None and labels != list(range(len(labels))):
-        names = [str(label) for label in labels]
-    return names, values
 
 
 def names(given: Any, field: str, length: int, each: str) -> tuple[str, ...] | None:

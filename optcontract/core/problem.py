@@ -8,12 +8,14 @@ from numbers import Integral
 from typing import Any
 
 from optcontract import numeric, storage
-from optcontract.core import fields
+from optcontract.core import fields, overview
 from optcontract.core.agent import Agent, Option, walking_away
+from optcontract.core.alignment import Lists, aligned
 from optcontract.core.distributions import Distribution, as_distribution
 from optcontract.core.fields import MAX_ACTIONS, ExactData
 from optcontract.core.fields import MAX_CELLS as MAX_CELLS
 from optcontract.core.fields import MAX_OUTCOMES as MAX_OUTCOMES
+from optcontract.core.labels import in_named_order
 from optcontract.core.utility import as_utility
 from optcontract.errors import InputError, brief, check_keys, suggest, warn
 from optcontract.numeric import Floats
@@ -37,15 +39,15 @@ class Problem:
     ----------
     probabilities
         A row for each action, with the chance of each outcome. A pandas frame also gives the
-        names, and series of rewards and costs are matched to its labels.
+        names. Series and mappings, here and below, are matched by their labels.
     rewards
         What each outcome is worth to the principal.
     costs
         The effort that each action takes.
     types
         The distribution of θ: `Discrete`, `Histogram`, `Mixture`, `CDF`, a SciPy distribution,
-        a CDF function, an array of samples, or the `types` object of a problem file.
-        The default is the single type 1.
+        a CDF function, an array of samples, the `types` object of a problem file, or a short form
+        such as ``"beta(2,5)"`` or ``"22,28,36"``. The default is the single type 1.
     name, actions, outcomes
         Optional names. Actions and outcomes are otherwise named by their index.
     about
@@ -68,6 +70,21 @@ class Problem:
     >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
     >>> problem.scale
     80.0
+    >>> print(problem.replace(types="2,3,7", actions=["skim", "read"]))
+    size            2 actions, 2 outcomes
+    types           3 from 2 to 7, with mean 4
+    outside option  not stated: an action is free, so the agent stays
+    utility         risk neutral
+    <BLANKLINE>
+    action  cost    0    1
+    skim       0  0.8  0.2
+    read      12  0.2  0.8
+    reward          0  100
+    <BLANKLINE>
+    type     weight
+       2  0.3333333
+       3  0.3333333
+       7  0.3333333
     """
 
     def __init__(
@@ -85,18 +102,16 @@ class Problem:
         outside_option: Any = None,
         utility: Any = None,
     ) -> None:
-        if hasattr(probabilities, "columns"):
-            actions, costs = fields.labelled(probabilities.index, actions, costs, "costs")
-            outcomes, rewards = fields.labelled(probabilities.columns, outcomes, rewards, "rewards")
-        self._exact = fields.exact_data(probabilities, rewards, costs)
+        lists = aligned(Lists(probabilities, rewards, costs, trials, actions, outcomes))
+        self._exact = fields.exact_data(lists.probabilities, lists.rewards, lists.costs)
+        rows = len(self._exact.costs)
+        columns = len(self._exact.rewards)
         self._name = fields.title(name)
-        self._actions = fields.names(
-            actions, "actions", len(self._exact.costs), "row of probabilities"
-        )
-        self._outcomes = fields.names(outcomes, "outcomes", len(self._exact.rewards), "reward")
+        self._actions = fields.names(lists.actions, "actions", rows, "row of probabilities")
+        self._outcomes = fields.names(lists.outcomes, "outcomes", columns, "reward")
         self._types = as_distribution(types)
         self._about = fields.about_text(about)
-        self._trials = fields.trials(trials, self.actions)
+        self._trials = fields.trials(lists.trials, rows)
         self._utility = as_utility(utility)
         self._outside_option = fields.outside_option(outside_option)
         if self._utility and self._outside_option is None and all(self._exact.costs):
@@ -213,6 +228,14 @@ class Problem:
             if len(rows) != len(self._trials):
                 warn("trials: were dropped, since the number of actions changed. Give new ones.")
                 current["trials"] = None
+        if "probabilities" not in changes:
+            # The constructor matches labels to names. Without names, only positions are left.
+            unnamed = {"costs": "actions", "rewards": "outcomes"}
+            for field, names in unnamed.items():
+                if field in changes and (current | changes)[names] is None:
+                    changes[field] = in_named_order(
+                        changes[field], field, range(len(current[field]))
+                    )
         return Problem(**current | changes)
 
     def to_dict(self) -> dict[str, Any]:
@@ -300,8 +323,14 @@ class Problem:
         # Pickling would make the cached arrays writeable.
         return {key: value for key, value in vars(self).items() if key.startswith("_")}
 
+    def __str__(self) -> str:
+        return overview.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(self)
+
     def __repr__(self) -> str:
-        title = f" {self._name!r}" if self._name else ""
+        title = f" {brief(self._name)}" if self._name else ""
         size = f"{len(self.actions)} actions, {len(self.outcomes)} outcomes"
         return f"<Problem{title}: {size}, types {self._types!r}>"
 

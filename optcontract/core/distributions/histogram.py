@@ -3,13 +3,15 @@
 # Methods without a docstring inherit that of `Distribution`.
 # ruff: noqa: D102
 
-from itertools import pairwise
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optcontract import numeric
+from optcontract.core.distributions import columns
 from optcontract.core.distributions.base import MAX_TYPES, Distribution
 from optcontract.errors import InputError
 from optcontract.numeric import Floats
@@ -34,17 +36,34 @@ class Histogram(Distribution):
     """
 
     def __init__(self, edges: Any, weights: Any) -> None:
-        self._exact_edges = numeric.exact_list(edges, "types.edges", MAX_TYPES, signed=False)
-        self._exact_weights = numeric.exact_probabilities(weights, "types.weights", MAX_TYPES)
-        self._edges = np.array(self._exact_edges, dtype=float)
-        self._weights = np.array(self._exact_weights, dtype=float)
+        weights = _by_bin(weights)
+        # Long lists of plain numbers are kept as floats, which stand for their decimal text.
+        self._exact_edges: Sequence[Fraction] | None = None
+        self._exact_weights: Sequence[Fraction] | None = None
+        self._edges = self._read_edges(numeric.as_list(edges, "types.edges", MAX_TYPES))
+        self._weights = self._read_weights(numeric.as_list(weights, "types.weights", MAX_TYPES))
         numeric.check_length(
-            self._exact_weights, "types.weights", len(self._edges) - 1, "bin between the edges"
+            self._weights, "types.weights", len(self._edges) - 1, "bin between the edges"
         )
-        for i, (left, right) in enumerate(pairwise(self._edges), 1):
-            if right <= left:
-                raise InputError(f"types.edges[{i}]: is not above the one before. Sort the edges.")
+        if len(unsorted := np.flatnonzero(np.diff(self._edges) <= 0)):
+            raise InputError(
+                f"types.edges[{unsorted[0] + 1}]: is not above the one before. Sort the edges."
+            )
         self._running = np.append(0.0, np.cumsum(self._weights))
+
+    def _read_edges(self, edges: Sequence[Any]) -> Floats:
+        floats = columns.plain_floats(edges, "types.edges")
+        if floats is not None:
+            return floats
+        self._exact_edges = numeric.exact_list(edges, "types.edges", MAX_TYPES, signed=False)
+        return np.array(self._exact_edges, dtype=float)
+
+    def _read_weights(self, weights: Sequence[Any]) -> Floats:
+        floats = columns.plain_floats(weights, "types.weights")
+        if floats is not None:
+            return floats / float(numeric.divisor(Fraction(float(floats.sum())), "types.weights"))
+        self._exact_weights = numeric.exact_probabilities(weights, "types.weights", MAX_TYPES)
+        return np.array(self._exact_weights, dtype=float)
 
     @property
     def edges(self) -> Floats:
@@ -73,8 +92,8 @@ class Histogram(Distribution):
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "edges": [numeric.to_json(edge) for edge in self._exact_edges],
-            "weights": [numeric.to_json(weight) for weight in self._exact_weights],
+            "edges": _as_json(self._exact_edges, self._edges),
+            "weights": _as_json(self._exact_weights, self._weights),
         }
 
     def __repr__(self) -> str:
@@ -84,3 +103,18 @@ class Histogram(Distribution):
     def area_below(self, limit: float) -> float:
         points = np.append(self._edges[self._edges < limit], limit)
         return float(np.trapezoid(self.cdf(points), points))
+
+
+def _by_bin(weights: Any) -> Any:
+    """Sort a series that is labelled by intervals: `value_counts` lists the fullest bin first."""
+    if hasattr(weights, "iloc") and len(weights) and hasattr(weights.index[0], "left"):
+        return weights.sort_index()
+    return weights
+
+
+def _as_json(exact: Sequence[Fraction] | None, floats: Floats) -> list[Any]:
+    if exact is None:
+        return [
+            int(x) if x.is_integer() and x < columns.WHOLE_FLOATS else x for x in floats.tolist()
+        ]
+    return list(map(numeric.to_json, exact))

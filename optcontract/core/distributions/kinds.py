@@ -11,15 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optcontract import numeric
-from optcontract.core.distributions.base import MAX_TYPES, Distribution
+from optcontract.core import labels
+from optcontract.core.distributions.base import Distribution
 from optcontract.core.distributions.discrete import Discrete
 from optcontract.core.distributions.functional import CDF, Scipy
 from optcontract.core.distributions.histogram import Histogram
-from optcontract.errors import InputError, brief, check_keys, naming
+from optcontract.core.distributions.short_forms import from_short_form
+from optcontract.errors import InputError, brief, check_keys, naming, warn
 from optcontract.numeric import Floats
 from optcontract.storage import check_nesting
 
 MAX_PARTS = 1000
+#: `repr` lists up to this many parts.
+_MOST_SHOWN = 8
 
 
 class Mixture(Distribution):
@@ -42,6 +46,7 @@ class Mixture(Distribution):
     """
 
     def __init__(self, parts: Any, weights: Any) -> None:
+        weights = labels.in_order(weights, "types.weights", labels.index_of_rows(parts))
         parts = numeric.as_list(parts, "types.mixture", MAX_PARTS)
         self._weights = numeric.exact_probabilities(weights, "types.weights", MAX_PARTS)
         numeric.check_length(self._weights, "types.weights", len(parts), "part of the mixture")
@@ -89,6 +94,9 @@ class Mixture(Distribution):
         }
 
     def __repr__(self) -> str:
+        if len(self._parts) > _MOST_SHOWN:
+            low, high = self.support
+            return f"<Mixture: {len(self._parts):,} parts from {low:g} to {high:g}>"
         return f"Mixture({list(self._parts)}, {self.weights.tolist()})"
 
     def mass_below(self, limit: Fraction, inclusive: bool) -> Fraction:
@@ -112,19 +120,31 @@ def as_distribution(types: Any) -> Distribution:
         return types
     if types is None:
         return Discrete([1], [1])
+    if isinstance(types, str):
+        return from_short_form(types)
     if hasattr(types, "cdf") and hasattr(types, "support"):
         return _from_scipy(types)
     if callable(types):
         return CDF(types)
-    if getattr(types, "name", None) in ("count", "proportion") and hasattr(types, "iloc"):
-        # The result of pandas' `value_counts`, whose types are in its index.
-        return Discrete(types.index, types / types.sum())
+    if hasattr(types, "iloc") and types.ndim == 1 and types.name in ("count", "proportion"):
+        return _from_value_counts(types)
     if isinstance(types, list | tuple | np.ndarray) or hasattr(types, "to_numpy"):
         return Discrete(types)
     raise InputError(
         f"types: {brief(types)} is not a distribution. "
         'Give one like {"values": [0.5, 1], "weights": [0.3, 0.7]}.'
     )
+
+
+def _from_value_counts(series: Any) -> Distribution:
+    """Read the result of pandas' `value_counts`, whose types are in its index."""
+    if series.index.name is None and labels.are_positions(series.index.tolist()):
+        # A frame's column of that name looks just the same.
+        warn(
+            f"types: a series named {series.name!r} is read as weights, so the types are its "
+            "labels 0, 1, 2, ... For other types, write Discrete(values, counts=series)."
+        )
+    return Discrete(series.index, counts=series.to_numpy())
 
 
 def _flattened(mixture: Mixture) -> Distribution:
@@ -183,8 +203,9 @@ def _from_dict(data: Mapping[str, Any]) -> Distribution:
     for key, kind in (("values", Discrete), ("edges", Histogram), ("mixture", Mixture)):
         if key in data:
             check_keys(data, "types", [key, "weights"])
-            weights = numeric.as_list(data["weights"], "types.weights", MAX_TYPES)
-            return kind(data[key], weights)
+            if data["weights"] is None:
+                raise InputError("types.weights: None is not a list. Write it like [0.3, 0.7].")
+            return kind(data[key], data["weights"])
     kinds = ("values", "samples", "edges", "distribution", "mixture")
     check_keys(data, "types", (), (*kinds, "weights"))
     raise InputError(f"types: no kind is given. Add one of: {', '.join(kinds)}.")
