@@ -5,7 +5,7 @@ between threads and swallows Ctrl-C.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import highspy
@@ -14,11 +14,21 @@ import numpy as np
 from optcontract import tolerances
 from optcontract.errors import InputError, SolverError, brief
 from optcontract.milp.solvers.arrays import Answer, Arrays
+from optcontract.milp.solvers.running import Goal, Run
 from optcontract.stopping import Watch
 
 #: A linear program with more rows than this may take long enough to need stopping.
 _MANY_ROWS = 2000
 _STATUS = highspy.HighsModelStatus
+_NOTHING_LEFT = (_STATUS.kInfeasible, _STATUS.kObjectiveBound)
+_STOPPED = (
+    _STATUS.kTimeLimit,
+    _STATUS.kIterationLimit,
+    _STATUS.kSolutionLimit,
+    _STATUS.kMemoryLimit,
+    _STATUS.kInterrupt,
+    _STATUS.kHighsInterrupt,
+)
 _SAFE = {
     "output_flag": False,
     "threads": 1,
@@ -58,9 +68,15 @@ def new_highs(options: Mapping[str, Any]) -> Any:
     return highs
 
 
+def check(options: Mapping[str, Any]) -> None:
+    """Refuse options that HiGHS does not take."""
+    if options:
+        new_highs(options)
+
+
 def load_highs(arrays: Arrays, options: Mapping[str, Any], watch: Watch, integer: bool) -> Any:
     """Return a `highspy.Highs` that holds the program, or without `integer` its relaxation."""
-    highs = new_highs(options)
+    highs = new_highs({"time_limit": watch.remaining, **options})
     matrix = arrays.matrix
     status = highs.passModel(
         len(arrays.costs),
@@ -81,17 +97,30 @@ def load_highs(arrays: Arrays, options: Mapping[str, Any], watch: Watch, integer
     )
     if status == highspy.HighsStatus.kError or highs.getNumRow() != len(arrays.least):
         raise SolverError("HiGHS refused the model. Its numbers span too many magnitudes.")
-    if len(arrays.least) > _MANY_ROWS:
-        # Signal handlers run only while Python does, and a callback gives them the chance.
-        highs.cbSimplexInterrupt.subscribe(lambda e: e.interrupt(watch.stopped is not None))
     return highs
 
 
 def run_highs(highs: Any, options: Mapping[str, Any], watch: Watch) -> Any:
-    """Solve within the time that is left, and return the model's status."""
-    if "time_limit" not in options:
-        # The time limit of a linear program counts all of the object's runs.
-        highs.setOptionValue("time_limit", highs.getRunTime() + watch.remaining)
+    """Solve a linear program within the time that is left, and return the model's status."""
+    if highs.getNumRow() <= _MANY_ROWS:
+        # With no callback, a signal just waits for the end of the run.
+        return _run(highs, options, watch)
+    run = Run(watch)
+
+    def on_event(event: Any) -> None:
+        event.interrupt(run.should_stop)
+
+    highs.cbSimplexInterrupt.subscribe(on_event)
+    try:
+        return run.wait_for(lambda: _run_in_passing(highs, options, watch))
+    finally:
+        highs.cbSimplexInterrupt.unsubscribe(on_event)
+
+
+def _run(highs: Any, options: Mapping[str, Any], watch: Watch) -> Any:
+    seconds = min(float(options.get("time_limit", math.inf)), watch.remaining)
+    # The time limit of a linear program counts all of the object's runs.
+    highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
     if highs.run() == highspy.HighsStatus.kError:
         # The number of threads is fixed by whoever used HiGHS first.
         highspy.Highs.resetGlobalScheduler(True)
@@ -102,13 +131,22 @@ def run_highs(highs: Any, options: Mapping[str, Any], watch: Watch) -> Any:
     return highs.getModelStatus()
 
 
+def _run_in_passing(highs: Any, options: Mapping[str, Any], watch: Watch) -> Any:
+    """Run in a thread that ends afterwards."""
+    try:
+        return _run(highs, options, watch)
+    finally:
+        # Each thread has a scheduler, and Windows deadlocks if it outlives the thread.
+        highspy.Highs.resetGlobalScheduler(True)
+
+
 def relax(
     highs: Any, arrays: Arrays, options: Mapping[str, Any], watch: Watch, cutoff: float
 ) -> Answer:
     """Solve the linear program that `highs` holds, from its last basis."""
     highs.setOptionValue("objective_bound", arrays.cost(cutoff))
     status = run_highs(highs, options, watch)
-    if status in (_STATUS.kInfeasible, _STATUS.kObjectiveBound):
+    if status in _NOTHING_LEFT:
         return Answer(cutoff)
     if status != _STATUS.kOptimal:
         return Answer(math.inf)
@@ -117,42 +155,49 @@ def relax(
     return Answer(bound, np.array(solution.col_value), np.array(solution.col_dual))
 
 
-def maximise(
-    arrays: Arrays,
-    user_options: Mapping[str, Any],
-    watch: Watch,
-    gap: float,
-    cutoff: float,
-    enough: float,
-    progress: Callable[[float, float], None] | None,
-) -> Answer:
-    """Solve the whole program, as `Program.maximise` describes."""
-    options: dict[str, Any] = {"mip_abs_gap": gap}
+def maximise(arrays: Arrays, user_options: Mapping[str, Any], watch: Watch, goal: Goal) -> Answer:
+    """Solve the whole program."""
+    options: dict[str, Any] = {"mip_abs_gap": goal.gap}
     integer = bool(arrays.integer.any())
-    if cutoff > -math.inf and integer:
-        options |= _LEAN | {"objective_bound": arrays.cost(cutoff)}
-
-    def check(event: Any) -> None:
-        state = event.data_out
-        bound = arrays.value(state.mip_dual_bound)
-        if progress:
-            progress(arrays.value(state.mip_primal_bound), max(bound, cutoff))
-        event.interrupt(bound <= enough or watch.stopped is not None)
+    has_cutoff = goal.cutoff > -math.inf
+    if has_cutoff and integer:
+        options |= _LEAN | {"objective_bound": arrays.cost(goal.cutoff)}
+    options |= user_options
 
     # Presolve has been known to call feasible models infeasible, and to fail outright.
-    for retry in ({}, {"presolve": "on" if "presolve" in options else "off"}):
-        highs = load_highs(arrays, {**options, **user_options, **retry}, watch, integer)
-        highs.cbMipInterrupt.subscribe(check)
-        status = run_highs(highs, user_options, watch)
-        info = highs.getInfo()
-        if status in (_STATUS.kInfeasible, _STATUS.kObjectiveBound):
-            if retry or cutoff > -math.inf:
-                return Answer(cutoff)
-        elif status == _STATUS.kOptimal or "Limit" in status.name or "Interrupt" in status.name:
-            least = info.mip_dual_bound if integer else -math.inf
-            if status == _STATUS.kOptimal and not integer:
+    other_way = {"presolve": "on" if options.get("presolve") == "off" else "off"}
+    for retry in ({}, other_way):
+        highs = load_highs(arrays, options | retry, watch, integer)
+        if integer:
+            status = _run_milp(highs, arrays, options, watch, goal)
+        else:
+            status = run_highs(highs, options, watch)
+        if status in _NOTHING_LEFT and (retry or has_cutoff):
+            return Answer(goal.cutoff)
+        if status == _STATUS.kOptimal or status in _STOPPED:
+            info = highs.getInfo()
+            least = -math.inf
+            if integer:
+                least = info.mip_dual_bound
+            elif status == _STATUS.kOptimal:
                 least = info.objective_function_value
             found = info.primal_solution_status == highspy.kSolutionStatusFeasible
             point = np.array(highs.getSolution().col_value) if found else None
-            return Answer(max(arrays.value(least), cutoff), point)
+            return Answer(max(arrays.value(least), goal.cutoff), point)
     raise SolverError(f"HiGHS failed ({highs.modelStatusToString(status)}).")
+
+
+def _run_milp(
+    highs: Any, arrays: Arrays, options: Mapping[str, Any], watch: Watch, goal: Goal
+) -> Any:
+    run = Run(watch, goal)
+
+    def on_event(event: Any) -> None:
+        state = event.data_out
+        run.note(arrays.value(state.mip_primal_bound), arrays.value(state.mip_dual_bound))
+        event.interrupt(run.should_stop)
+
+    highs.cbMipInterrupt.subscribe(on_event)
+    if len(arrays.least) > _MANY_ROWS:
+        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(run.should_stop))
+    return run.wait_for(lambda: _run_in_passing(highs, options, watch))

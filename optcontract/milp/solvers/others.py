@@ -6,43 +6,69 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.errors import ApplicationError, PyomoException
 from pyomo.common.log import LoggingIntercept
 
 from optcontract import tolerances
 from optcontract.errors import InputError, SolverError, brief
 from optcontract.milp.formulations.blocks import Model, linear
 from optcontract.milp.solvers.arrays import PYOMO_LOCK, Answer, Arrays
+from optcontract.milp.solvers.running import Goal
 from optcontract.stopping import Watch
 
-_TIGHT = {
-    # SCIP holds Python's lock while it logs, and hangs once Pyomo's capture pipe is full.
-    # A tighter tolerance makes it log warnings whatever the level.
-    "scip": {"numerics/feastol": 10 * tolerances.SOLVER, "display/verblevel": 0},
-    "gurobi": {"FeasibilityTol": tolerances.SOLVER, "IntFeasTol": tolerances.SOLVER},
+_TIGHT: dict[str, dict[str, Any]] = {
     "cbc": {
         "ratioGap": 0,
+        "allowableGap": 0,
+        # By default CBC drops every branch that gains less than 1e-5.
+        "increment": tolerances.SETTLED,
         "integerTolerance": tolerances.SOLVER,
         "primalTolerance": tolerances.SOLVER,
+        "dualTolerance": tolerances.SOLVER,
+        # When time runs out during preprocessing, CBC calls the model infeasible.
+        "preprocess": "off",
     },
     "cplex": {"mip_tolerances_mipgap": 0, "mip_tolerances_integrality": tolerances.SOLVER},
 }
-_TIME_OPTION = {"cbc": "seconds", "glpk": "tmlim", "cplex": "timelimit"}
+_TIME_OPTION = {"cbc": "seconds", "glpk": "tmlim"}
+#: What Pyomo raises when a solver crashes, or cannot take a MILP at all.
+_FAILURES = (ApplicationError, PyomoException, NotImplementedError, TypeError, ValueError)
+
+
+def check(name: str) -> None:
+    """Refuse a solver that cannot be run."""
+    with PYOMO_LOCK, LoggingIntercept(module="pyomo"):
+        _interface(name)
 
 
 def maximise(
-    arrays: Arrays, name: str, options: Mapping[str, Any], watch: Watch, gap: float
+    name: str, arrays: Arrays, options: Mapping[str, Any], watch: Watch, goal: Goal
 ) -> Answer:
-    """Solve the whole program to an absolute `gap`."""
+    """Solve the whole program.
+
+    Pyomo passes on these solvers' bounds unreliably. So the bound is the value of a point that the
+    solver calls optimal, which holds only if no option lets it stop short of the optimum.
+    """
     flat = _flat_model(arrays)
     try:
         with PYOMO_LOCK, LoggingIntercept(module="pyomo"):
-            least, found = _minimise(flat, name, options, gap, watch)
-    except SolverError:
-        raise
-    except Exception as error:  # Each solver has its own exception types.
+            ending, found = _minimise(flat, name, {**_TIGHT.get(name, {}), **options}, watch)
+    except _FAILURES as error:
+        if watch.stopped:
+            # Ctrl-C at a terminal also reaches the solver's process, and may end it.
+            return Answer(math.inf)
         raise SolverError(f"{name} failed: {error}") from error
-    point = np.array([x.value or 0.0 for x in flat.x.values()]) if found else None
-    return Answer(arrays.value(least), point)
+
+    if ending in ("interrupted", "userInterrupt"):
+        watch.interrupt()
+    if ending in ("infeasible", "provenInfeasible") and not watch.stopped:
+        return Answer(goal.cutoff)
+    if not found:
+        return Answer(math.inf)
+    point = np.array([x.value or 0.0 for x in flat.x.values()])
+    optimal = ending in ("optimal", "convergenceCriteriaSatisfied")
+    bound = arrays.value(float(arrays.costs @ point)) if optimal else math.inf
+    return Answer(max(bound, goal.cutoff), point)
 
 
 def _flat_model(arrays: Arrays) -> Model:
@@ -65,33 +91,28 @@ def _flat_model(arrays: Arrays) -> Model:
     return flat
 
 
-def find_interface(name: str) -> tuple[Any, bool]:
+def _interface(name: str) -> tuple[Any, bool]:
     """Return Pyomo's interface to a solver, and whether it is one of the newer kind."""
     import pyomo.environ
     from pyomo.contrib.solver.common.factory import SolverFactory as Newer
 
-    with LoggingIntercept(module="pyomo"):
-        for key in (name.lower(), f"{name.lower()}_direct"):
-            if key in Newer and (interface := Newer(key)).available():
-                return interface, True
-        # Pyomo would run an unknown name as a program.
-        if name.lower() in pyomo.environ.SolverFactory:
-            interface = pyomo.environ.SolverFactory(name.lower())
-            if interface.available(exception_flag=False):
-                return interface, False
+    for key in (name, f"{name}_direct"):
+        if key in Newer and (interface := Newer(key)).available():
+            return interface, True
+    # Pyomo would run an unknown name as a program.
+    if name in pyomo.environ.SolverFactory:
+        interface = pyomo.environ.SolverFactory(name)
+        if interface.available(exception_flag=False):
+            return interface, False
     raise InputError(
         f"solver: {brief(name)} is not installed, or Pyomo does not know it. Use 'highs', or "
         "install another, such as SCIP with: pip install pyscipopt"
     )
 
 
-def _minimise(
-    flat: Model, name: str, user_options: Mapping[str, Any], gap: float, watch: Watch
-) -> tuple[float, bool]:
-    """Minimise, and return a lower bound and whether the variables hold a point."""
-    interface, newer = find_interface(name)
-    brand = name.lower().partition("_")[0]
-    options = {**_TIGHT.get(brand, {}), **user_options}
+def _minimise(flat: Model, name: str, options: dict[str, Any], watch: Watch) -> tuple[str, bool]:
+    """Return Pyomo's word for how the solver ended, and whether the variables hold a point."""
+    interface, newer = _interface(name)
     seconds = watch.remaining if watch.remaining < math.inf else None
     if newer:
         results = interface.solve(
@@ -99,25 +120,23 @@ def _minimise(
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             solver_options=options,
-            **{"threads": 1, "time_limit": seconds, "rel_gap": 0, "abs_gap": gap},
+            time_limit=seconds,
         )
-        ending, least = results.termination_condition.name, results.objective_bound
-        if found := results.incumbent_objective is not None:
+        found = results.incumbent_objective is not None
+        if found:
             results.solution_loader.load_vars()
-    else:
-        if seconds is not None and brand in _TIME_OPTION:
-            options = {_TIME_OPTION[brand]: max(math.ceil(seconds), 1), **options}
-        results = interface.solve(flat, load_solutions=False, options=options)
-        ending, least = results.solver.termination_condition.name, None
-        if found := len(results.solution) > 0 and ending != "infeasible":
-            flat.solutions.load_from(results)
-        if found and ending == "optimal":
-            # These interfaces report bounds unreliably, and their gaps are set to 0.
-            least = pyo.value(flat.cost)
-    if "infeasible" in ending.lower():
-        return math.inf, False
-    if ending in ("interrupted", "userInterrupt"):
-        watch.interrupt()
-    elif not found and "Limit" not in ending and not watch.stopped:
-        raise SolverError(f"{name} failed ({ending}).")
-    return -math.inf if least is None else least, found
+        return results.termination_condition.name, found
+
+    limit = {}
+    if seconds is not None:
+        whole_seconds = max(math.ceil(seconds), 1)
+        if name in _TIME_OPTION:
+            options.setdefault(_TIME_OPTION[name], whole_seconds)
+        else:
+            limit["timelimit"] = whole_seconds
+    results = interface.solve(flat, load_solutions=False, options=options, **limit)
+    ending = results.solver.termination_condition.name
+    found = len(results.solution) > 0 and ending not in ("infeasible", "intermediateNonInteger")
+    if found:
+        flat.solutions.load_from(results)
+    return ending, found

@@ -9,9 +9,10 @@ import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
 
 from optcontract.milp.formulations.blocks import Model
-from optcontract.milp.solvers import highs, others
+from optcontract.milp.solvers import highs
 from optcontract.milp.solvers.arrays import Answer, compile_model
 from optcontract.milp.solvers.choice import Solver
+from optcontract.milp.solvers.running import Goal
 from optcontract.numeric import Floats
 from optcontract.stopping import Watch
 
@@ -48,7 +49,8 @@ class Program:
             options = {**self.solver.options, "presolve": "off"}
             self._relaxation = highs.load_highs(self.arrays, options, self.watch, integer=False)
         self._relaxation.changeColsBounds(len(columns), columns, lower, upper)
-        return highs.relax(self._relaxation, self.arrays, self.solver.options, self.watch, cutoff)
+        answer = highs.relax(self._relaxation, self.arrays, self.solver.options, self.watch, cutoff)
+        return self.solver.trusted(answer)
 
     def maximise(
         self,
@@ -60,14 +62,12 @@ class Program:
     ) -> Answer:
         """Solve to an absolute `gap`, ignoring points worth less than `cutoff`.
 
-        HiGHS also stops once its bound is down to `enough`, and calls `progress(value, bound)`.
+        The solver may stop once its bound is down to `enough`, and may call
+        `progress(value, bound)`. A solver that stopped early never gives a bound of -inf.
         """
         lower, upper = bounds or (self.lower, self.upper)
         arrays = replace(self.arrays, lower=lower, upper=upper)
-        options = self.solver.options
-        if self.solver.is_highs:
-            return highs.maximise(arrays, options, self.watch, gap, cutoff, enough, progress)
-        return others.maximise(arrays, self.solver.name, options, self.watch, gap)
+        return self.solver.maximise(arrays, self.watch, Goal(gap, cutoff, enough, progress))
 
 
 def solve_once(

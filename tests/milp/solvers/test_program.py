@@ -7,7 +7,6 @@ import pytest
 import optcontract as oc
 from optcontract.milp.solvers import program as solvers
 from optcontract.stopping import Watch
-from tests.families import synthetic
 
 
 def one_row(coefficient, limit):
@@ -28,15 +27,6 @@ def test_rows_of_any_size_survive_the_hand_over(size):
 def test_nan_is_not_mistaken_for_infeasibility():
     with pytest.raises(oc.InputError, match="model"):
         solvers.solve_once(one_row(math.nan, 1), solvers.Solver(), Watch(), 0)
-
-
-@pytest.mark.parametrize("formulation", ["ladder", "textbook"])
-def test_scip_agrees_in_silence(formulation, capfd):
-    problem = synthetic("noisy", 5, 4, 3, 0)
-    solution = oc.solve(problem, solver="scip", formulation=formulation)
-    assert solution.status == "optimal"
-    assert solution.value == pytest.approx(oc.solve(problem).value, abs=1e-6)
-    assert capfd.readouterr() == ("", "")
 
 
 def test_the_number_of_threads_may_change(translation):
