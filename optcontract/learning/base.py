@@ -11,21 +11,21 @@ import numpy as np
 from optcontract import numeric, storage
 from optcontract.core.agent import WALK_AWAY
 from optcontract.core.evaluation import exact_payments
-from optcontract.core.problem import Problem, agent_of, check_problem, index_of
+from optcontract.core.problem import Problem, agent_of, index_of
 from optcontract.core.responses import lines_of, spans
-from optcontract.core.shapes import Shape
 from optcontract.core.terms import Terms
 from optcontract.errors import InputError, brief, check_keys, naming
-from optcontract.numeric import Floats, Number
-from optcontract.solving import solve
-from optcontract.stopping import pass_on_ctrl_c
+from optcontract.learning.oracle import Oracle
+from optcontract.milp.settings import Settings
+from optcontract.numeric import Floats
 
 FORMAT_VERSION = 1
+_MAX_COUNT = 10**15
 Contract: TypeAlias = tuple[Fraction, ...]
 
 
 @dataclass
-class Trial:
+class Tally:
     """One contract's observations.
 
     The types between consecutive `cuts` produce outcomes by a row of `chances`. The last outcome,
@@ -46,6 +46,7 @@ def outcome_chances(problem: Problem) -> Floats:
 
 
 def check_range(type_range: Any) -> tuple[float, float]:
+    """Validate the lowest and highest type."""
     ends = numeric.exact_list(type_range, "type_range", 2, signed=False)
     if len(ends) != 2 or float(ends[0]) >= float(ends[1]):
         raise InputError("type_range: is not a range. Give (lowest, highest), such as (0, 1).")
@@ -61,28 +62,22 @@ class BaseLearner(ABC):
         self,
         problem: Problem,
         type_range: Any,
-        max_payment: Number | None,
         seed: int,
-        shape: Shape | None = None,
-        min_payment: Number = 0,
+        terms: Terms,
+        solver: str,
+        solver_options: Mapping[str, Any] | None,
     ) -> None:
-        check_problem(problem)
         self.problem = problem.replace(types=None)
         self.type_range = check_range(type_range)
         self.seed = numeric.whole(seed, "seed", 0)
-        family = Terms.of(problem, shape, min_payment, max_payment).families[0]
-        cap = None if family.cap is None else numeric.to_json(family.cap)
         #: The keywords for `solve` that describe the contracts on offer.
-        self.terms: dict[str, Any] = {
-            "shape": shape,
-            "min_payment": numeric.to_json(family.floor),
-            "max_payment": cap,
-        }
+        self.terms = terms.keywords()
+        self._oracle = Oracle(terms, solver, solver_options)
         self.rounds = 0
         self._chances = outcome_chances(problem)
-        self._trials: dict[Contract, Trial] = {}
+        self._tallies: dict[Contract, Tally] = {}
         # Hashing fractions is slow, and the same tuple of floats comes back round after round.
-        self._by_floats: dict[tuple[float, ...], Trial] = {}
+        self._by_floats: dict[tuple[float, ...], Tally] = {}
 
     @abstractmethod
     def ask(self) -> tuple[float, ...]:
@@ -93,15 +88,21 @@ class BaseLearner(ABC):
         """Return the payments that look best so far."""
 
     def tell(self, payments: Any, outcome: int | str | None, count: int = 1) -> None:
-        """Record that offering `payments`, which may be any contract, led to `outcome`.
+        """Record what an offer led to. On an error nothing is recorded.
 
-        `outcome` is an index or a name, or None if the agent walked away. On an error nothing
-        is recorded.
+        Parameters
+        ----------
+        payments
+            The contract that was offered. It need not have come from `ask`.
+        outcome
+            An index or a name, or None if the agent walked away.
+        count
+            How many times that happened.
         """
         plain = type(payments) is tuple and set(map(type, payments)) == {float}
-        trial = self._by_floats.get(payments) if plain else None
-        if trial is None:
-            trial = self._trial(exact_payments(self.problem, payments))
+        tally = self._by_floats.get(payments) if plain else None
+        if tally is None:
+            tally = self._tally(exact_payments(self.problem, payments))
         names = self.problem.outcomes
         if outcome is None or (outcome == WALK_AWAY and WALK_AWAY not in names):
             index = len(names)
@@ -110,39 +111,39 @@ class BaseLearner(ABC):
         else:
             index = index_of(outcome, names, "outcome")
         if type(count) is not int or count != 1:
-            count = numeric.whole(count, "count", 1, 10**15)
-        if not trial.possible[index]:
+            count = numeric.whole(count, "count", 1, _MAX_COUNT)
+        if not tally.possible[index]:
             low, high = self.type_range
             raise InputError(
                 f"outcome: {[*names, 'walking away'][index]!r} is impossible under these payments "
                 f"for every type from {low:g} to {high:g}. Check the record, widen type_range, or "
                 "give the outcome a small probability."
             )
-        if not any(trial.counts):
-            self._trials[trial.contract] = trial
+        if not any(tally.counts):
+            self._tallies[tally.contract] = tally
         if plain:
-            self._by_floats[payments] = trial
-        trial.counts[index] += count
+            self._by_floats[payments] = tally
+        tally.counts[index] += count
         self.rounds += count
-        self._observed(trial, index, count)
+        self._observed(tally, index, count)
 
     def observations(self) -> dict[tuple[Contract, int | None], int]:
         """Return how often each pair of exact payments and outcome has been told."""
         outcomes = [*range(len(self.problem.outcomes)), None]
         return {
-            (trial.contract, outcome): count
-            for trial in self._trials.values()
-            for outcome, count in zip(outcomes, trial.counts, strict=True)
+            (tally.contract, outcome): count
+            for tally in self._tallies.values()
+            for outcome, count in zip(outcomes, tally.counts, strict=True)
             if count
         }
 
-    def _observed(self, trial: Trial, outcome: int, count: int) -> None:  # noqa: B027
+    def _observed(self, tally: Tally, outcome: int, count: int) -> None:  # noqa: B027
         """React to an observation that has been recorded."""
 
-    def _trial(self, contract: Contract) -> Trial:
-        """Return a contract's observations: an empty trial, not yet recorded, if it is new."""
-        if contract in self._trials:
-            return self._trials[contract]
+    def _tally(self, contract: Contract) -> Tally:
+        """Return a contract's observations: an empty tally, not yet recorded, if it is new."""
+        if contract in self._tallies:
+            return self._tallies[contract]
         low, high = numeric.decimals(self.type_range)
         pieces = [
             span
@@ -152,7 +153,7 @@ class BaseLearner(ABC):
         ]
         chances = self._chances[[span.option for span in pieces]]
         cuts = np.array([span.high for span in pieces[:-1]], dtype=float)
-        return Trial(
+        return Tally(
             contract, cuts, chances, (chances.max(axis=0) > 0).tolist(), [0] * chances.shape[1]
         )
 
@@ -165,17 +166,42 @@ class BaseLearner(ABC):
             "algorithm": self.algorithm,
             "problem": problem,
             "settings": {"type_range": list(self.type_range), "seed": self.seed} | self._settings(),
-            "observations": [stored_trial(trial, trial.counts) for trial in self._trials.values()],
+            "observations": [stored_tally(t.contract, t.counts) for t in self._tallies.values()],
             "state": self._state(),
         }
 
     def save(self, path: storage.PathLike) -> None:
-        """Write the whole state atomically. A learner loaded from it goes on as this one would."""
+        """Write the whole state atomically. A learner loaded from it goes on as this one would.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
         storage.write_json(path, self.to_dict())
 
     @classmethod
-    def load(cls, path: storage.PathLike) -> Self:
-        """Read a learner from a state file."""
+    def load(
+        cls,
+        path: storage.PathLike,
+        *,
+        solver: str = "highs",
+        solver_options: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Read a learner from a state file.
+
+        Parameters
+        ----------
+        path
+            A file that `save` wrote.
+        solver, solver_options
+            As in `solve`. They depend on the machine, so a state does not hold them.
+
+        Returns
+        -------
+        The learner.
+        """
+        Settings.of(solver=solver, solver_options=solver_options)
         data = storage.read_json(path)
         with naming(path):
             storage.check_version(data, FORMAT_VERSION)
@@ -187,7 +213,9 @@ class BaseLearner(ABC):
                     f"{cls.algorithm!r}. Load it with the learner that saved it."
                 )
             try:
-                learner = cls(Problem.from_dict(data["problem"]), **data["settings"])
+                problem = Problem.from_dict(data["problem"])
+                settings = data["settings"]
+                learner = cls(problem, **settings, solver=solver, solver_options=solver_options)
                 learner._replay(data["observations"])
                 learner._restore(data["state"])
             except (AttributeError, LookupError, TypeError, ValueError) as error:
@@ -196,11 +224,11 @@ class BaseLearner(ABC):
 
     def _replay(self, observations: Sequence[Mapping[str, Any]]) -> None:
         for entry in observations:
-            trial = self._trial(exact_payments(self.problem, entry["payments"]))
-            numeric.check_length(entry["counts"], "counts", len(trial.counts), "outcome")
-            trial.counts = [numeric.whole(count, "counts", 0) for count in entry["counts"]]
-            self._trials[trial.contract] = trial
-            self.rounds += sum(trial.counts)
+            tally = self._tally(exact_payments(self.problem, entry["payments"]))
+            numeric.check_length(entry["counts"], "counts", len(tally.counts), "outcome")
+            tally.counts = [numeric.whole(count, "counts", 0) for count in entry["counts"]]
+            self._tallies[tally.contract] = tally
+            self.rounds += sum(tally.counts)
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]:
@@ -215,12 +243,6 @@ class BaseLearner(ABC):
         """Undo `_state`."""
 
 
-def stored_trial(trial: Trial, counts: Sequence[int]) -> dict[str, Any]:
-    return {"payments": [numeric.to_json(p) for p in trial.contract], "counts": list(counts)}
-
-
-def best_payments(problem: Problem, types: Any, gap: float, **terms: Any) -> tuple[float, ...]:
-    """Ask the MILP for the best contract under a guess at the types."""
-    solution = solve(problem.replace(types=types), gap=gap, **terms)
-    pass_on_ctrl_c(solution.status)
-    return solution.payments
+def stored_tally(contract: Contract, counts: Sequence[int]) -> dict[str, Any]:
+    """Return a contract's counts of outcomes as a state file holds them."""
+    return {"payments": [numeric.to_json(p) for p in contract], "counts": list(counts)}

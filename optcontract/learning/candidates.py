@@ -1,7 +1,7 @@
 """Finite sets of contracts for a bandit to choose among."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from itertools import combinations, product
 from typing import Any, TypeAlias
@@ -12,12 +12,18 @@ from scipy import stats
 from optcontract import numeric
 from optcontract.core.distributions import Discrete, Histogram
 from optcontract.core.problem import Problem, agent_of, check_problem
+from optcontract.core.terms import Terms
 from optcontract.errors import InputError
-from optcontract.learning.base import Contract, best_payments, check_range
-from optcontract.numeric import Number
+from optcontract.learning.base import Contract, check_range
+from optcontract.learning.oracle import Oracle
+from optcontract.numeric import Floats, Number
 
 MAX_VERTICES = 200_000
-#: For each direction, the offsets at which it is a hyperplane.
+_MAX_CANDIDATES = 100_000
+#: The guesses are random, so a fine histogram or a fine solve would add nothing.
+_GUESS_BINS = 40
+_GUESS_GAP = 1e-3
+#: The hyperplanes ``normal · payments = offset``: for each normal, its offsets.
 _Planes: TypeAlias = dict[tuple[Fraction, ...], set[Fraction]]
 
 
@@ -28,83 +34,155 @@ def candidate_contracts(
     seed: int = 0,
     *,
     count: int = 50,
+    solver: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
 ) -> list[tuple[float, ...]]:
-    """Return the MILP's contracts for `count` type distributions, without repeats.
+    """Find the best contract for each of several guesses at the types.
 
-    The first distribution is uniform, and the rest are random mixtures of one or two humps.
+    The first guess is uniform, and the rest are random mixtures of one or two humps.
+
+    Parameters
+    ----------
+    problem
+        Its types are not read. As in `solve`, its probabilities are taken as exact.
+    type_range
+        The lowest and highest type.
+    max_payment
+        A limit on every payment.
+    seed
+        For the guesses.
+    count
+        The number of guesses.
+    solver, solver_options
+        As in `solve`.
+
+    Returns
+    -------
+    list of tuple of float
+        The contracts, without repeats.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.load("models/bug_bounty.json")
+    >>> len(oc.candidate_contracts(problem, (20, 120), count=3))
+    3
     """
     check_problem(problem)
-    edges = np.linspace(*check_range(type_range), 41)
+    edges = np.linspace(*check_range(type_range), _GUESS_BINS + 1)
     rng = np.random.default_rng(numeric.whole(seed, "seed", 0))
-    guesses = [np.full(40, 1 / 40)]
-    for _ in range(numeric.whole(count, "count", 1, 100_000) - 1):
-        humps = rng.integers(1, 3)
-        means, sharpness = rng.uniform(0.05, 0.95, humps), 3 * 20 ** rng.random(humps)
-        cdfs = stats.beta.cdf(
-            np.linspace(0, 1, 41)[:, None], means * sharpness, (1 - means) * sharpness
-        )
-        guesses.append(np.maximum(np.diff(cdfs @ rng.dirichlet(np.ones(humps))), 0))
+    total = numeric.whole(count, "count", 1, _MAX_CANDIDATES)
+    oracle = Oracle(Terms.of(problem, max_payment=max_payment), solver, solver_options)
+    guesses = [np.full(_GUESS_BINS, 1 / _GUESS_BINS)]
+    guesses += [_random_humps(rng) for _ in range(total - 1)]
     found = (
-        best_payments(problem, Histogram(edges, w), 1e-3, max_payment=max_payment) for w in guesses
+        oracle.best(problem.replace(types=Histogram(edges, weights)), _GUESS_GAP)
+        for weights in guesses
     )
     return list(dict.fromkeys(found))
 
 
-def vertex_contracts(problem: Problem, types: Any, max_payment: Number) -> list[Contract]:
-    """Return the paper's finite set, which holds an optimum for every distribution on `types`.
+def _random_humps(rng: np.random.Generator) -> Floats:
+    """Return the bins' weights under a mixture of one or two beta distributions."""
+    humps = rng.integers(1, 3)
+    means = rng.uniform(0.05, 0.95, humps)
+    # From 3, which covers the whole range, to 60, which covers about a quarter of it.
+    sharpness = 3 * 20 ** rng.random(humps)
+    edges = np.linspace(0, 1, _GUESS_BINS + 1)
+    cdfs = stats.beta.cdf(edges[:, None], means * sharpness, (1 - means) * sharpness)
+    return np.maximum(np.diff(cdfs @ rng.dirichlet(np.ones(humps))), 0)
 
-    These are all the points, in exact fractions, where as many indifferences and payment limits
-    meet as there are outcomes. There are exponentially many, so this is for tiny problems.
+
+def vertex_contracts(problem: Problem, types: Any, max_payment: Number) -> list[Contract]:
+    """List the paper's finite set, which holds an optimum for every distribution on `types`.
+
+    These are all the points where as many indifferences and payment limits meet as there are
+    outcomes. There are exponentially many, so this is for tiny problems.
+
+    Parameters
+    ----------
+    problem
+        Its own types are not read. As in `solve`, its probabilities are taken as exact.
+    types
+        A list of types.
+    max_payment
+        A limit on every payment.
+
+    Returns
+    -------
+    list of tuple of Fraction
+        The contracts, sorted.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[1, 0], [0, 1]], rewards=[0, 5], costs=[0, 1])
+    >>> [tuple(map(int, payments)) for payments in oc.vertex_contracts(problem, [1], 3)]
+    [(0, 0), (0, 1), (0, 3), (2, 3), (3, 0), (3, 3)]
     """
     check_problem(problem)
-    thetas, cap = (
-        Discrete(types).exact_values,
-        numeric.exact(max_payment, "max_payment", signed=False),
-    )
+    thetas = Discrete(types).exact_values
+    cap = numeric.exact(max_payment, "max_payment", signed=False)
     if vertex_count(problem, len(thetas)) > MAX_VERTICES:
         raise InputError(
             f"types: the full set could have over {MAX_VERTICES:,} contracts. "
             "Use fewer types, or candidate_contracts."
         )
-    planes, found = _planes(problem, thetas, cap), set()
+    planes = _planes(problem, thetas, cap)
+    found = set()
     for normals in combinations(planes, len(problem.outcomes)):
-        if inverse := _inverse(normals):
-            for offsets in product(*(planes[normal] for normal in normals)):
-                point = tuple(numeric.dot(row, offsets) for row in inverse)
-                if min(point) >= 0 and max(point) <= cap:
-                    found.add(point)
+        inverse = _inverse(normals)
+        if inverse is None:
+            continue
+        for offsets in product(*(planes[normal] for normal in normals)):
+            point = tuple(numeric.dot(row, offsets) for row in inverse)
+            if min(point) >= 0 and max(point) <= cap:
+                found.add(point)
     return sorted(found)
 
 
 def vertex_count(problem: Problem, types: int) -> int:
     """Bound the size of `vertex_contracts` on this many types, without listing it."""
-    size, pairs = len(problem.outcomes), math.comb(len(agent_of(problem).options), 2)
-    return sum(
-        math.comb(pairs, k) * types**k * math.comb(size, k) * 2 ** (size - k)
-        for k in range(size + 1)
-    )
+    outcomes = len(problem.outcomes)
+    pairs = math.comb(len(agent_of(problem).options), 2)
+    total = 0
+    for free in range(outcomes + 1):
+        # Each payment that is not at one of its two limits needs an indifference to fix it,
+        # which is a pair of options and a type.
+        limits = math.comb(outcomes, free) * 2 ** (outcomes - free)
+        total += limits * math.comb(pairs, free) * types**free
+    return total
 
 
 def _planes(problem: Problem, thetas: Sequence[Fraction], cap: Fraction) -> _Planes:
+    """Return the limits on payments, and where some type is indifferent between two options."""
     size = len(problem.outcomes)
-    units = (tuple(Fraction(i == j) for j in range(size)) for i in range(size))
-    planes: _Planes = {unit: {Fraction(0), cap} for unit in units}
+    planes: _Planes = {unit: {Fraction(0), cap} for unit in _identity(size)}
+    # (F_a - F_b) · p = θ (c_a - c_b)
     for a, b in combinations(agent_of(problem).options, 2):
         normal = [x - y for x, y in zip(a.probabilities, b.probabilities, strict=True)]
-        if lead := next(filter(None, normal), None):
+        # Dividing by the first entry that is not 0 gives parallel planes the same normal.
+        lead = next(filter(None, normal), None)
+        if lead is not None:
             offsets = planes.setdefault(tuple(x / lead for x in normal), set())
             offsets.update(theta * (a.cost - b.cost) / lead for theta in thetas)
     return planes
 
 
+def _identity(size: int) -> list[tuple[Fraction, ...]]:
+    return [tuple(Fraction(i == j) for j in range(size)) for i in range(size)]
+
+
 def _inverse(rows: Sequence[Sequence[Fraction]]) -> list[list[Fraction]] | None:
+    """Invert a matrix exactly by Gauss-Jordan elimination. Return None if it is singular."""
     size = len(rows)
-    table = [[*row, *(Fraction(i == j) for j in range(size))] for i, row in enumerate(rows)]
-    for j in range(size):
-        pivot = next((i for i in range(j, size) if table[i][j]), None)
+    table = [[*row, *unit] for row, unit in zip(rows, _identity(size), strict=True)]
+    for column in range(size):
+        pivot = next((i for i in range(column, size) if table[i][column]), None)
         if pivot is None:
             return None
-        lead, table[pivot] = [x / table[pivot][j] for x in table[pivot]], table[j]
-        table = [[x - row[j] * y for x, y in zip(row, lead, strict=True)] for row in table]
-        table[j] = lead
+        pivot_row = table.pop(pivot)
+        lead = [x / pivot_row[column] for x in pivot_row]
+        table = [[x - row[column] * y for x, y in zip(row, lead, strict=True)] for row in table]
+        table.insert(column, lead)
     return [row[size:] for row in table]

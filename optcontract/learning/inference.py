@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optcontract.core.distributions import Histogram
-from optcontract.learning.base import Trial
+from optcontract.learning.base import Tally
 from optcontract.numeric import Floats
 
 #: The log density's smooth part (its size, and its reach as a share of the range) and the size of
@@ -38,11 +38,11 @@ class _Fit(NamedTuple):
 
 
 class Posterior:
-    """The belief after some trials, on bins that get finer with the data and where mass lies."""
+    """The belief after some tallies, on bins that get finer with the data and where mass lies."""
 
-    def __init__(self, trials: Sequence[Trial], type_range: tuple[float, float]) -> None:
-        self._trials = sorted(trials, key=lambda trial: trial.contract)
-        self._counts = np.array([n for t in self._trials for n in t.counts if n], dtype=float)
+    def __init__(self, tallies: Sequence[Tally], type_range: tuple[float, float]) -> None:
+        self._tallies = sorted(tallies, key=lambda tally: tally.contract)
+        self._counts = np.array([n for t in self._tallies for n in t.counts if n], dtype=float)
         low, high = type_range
         bins = int(np.clip(10 * self._counts.sum() ** (1 / 6), 16, 100))
         self.edges = np.linspace(low, high + _PADDING * (high - low), bins + 1)
@@ -58,8 +58,8 @@ class Posterior:
         """Cut heavy bins in three, and put edges at the switches most tried in and beside them."""
         thirds = self.edges[:-1][heavy] + np.outer([1 / 3, 2 / 3], np.diff(self.edges)[heavy])
         near = np.convolve(heavy, [1, 1, 1])
-        busiest = sorted(self._trials, key=lambda trial: -sum(trial.counts))
-        cuts = np.concatenate([trial.cuts for trial in busiest])
+        busiest = sorted(self._tallies, key=lambda tally: -sum(tally.counts))
+        cuts = np.concatenate([tally.cuts for tally in busiest])
         cuts = cuts[(cuts > self.edges[0]) & (cuts < self.edges[-1])]
         tried = cuts[near[np.searchsorted(self.edges, cuts)] > 0][:20]
         edges = np.sort(np.r_[self.edges, thirds.ravel(), tried])
@@ -70,9 +70,9 @@ class Posterior:
         widths = np.diff(self.edges)
         self._log_widths = np.log(widths)
         rows = [np.zeros((0, len(widths)))]
-        for trial in self._trials:
-            below = np.clip((trial.cuts[:, None] - self.edges[:-1]) / widths, 0, 1)
-            seen = trial.chances[:, np.flatnonzero(trial.counts)]
+        for tally in self._tallies:
+            below = np.clip((tally.cuts[:, None] - self.edges[:-1]) / widths, 0, 1)
+            seen = tally.chances[:, np.flatnonzero(tally.counts)]
             rows.append(seen.T @ np.diff(below, axis=0, prepend=0, append=1) + _FLOOR)
         self._likelihood = np.vstack(rows)
         middles = (self.edges[:-1] + widths / 2) / np.ptp(self.edges)
@@ -143,4 +143,5 @@ class Posterior:
             weights[np.argmax(scores + rng.gumbel(size=len(scores)))] += mass
 
     def histogram(self, weights: Floats) -> Histogram:
+        """Return the distribution with these weights on the bins."""
         return Histogram(self.edges, weights)

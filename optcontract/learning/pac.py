@@ -4,46 +4,48 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import count
 from typing import Any
 
 from optcontract import numeric
-from optcontract.core.problem import Problem, agent_of, check_problem
+from optcontract.core.problem import Problem
 from optcontract.display import Record, Result, payment_records
 from optcontract.errors import warn
-from optcontract.learning.base import Trial, check_range
-from optcontract.learning.candidates import MAX_VERTICES, vertex_contracts, vertex_count
-from optcontract.learning.elimination import (
-    PhasedElimination,
-    check_delta,
-    confidence_width,
-    phase_length,
-    utility_unit,
-)
+from optcontract.learning.base import check_range
+from optcontract.learning.budget import Budget, Target, sample_budget
+from optcontract.learning.candidates import MAX_VERTICES, vertex_contracts
+from optcontract.learning.elimination import MAX_ROUNDS, PhasedElimination, utility_unit
 from optcontract.numeric import Number
 
-#: The design's linear algebra grows with the cube of the grid.
-_REACHABLE_GRID, _REACHABLE_ENTRIES = 2500, 50_000_000
-
-
-@dataclass(frozen=True)
-class Budget(Result):
-    """What the theorem needs: a `grid` of types, and at most these `contracts` and `samples`."""
-
-    grid: int
-    contracts: int
-    samples: int
-
-    def to_records(self) -> list[Record]:
-        return [dict(vars(self))]
+#: The design's linear algebra grows with the cube of the grid...
+_REACHABLE_GRID = 2500
+#: ...and it holds a utility for each contract and type.
+_REACHABLE_ENTRIES = 50_000_000
 
 
 @dataclass(frozen=True)
 class PacResult(Result):
-    """A contract, and the `samples` behind it.
+    """What a `PacLearner` has found.
 
-    If `certified`, it is within η of the best bounded contract with chance 1 - δ, provided that
-    the types lie in the range and their density is at most β.
+    Attributes
+    ----------
+    payments, outcomes
+        The contract, and the outcomes' names.
+    samples
+        The rounds behind it.
+    certified
+        Whether it is within η of the best bounded contract with chance 1 - δ, provided that the
+        types lie in the range and their density is at most β.
+    budget
+        What a certificate may need.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[1, 0], [0, 1]], rewards=[0, 1], costs=[0, 1])
+    >>> goal = {"eta": 0.1, "delta": 0.1, "beta": 1}
+    >>> result = oc.PacLearner(problem, (0, 1), 1, candidates=[(0, 0.5)], **goal).result()
+    >>> result.payments, result.certified
+    ((0.0, 0.5), False)
     """
 
     payments: tuple[float, ...]
@@ -53,73 +55,44 @@ class PacResult(Result):
     outcomes: tuple[str, ...]
 
     def to_records(self) -> list[Record]:
+        """Return a row for each outcome, with its payment."""
         return payment_records(self.outcomes, self.payments)
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"budget": vars(self.budget)}
+        """Return the result as JSON data."""
+        return vars(self) | {"budget": self.budget.to_dict()}
 
     def _summary(self) -> Record:
         needed = _roughly(self.budget.samples)
         return {"certified": self.certified, "samples": self.samples, "samples to certify": needed}
 
 
-def sample_budget(
-    problem: Problem,
-    type_range: Any = (0, 1),
-    max_payment: Number | None = None,
-    *,
-    eta: Number,
-    delta: Number,
-    beta: Number,
-) -> Budget:
-    """Return what a certified `PacLearner` needs, without drawing a sample.
-
-    `eta` is the loss allowed, in money; `delta` the chance of failure; `beta` a bound on the
-    types' density.
-    """
-    check_problem(problem)
-    accuracy, slope = _normalised(problem, type_range, max_payment, eta, beta)
-    grid = max(math.ceil((12 * slope / accuracy) ** 2), 4)
-    contracts, samples, risk = vertex_count(problem, grid), 0, check_delta(delta)
-    for phase in count(1):
-        # Rounding each arm's pulls upward at most doubles a phase.
-        samples += phase_length(phase, grid) + min(contracts, phase_length(1, grid))
-        if (
-            _loss(confidence_width(phase, grid, contracts, risk), float(slope / grid), grid)
-            <= accuracy
-        ):
-            break
-    return Budget(grid, contracts, samples)
-
-
-def _normalised(
-    problem: Problem, type_range: Any, max_payment: Any, eta: Any, beta: Any
-) -> tuple[Fraction, Fraction]:
-    """Return η and the paper's 2βn, for types in [0, 1] and utilities in [-1, 1]."""
-    low, high = numeric.decimals(check_range(type_range))
-    accuracy = numeric.decimal(
-        max(numeric.positive(eta, "eta") / utility_unit(problem, max_payment), 1e-30)
-    )
-    # No density on the range is below the uniform one everywhere.
-    density = max(numeric.decimal(numeric.positive(beta, "beta")) * (high - low), Fraction(1))
-    return accuracy, 2 * density * len(agent_of(problem).options)
-
-
-def _loss(width: float, misspecification: float, dimension: int) -> float:
-    """Bound what the leader loses: two errors of estimation, and two of the grid."""
-    return 2 * (width + 2 * misspecification * math.sqrt(dimension)) + 2 * misspecification
-
-
-def _roughly(number: int) -> str:
-    return f"{number:,}" if number < 10**9 else f"about 10^{math.log10(number):.0f}"
-
-
 class PacLearner(PhasedElimination):
     """Runs Phased Elimination until the theorem's stopping rule holds, or until `max_samples`.
 
-    The keywords are those of `sample_budget`. If the budget is out of reach, a warning states it,
-    and the learner does its best with a smaller grid and `candidate_contracts`, uncertified.
-    Offer `ask()` until `done`, then read `result()`.
+    Offer `ask()` until `done`, then read `result()`. If the budget is out of reach, a warning
+    states it, and the learner does its best with a smaller grid and `candidate_contracts`,
+    uncertified.
+
+    Parameters
+    ----------
+    problem, type_range, max_payment, eta, delta, beta
+        As in `sample_budget`.
+    max_samples
+        The most rounds to play.
+    candidates
+        Contracts to choose among, in place of the theorem's. Nothing is then certified.
+    seed, solver, solver_options
+        For `candidate_contracts`.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.Problem([[1, 0], [0, 1]], rewards=[0, 1], costs=[0, 1], types=[0.3])
+    >>> goal = {"eta": 0.1, "delta": 0.1, "beta": 1, "max_samples": 100}
+    >>> learner = oc.PacLearner(problem, (0, 1), 1, candidates=[(0, 0.2), (0, 0.5)], **goal)
+    >>> oc.simulate(learner, problem, 1000).learner.result().payments
+    (0.0, 0.5)
     """
 
     algorithm = "pac"
@@ -136,30 +109,24 @@ class PacLearner(PhasedElimination):
         beta: Number,
         max_samples: int = 1_000_000,
         candidates: Any = None,
+        solver: str = "highs",
+        solver_options: Mapping[str, Any] | None = None,
     ) -> None:
-        self.budget = budget = sample_budget(
-            problem, type_range, max_payment, eta=eta, delta=delta, beta=beta
-        )
-        self.eta, self.beta = numeric.positive(eta, "eta"), numeric.positive(beta, "beta")
-        self.max_samples = numeric.whole(max_samples, "max_samples", 1, 10**30)
-        accuracy, slope = _normalised(problem, type_range, max_payment, eta, beta)
-        self._accuracy, self._misspecification = float(accuracy), float(slope / budget.grid)
-        self._faithful = (
-            candidates is None
-            and budget.samples <= max_samples
-            and budget.grid <= _REACHABLE_GRID
-            and budget.contracts <= min(MAX_VERTICES, _REACHABLE_ENTRIES / budget.grid)
-            # Offers are floats, and rounding a tie between equal costs would move every type.
-            and len(set(problem.exact.costs)) == len(problem.actions)
-        )
-        self._certified, grid = False, budget.grid
+        budget = sample_budget(problem, type_range, max_payment, eta=eta, delta=delta, beta=beta)
+        self.budget = budget
+        self.eta = numeric.positive(eta, "eta")
+        self.beta = numeric.positive(beta, "beta")
+        self.max_samples = numeric.whole(max_samples, "max_samples", 1, MAX_ROUNDS)
+        self._target = Target.of(problem, type_range, utility_unit(problem, max_payment), eta, beta)
+        #: Whether this is the theorem's algorithm, with its grid and all its contracts.
+        self._faithful = candidates is None and _within_reach(problem, budget, self.max_samples)
+        self._certified = False
         if self._faithful:
-            low, high = numeric.decimals(check_range(type_range))
-            types = [low + (high - low) * Fraction(2 * i + 1, 2 * grid) for i in range(grid)]
+            types = _midpoints(type_range, budget.grid)
             candidates = vertex_contracts(problem, types, numeric.exact(max_payment, "max_payment"))
         elif candidates is None:
             warn(
-                f"A certificate needs a grid of {_roughly(grid)} types, up to "
+                f"A certificate needs a grid of {_roughly(budget.grid)} types, up to "
                 f"{_roughly(budget.contracts)} contracts, {_roughly(budget.samples)} samples, and "
                 "actions that all differ in cost. "
                 f"That is out of reach, so the result after {max_samples:,} will not be certified."
@@ -170,37 +137,37 @@ class PacLearner(PhasedElimination):
             max_payment,
             seed,
             horizon=max_samples,
-            grid=grid if self._faithful else min(grid, _REACHABLE_GRID),
+            grid=min(budget.grid, _REACHABLE_GRID),
             delta=delta,
             candidates=candidates,
+            solver=solver,
+            solver_options=solver_options,
         )
 
     @property
     def done(self) -> bool:
+        """Whether the result is certified, or `max_samples` rounds have been played."""
         return self._certified or self.rounds >= self.max_samples
 
     def result(self) -> PacResult:
+        """Return the best contract so far, and whether it is certified."""
         outcomes = self.problem.outcomes
         return PacResult(self.recommend(), self.rounds, self._certified, self.budget, outcomes)
 
-    def _observed(self, trial: Trial, outcome: int, count: int) -> None:
-        if not self._certified:
-            super()._observed(trial, outcome, count)
-
-    def _usable(self, count: int, owed: int) -> int:
-        # The theorem is about the design's own samples.
-        return owed if self._faithful else count
+    def _usable(self, count: int, asked_for: int) -> int:
+        # The theorem is about the design's own samples. Others would change the fit's bias.
+        return asked_for if self._faithful else count
 
     def _width(self) -> float:
         # Without this allowance, misspecification could drop the best arm.
-        bias = 2 * self._misspecification * math.sqrt(self._dimension) if self._faithful else 0
-        return super()._width() + bias
+        allowance = self._target.bias(self._dimension) if self._faithful else 0
+        return super()._width() + allowance
 
     def _end_phase(self) -> None:
-        loss = _loss(super()._width(), self._misspecification, self._dimension)
-        self._certified = self._faithful and loss <= self._accuracy
+        self._certified = self._faithful and self._target.is_met(super()._width(), self._dimension)
         super()._end_phase()
         if self._certified:
+            # With no pulls owed, no phase ends again, so the certified leader stays.
             self._owed = {}
 
     def _settings(self) -> dict[str, Any]:
@@ -216,3 +183,25 @@ class PacLearner(PhasedElimination):
     def _restore(self, state: Mapping[str, Any]) -> None:
         super()._restore(state)
         self._certified = self._faithful and state["certified"] is True
+
+
+def _within_reach(problem: Problem, budget: Budget, max_samples: int) -> bool:
+    """Tell whether the theorem's algorithm can be run as it is written."""
+    # Offers are floats, and rounding a tie between equal costs would move every type.
+    costs_differ = len(set(problem.exact.costs)) == len(problem.actions)
+    return (
+        costs_differ
+        and budget.samples <= max_samples
+        and budget.grid <= _REACHABLE_GRID
+        and budget.contracts <= min(MAX_VERTICES, _REACHABLE_ENTRIES / budget.grid)
+    )
+
+
+def _midpoints(type_range: Any, grid: int) -> list[Fraction]:
+    """Return the paper's grid ``ε (i - ½)``, stretched over the range."""
+    low, high = numeric.decimals(check_range(type_range))
+    return [low + (high - low) * Fraction(2 * i + 1, 2 * grid) for i in range(grid)]
+
+
+def _roughly(number: int) -> str:
+    return f"{number:,}" if number < 10**9 else f"about 10^{math.log10(number):.0f}"

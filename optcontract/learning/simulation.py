@@ -2,9 +2,9 @@
 
 import copy
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,15 +18,43 @@ from optcontract.learning.base import outcome_chances
 from optcontract.solving import solve
 from optcontract.stopping import Status, Watch
 
+#: Random numbers are drawn for this many rounds at a time.
 _CHUNK = 4096
+#: Keeps the agents' random numbers apart from those of a learner with the same seed.
+_AGENTS_STREAM = 2
+_ROUNDS_BETWEEN_REPORTS = 256
+#: The curve has ten points for each factor of ten.
+_MARKS = frozenset(round(10 ** (tenths / 10)) for tenths in range(200))
+#: Every round adds the optimum's gap to the regret, so it has to be small.
+_OPTIMUM_GAP = 1e-6
+_OPTIMUM_SECONDS = 60
 
 
 @dataclass(frozen=True)
 class Simulation(Result):
-    """The total `regret` after each of `rounds`, and the `learner` as it stands at the end.
+    """A learner's run against simulated agents.
 
-    Regret is ``Σ (optimum - value of the contract offered)`` with exact values, not noisy rewards.
-    `optimum` is a certified bound on every contract with the learner's terms.
+    Attributes
+    ----------
+    rounds, regret
+        The total regret after each of these numbers of rounds. It is
+        ``Σ (optimum - value of the contract offered)`` with exact values, not noisy rewards.
+    optimum
+        A certified bound on every contract with the learner's terms.
+    recommended, recommended_value, outcomes
+        The learner's final choice, its true value, and the outcomes' names.
+    interrupted
+        Whether Ctrl-C ended the run.
+    learner
+        The learner as it stands at the end.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.load("models/bug_bounty.json")
+    >>> run = oc.simulate(oc.Learner(problem, (20, 120)), problem, 5)
+    >>> run.rounds, run.learner.rounds
+    ((0, 1, 2, 3, 4, 5), 5)
     """
 
     rounds: tuple[int, ...] = field(repr=False)
@@ -39,9 +67,11 @@ class Simulation(Result):
     learner: Any = field(compare=False, repr=False)
 
     def to_records(self) -> list[Record]:
+        """Return a row for each point of the regret curve."""
         return [{"rounds": n, "regret": r} for n, r in zip(self.rounds, self.regret, strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return everything but the learner as JSON data."""
         return {key: value for key, value in vars(self).items() if key != "learner"}
 
     def _summary(self) -> Record:
@@ -54,6 +84,23 @@ class Simulation(Result):
         return [payment_records(self.outcomes, self.recommended)]
 
 
+class Effect(NamedTuple):
+    """A contract's true `value`, and the running sum of the outcomes' chances under it."""
+
+    value: float
+    running_chances: list[float]
+
+    @classmethod
+    def of(cls, problem: Problem, payments: Any) -> "Effect":
+        """Work them out from exact best responses. Walking away is the last outcome."""
+        lines = lines_of(problem, exact_payments(problem, payments))
+        played = shares(lines, problem.types)
+        rows = outcome_chances(problem)
+        running = np.cumsum(sum(float(mass) * rows[span.option] for span, mass in played))
+        value = sum(mass * lines[span.option].gain for span, mass in played)
+        return cls(float(value), (running / running[-1]).tolist())
+
+
 def simulate(
     learner: Any,
     problem: Problem,
@@ -61,57 +108,97 @@ def simulate(
     seed: int = 0,
     *,
     progress: Callable[[int, int], None] | None = None,
+    solver: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
 ) -> Simulation:
-    """Let a copy of `learner` meet `rounds` agents drawn from `problem.types`.
+    """Let a copy of a learner meet simulated agents.
 
-    Any object with `ask`, `tell` and `recommend` will do. The run ends early if the learner is
-    `done`, or at Ctrl-C. `progress` is called with the rounds so far and the rounds in all.
+    The run ends early if the learner is `done`, or at Ctrl-C.
+
+    Parameters
+    ----------
+    learner
+        Any object with `ask`, `tell` and `recommend`. It is not changed.
+    problem
+        The truth: agents are drawn from its types, and outcomes from its probabilities.
+    rounds
+        The number of agents.
+    seed
+        For the agents and their outcomes.
+    progress
+        Called with the rounds so far and the rounds in all.
+    solver, solver_options
+        As in `solve`, for the optimum that regret is measured against. The learner has its own.
+
+    Returns
+    -------
+    Simulation
+        The regret, and the copy of the learner.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> problem = oc.load("models/bug_bounty.json")
+    >>> run = oc.simulate(oc.Learner(problem, (20, 120)), problem, 20)
+    >>> round(run.optimum, 2), run.regret[-1] > 0
+    (340.28, True)
     """
     check_problem(problem)
-    total, seed = numeric.whole(rounds, "rounds"), numeric.whole(seed, "seed", 0)
+    total = numeric.whole(rounds, "rounds")
+    seed = numeric.whole(seed, "seed", 0)
     if not all(hasattr(learner, method) for method in ("ask", "tell", "recommend")):
         raise InputError("learner: lacks ask, tell or recommend. Make one with Learner(problem).")
-    learner, chances = copy.deepcopy(learner), outcome_chances(problem)
-    marks = {round(10 ** (i / 10)) for i in range(200)}
-    known: dict[tuple[float, ...], tuple[float, list[float]]] = {}
-
-    def effect(payments: tuple[float, ...]) -> tuple[float, list[float]]:
-        """Return a contract's value, and the running chances of the outcomes."""
-        lines = lines_of(problem, exact_payments(problem, payments))
-        played = shares(lines, problem.types)
-        running = np.cumsum(np.sum([float(mass) * chances[s.option] for s, mass in played], axis=0))
-        value = float(sum(mass * lines[span.option].gain for span, mass in played))
-        return value, (running / running[-1]).tolist()
-
+    learner = copy.deepcopy(learner)
+    luck = _luck(seed, getattr(learner, "rounds", 0))
+    walked_away = len(problem.outcomes)
+    effects: dict[tuple[float, ...], Effect] = {}
+    curve = {0: 0.0}
+    regret = 0.0
+    played = 0
     with Watch() as watch:
-        best = solve(problem, gap=1e-6, time_limit=60, **getattr(learner, "terms", {}))
+        best = solve(
+            problem,
+            gap=_OPTIMUM_GAP,
+            time_limit=_OPTIMUM_SECONDS,
+            solver=solver,
+            solver_options=solver_options,
+            **getattr(learner, "terms", {}),
+        )
         if best.status is not Status.OPTIMAL:
             warn(f"The optimum is known to a gap of only {best.gap:.1g}, so regret is overstated.")
-        start, walk_away = getattr(learner, "rounds", 0), len(problem.outcomes)
-        curve, regret, done = {0: 0.0}, 0.0, 0
-        while done < total and not getattr(learner, "done", False) and not watch.stopped:
-            # Luck belongs to the round's number, so that a resumed run meets the same agents.
-            chunk, place = divmod(start + done, _CHUNK)
-            if done == 0 or place == 0:
-                luck = np.random.default_rng([seed, chunk, 2]).random(_CHUNK).tolist()
-            if progress and done % 256 == 0:
-                progress(done, total)
+        while played < total and not getattr(learner, "done", False) and not watch.stopped:
+            if progress and played % _ROUNDS_BETWEEN_REPORTS == 0:
+                progress(played, total)
             payments = tuple(learner.ask())
-            value, running = known.get(payments) or known.setdefault(payments, effect(payments))
-            outcome = bisect_right(running, luck[place])
-            learner.tell(payments, None if outcome == walk_away else outcome)
-            regret, done = regret + best.bound - value, done + 1
-            if done in marks:
-                curve[done] = regret
-        curve[done] = regret
-        final = tuple(learner.recommend())
+            if payments not in effects:
+                effects[payments] = Effect.of(problem, payments)
+            effect = effects[payments]
+            outcome = bisect_right(effect.running_chances, next(luck))
+            learner.tell(payments, None if outcome == walked_away else outcome)
+            regret += best.bound - effect.value
+            played += 1
+            if played in _MARKS:
+                curve[played] = regret
+        curve[played] = regret
+        recommended = tuple(learner.recommend())
         return Simulation(
-            tuple(curve),
-            tuple(curve.values()),
-            best.bound,
-            final,
-            effect(final)[0],
-            watch.stopped is Status.INTERRUPTED,
-            problem.outcomes,
-            learner,
+            rounds=tuple(curve),
+            regret=tuple(curve.values()),
+            optimum=best.bound,
+            recommended=recommended,
+            recommended_value=Effect.of(problem, recommended).value,
+            interrupted=watch.stopped is Status.INTERRUPTED,
+            outcomes=problem.outcomes,
+            learner=learner,
         )
+
+
+def _luck(seed: int, first_round: int) -> Iterator[float]:
+    """Yield a uniform number for each round. A resumed run gets those of an unbroken one."""
+    chunk, place = divmod(first_round, _CHUNK)
+    while True:
+        yield from (
+            np.random.default_rng([seed, chunk, _AGENTS_STREAM]).random(_CHUNK)[place:].tolist()
+        )
+        chunk += 1
+        place = 0

@@ -12,13 +12,34 @@ from optcontract.core.problem import Problem, check_problem
 from optcontract.display import Record, Result
 from optcontract.errors import InputError
 from optcontract.jobs import Job, OnJobs, identity_of, run_jobs
-from optcontract.learning.posterior import Learner
+from optcontract.learning.learner import Learner
 from optcontract.learning.simulation import simulate
+
+_MAX_SEEDS = 100_000
+#: Checkpoints know a learner by its module and class. A class that moves keeps its stored module.
+_STORED_MODULES = {Learner: "optcontract.learning.posterior"}
 
 
 @dataclass(frozen=True)
 class Replication(Result):
-    """For each seed that finished, its `regrets` after each of `rounds`. `errors` has the rest."""
+    """A learner's regret over several seeds.
+
+    Attributes
+    ----------
+    rounds
+        The points of the curves.
+    regrets
+        For each seed that finished, the total regret after each of `rounds`.
+    errors
+        For each other seed, what went wrong.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> found = oc.Replication(rounds=(10,), regrets={0: (2.0,), 1: (4.0,)}, errors={})
+    >>> found.to_records()[0]["regret"]
+    3.0
+    """
 
     rounds: tuple[int, ...]
     regrets: dict[int, tuple[float, ...]]
@@ -37,6 +58,7 @@ class Replication(Result):
         ]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the seeds, the errors and the mean curve as JSON data."""
         return {"seeds": list(self.regrets), "errors": self.errors, "curve": self.to_records()}
 
     def _summary(self) -> Record:
@@ -45,7 +67,8 @@ class Replication(Result):
 
     def _tables(self) -> list[list[Record]]:
         rows = self.to_records()
-        return [[r for r in rows if r is rows[-1] or str(r["rounds"]).rstrip("0") == "1"]]
+        powers_of_ten = [row for row in rows[:-1] if str(row["rounds"]).rstrip("0") == "1"]
+        return [powers_of_ten + rows[-1:]]
 
 
 def replicate(
@@ -61,24 +84,56 @@ def replicate(
 ) -> Replication:
     """Simulate ``learner(problem, seed=seed, **settings)`` for each seed.
 
-    `seeds` is a list, or how many to count from 0. The learner gets the problem without its types.
-    `executor` and `checkpoint` work as in `sweep`.
+    Parameters
+    ----------
+    problem
+        The agents to simulate. The learner gets it without its types.
+    rounds
+        The length of each run.
+    seeds
+        A list, or how many to count from 0.
+    learner
+        The learner's class.
+    executor, checkpoint, progress
+        As in `sweep`.
+    **settings
+        For the learner. Its `solver` and `solver_options` also find the optimum.
+
+    Returns
+    -------
+    Replication
+        Each seed's regret.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> problem = oc.load("models/bug_bounty.json")
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     found = oc.replicate(problem, 5, seeds=2, executor=pool, type_range=(20, 120))
+    >>> list(found.regrets), found.rounds[-1]
+    ([0, 1], 5)
     """
     check_problem(problem)
     total = numeric.whole(rounds, "rounds")
     if isinstance(seeds, int):
         seeds = range(numeric.whole(seeds, "seeds"))
-    chosen = [numeric.whole(seed, "seeds", 0) for seed in numeric.as_list(seeds, "seeds", 100_000)]
+    chosen = [
+        numeric.whole(seed, "seeds", 0) for seed in numeric.as_list(seeds, "seeds", _MAX_SEEDS)
+    ]
     if not isinstance(learner, type):
         raise InputError("learner: is not a class. Give one such as Learner, without calling it.")
-    same = identity_of(problem, total, learner.__module__, learner.__qualname__, settings)
-    jobs = [Job((problem, total, s, learner, settings), same and [*same, s]) for s in chosen]
+    module = _STORED_MODULES.get(learner, learner.__module__)
+    study = identity_of(problem, total, module, learner.__qualname__, settings)
+    jobs = [
+        Job((problem, total, seed, learner, settings), None if study is None else [*study, seed])
+        for seed in chosen
+    ]
     results = dict(zip(chosen, run_jobs(_one, jobs, executor, checkpoint, progress), strict=True))
     curves = {seed: result for seed, result in results.items() if "error" not in result}
     # A learner that is done early keeps only the points that every run reached.
-    shared = (
-        sorted(set.intersection(*(set(c["rounds"]) for c in curves.values()))) if curves else []
-    )
+    reached = [set(curve["rounds"]) for curve in curves.values()]
+    shared = sorted(set.intersection(*reached)) if reached else []
     return Replication(
         tuple(shared),
         {s: tuple(c["regret"][c["rounds"].index(n)] for n in shared) for s, c in curves.items()},
@@ -87,9 +142,9 @@ def replicate(
 
 
 def _one(problem: Problem, rounds: int, seed: int, learner: Any, settings: Record) -> Record:
-    run = simulate(
-        learner(problem.replace(types=None), seed=seed, **settings), problem, rounds, seed
-    )
+    fresh = learner(problem.replace(types=None), seed=seed, **settings)
+    solver = {key: settings[key] for key in ("solver", "solver_options") if key in settings}
+    run = simulate(fresh, problem, rounds, seed, **solver)
     if run.interrupted:
         raise KeyboardInterrupt
     return {"rounds": run.rounds, "regret": run.regret}

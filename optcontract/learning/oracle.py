@@ -1,0 +1,36 @@
+"""The MILP as a learner uses it: the best contract for a guess at the types."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from optcontract.core.problem import Problem
+from optcontract.core.terms import Terms
+from optcontract.milp.settings import Settings
+from optcontract.solving import solve
+from optcontract.stopping import pass_on_ctrl_c
+
+
+@dataclass(frozen=True)
+class Oracle:
+    """The terms of the contracts on offer, and the solver that finds the best of them."""
+
+    terms: Terms
+    solver: str
+    solver_options: Mapping[str, Any] | None
+
+    def __post_init__(self) -> None:
+        # A wrong name or option is refused now, and not at the first offer.
+        Settings.of(solver=self.solver, solver_options=self.solver_options)
+
+    def best(self, guess: Problem, gap: float) -> tuple[float, ...]:
+        """Return the best payments for a problem whose types are a guess."""
+        solution = solve(
+            guess,
+            gap=gap,
+            solver=self.solver,
+            solver_options=self.solver_options,
+            **self.terms.keywords(),
+        )
+        pass_on_ctrl_c(solution.status)
+        return solution.payments
