@@ -17,6 +17,12 @@ from optcontract.errors import InputError, OptContractError, brief, naming
 FORMAT_VERSION = 1
 #: Called with the number of finished jobs and the number of all jobs.
 OnJobs: TypeAlias = Callable[[int, int], None]
+#: Called with a job's position and its result.
+OnResult: TypeAlias = Callable[[int, Record], None]
+
+_MAX_WORKERS = 1024
+#: The whole checkpoint is rewritten each time, so many quick jobs must not each cause a save.
+_SECONDS_BETWEEN_SAVES = 1
 
 
 class Job(NamedTuple):
@@ -32,11 +38,14 @@ def run_jobs(
     executor: Executor | int | None = None,
     checkpoint: storage.PathLike | None = None,
     progress: OnJobs | None = None,
+    on_result: OnResult | None = None,
 ) -> list[Record]:
     """Return each job's result, in order. A job that fails gives ``{"error": message}``.
 
     `executor` is any `concurrent.futures.Executor`, a Dask client, or a number of local processes.
     Results are found again in `checkpoint` by their job's identity, so changed jobs run afresh.
+    `on_result` hears of each result as soon as it is known, starting with those in the checkpoint.
+    A job whose worker crashed is tried again alone, and may then be heard of a second time.
     """
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
@@ -45,9 +54,12 @@ def run_jobs(
             raise InputError(
                 f"executor: {brief(executor)} is not an Executor or a number. Give one."
             )
-        numeric.whole(executor, "executor", 1, 1024)
-    run = _Run(function, jobs, checkpoint, progress)
+        numeric.whole(executor, "executor", 1, _MAX_WORKERS)
+    run = _Run(function, jobs, checkpoint, progress, on_result)
     try:
+        if on_result:
+            for index, result in run.results.items():
+                on_result(index, result)
         if isinstance(executor, Executor):
             run.on(executor, run.waiting())
         else:
@@ -63,15 +75,21 @@ def run_jobs(
 
 
 class _Run:
+    """The results so far of one call of `run_jobs`, and the ways to get the rest."""
+
     def __init__(
         self,
         function: Callable[..., Record],
         jobs: Sequence[Job],
         checkpoint: storage.PathLike | None,
         progress: OnJobs | None,
+        on_result: OnResult | None,
     ) -> None:
-        self.function, self.jobs = function, jobs
-        self.checkpoint, self.progress = checkpoint, progress
+        self.function = function
+        self.jobs = jobs
+        self.checkpoint = checkpoint
+        self.progress = progress
+        self.on_result = on_result
         self.keys = [_key(job.identity) for job in jobs]
         if checkpoint is not None and None in self.keys:
             raise InputError(
@@ -83,6 +101,7 @@ class _Run:
         self.crashed: list[int] = []
         self.futures: dict[Future[Record], int] = {}
         self.saved = 0.0
+        # A checkpoint that cannot be written is refused before any work is done.
         self.save()
 
     def waiting(self) -> list[int]:
@@ -104,19 +123,21 @@ class _Run:
             pool.shutdown()
 
     def on(self, executor: Executor, indices: list[int]) -> None:
-        self.futures = futures = {}
+        self.futures = {}
         for index in indices:
             try:
-                futures[executor.submit(_call, self.function, self.jobs[index].arguments)] = index
+                future = executor.submit(_call, self.function, self.jobs[index].arguments)
             except BrokenExecutor as error:
                 self._fail(index, error)
-        for future in as_completed(futures):
+            else:
+                self.futures[future] = index
+        for future in as_completed(self.futures):
             try:
                 result = future.result()
             except Exception as error:  # The worker died, or the job could not be sent.
-                self._fail(futures[future], error)
+                self._fail(self.futures[future], error)
             else:
-                self._finish(futures[future], result)
+                self._finish(self.futures[future], result)
 
     def _fail(self, index: int, error: Exception) -> None:
         if isinstance(error, BrokenExecutor):
@@ -124,11 +145,15 @@ class _Run:
         self._finish(index, _failure(error))
 
     def _finish(self, index: int, result: Record) -> None:
-        self.results[index], key = result, self.keys[index]
+        self.results[index] = result
+        key = self.keys[index]
+        # Failures are not kept, so that a second run tries them again.
         if key and "error" not in result:
             self.stored[key] = result
-        if time.monotonic() - self.saved > 1:
+        if time.monotonic() - self.saved > _SECONDS_BETWEEN_SAVES:
             self.save()
+        if self.on_result:
+            self.on_result(index, result)
         if self.progress:
             self.progress(len(self.results), len(self.jobs))
 
@@ -162,6 +187,7 @@ def _prepare_worker() -> None:
 
 
 def _key(identity: Any) -> str | None:
+    """Return a job's name in a checkpoint. Stored checkpoints rely on this exact recipe."""
     if identity is None:
         return None
     return hashlib.sha256(json.dumps(identity, sort_keys=True, default=str).encode()).hexdigest()

@@ -1,13 +1,15 @@
 import csv
 import os
+import shutil
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import distributed
 import pytest
 
 import optcontract as oc
 from optcontract.jobs import Job, run_jobs
-from optcontract.studies import sweeping
+from optcontract.studies import replication, sweeping
 
 CAPS = [100, 300, 500, 700]
 
@@ -115,3 +117,68 @@ def test_failures_are_rows_and_names_stay_text(tmp_path, translation, thread):
     )
     with pytest.raises(oc.InputError, match="'max_payment'"):
         oc.sweep(translation, "max_pay", [1])
+
+
+def test_studies_that_the_first_release_left_in_a_checkpoint_resume(
+    tmp_path, thread, command, monkeypatch
+):
+    monkeypatch.setattr(replication, "_one", None)
+    monkeypatch.setattr(sweeping, "_solve_one", None)
+    monkeypatch.chdir(tmp_path)
+    checkpoint = shutil.copy(Path(__file__).parents[1] / "stored/checkpoint-studies-v1.json", "c")
+    problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12], {"distribution": "uniform"})
+    shared = {"executor": thread, "checkpoint": checkpoint, "max_payment": 50}
+    arms = {"candidates": [(0, 5), (0, 20)]}
+    goal = {"eta": 5, "delta": 0.1, "beta": 1, "max_samples": 9}
+    for settings, regret in (
+        ({}, 0.72),
+        ({"learner": oc.PhasedElimination, "horizon": 9} | arms, 92.25),
+        ({"learner": oc.PacLearner} | goal | arms, 92.25),
+    ):
+        found = oc.replicate(problem, 3, [0], **shared, **settings)
+        assert found.regrets[0][-1] == pytest.approx(regret, abs=1e-4)
+    (row,) = oc.sweep(problem, "cost_factor", [0.5], shape="linear", gap=0.001, **shared).rows
+    assert row["value"] == 72
+
+    problem.save("p.json")
+    words = "learn p.json --simulate 3 --seeds 1 --type-range 0 2 --checkpoint c --json"
+    assert command(*words.split())[1]["curve"][-1]["regret"] == 40.25228665560494
+    words = "sweep p.json --parameter max_payment --range 10 30 2 --gap 0.001 --min-payment 1"
+    _, result, _ = command(*words.split(), "--checkpoint", "c", "--json")
+    assert [row["value"] for row in result["rows"]] == [41.77, 63]
+
+
+def test_each_result_is_passed_on_as_it_is_known(tmp_path, thread):
+    jobs = [Job((number,), [number]) for number in (1, 2, 4)]
+    run_jobs(lambda number: {"old": number}, jobs[2:], thread, tmp_path / "c.json")
+    heard = {}
+    results = run_jobs(
+        lambda number: {"new": number}, jobs, thread, tmp_path / "c.json", None, heard.__setitem__
+    )
+    assert results == [{"new": 1}, {"new": 2}, {"old": 4}]
+    assert next(iter(heard)) == 2 and heard == dict(enumerate(results))
+
+
+def test_an_interrupted_sweep_writes_the_rows_that_it_has(tmp_path, translation, thread):
+    def stop(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    output = tmp_path / "out.csv"
+    with pytest.raises(KeyboardInterrupt):
+        oc.sweep(translation, "max_payment", CAPS, executor=thread, progress=stop, output=output)
+    rows = list(csv.DictReader(output.read_text("utf-8-sig").splitlines()))
+    assert [(row["max_payment"], row["status"], row["value"]) for row in rows] == [
+        ("100.0", "optimal", "120.0"),
+        ("300.0", "optimal", "308.0"),
+        ("500.0", "interrupted", ""),
+        ("700.0", "interrupted", ""),
+    ]
+
+
+def test_a_sweep_over_the_outside_option_with_fines(thread):
+    # Work needs a bonus of 20. The base pay then falls to the floor or to what keeps the agent.
+    problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12])
+    found = oc.sweep(problem, "outside_option", [10, -5, "none"], min_payment=-30, executor=thread)
+    assert [row["outside_option"] for row in found.rows] == [10, -5, "none"]
+    assert [row["value"] for row in found.rows] == pytest.approx([58, 73, 94])
