@@ -15,8 +15,8 @@ from optcontract.errors import naming
 #: Each algorithm's class, the flags that it needs, and those that it also takes.
 _ALGORITHMS = {
     "posterior": ("Learner", (), ("shape", "min_payment")),
-    "elimination": ("PhasedElimination", ("horizon",), ("grid", "radius", "delta")),
-    "pac": ("PacLearner", ("eta", "delta", "beta"), ("max_samples",)),
+    "elimination": ("PhasedElimination", ("horizon",), ("grid", "radius", "delta", "min_payment")),
+    "pac": ("PacLearner", ("eta", "delta", "beta"), ("max_samples", "min_payment")),
 }
 
 

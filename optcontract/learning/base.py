@@ -19,7 +19,7 @@ from optcontract.learning.oracle import Oracle
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Floats
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_COUNT = 10**15
 Contract: TypeAlias = tuple[Fraction, ...]
 
@@ -162,7 +162,8 @@ class BaseLearner(ABC):
         problem = self.problem.to_dict()
         del problem["types"]
         return {
-            "version": FORMAT_VERSION,
+            # Older releases can read version 1, so it is kept for all that it can hold.
+            "version": 2 if problem["version"] > 1 or self._needs_version_2() else 1,
             "algorithm": self.algorithm,
             "problem": problem,
             "settings": {"type_range": list(self.type_range), "seed": self.seed} | self._settings(),
@@ -229,6 +230,10 @@ class BaseLearner(ABC):
             tally.counts = [numeric.whole(count, "counts", 0) for count in entry["counts"]]
             self._tallies[tally.contract] = tally
             self.rounds += sum(tally.counts)
+
+    def _needs_version_2(self) -> bool:
+        """Tell whether the settings or the state hold something that version 1 cannot."""
+        return False
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]:

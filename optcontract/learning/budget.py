@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from optcontract import numeric
-from optcontract.core.problem import Problem, agent_of, check_problem
+from optcontract.core.problem import Problem, agent_of
 from optcontract.display import Record, Result
 from optcontract.learning.base import check_range
 from optcontract.learning.candidates import vertex_count
@@ -96,17 +96,18 @@ def sample_budget(
     eta: Number,
     delta: Number,
     beta: Number,
+    min_payment: Number = 0,
 ) -> Budget:
     """Work out what a certified `PacLearner` needs, without drawing a sample.
 
     Parameters
     ----------
     problem
-        Its types are not read.
+        Its types are not read. It may have no `utility`.
     type_range
         The lowest and highest type.
-    max_payment
-        A limit on every payment. The theorem needs one.
+    min_payment, max_payment
+        Limits on every payment. The theorem needs a cap.
     eta
         The loss allowed, in money.
     delta
@@ -126,8 +127,8 @@ def sample_budget(
     >>> oc.sample_budget(problem, max_payment=1, eta=0.5, delta=0.1, beta=1).grid
     9216
     """
-    check_problem(problem)
-    target = Target.of(problem, type_range, utility_unit(problem, max_payment), eta, beta)
+    unit = utility_unit(problem, min_payment, max_payment)
+    target = Target.of(problem, type_range, unit, eta, beta)
     risk = check_delta(delta)
     grid = target.grid
     contracts = vertex_count(problem, grid)

@@ -11,7 +11,7 @@ from scipy import stats
 
 from optcontract import numeric
 from optcontract.core.distributions import Discrete, Histogram
-from optcontract.core.problem import Problem, agent_of, check_problem
+from optcontract.core.problem import Problem, agent_of, check_problem, refuse_utility
 from optcontract.core.terms import Terms
 from optcontract.errors import InputError
 from optcontract.learning.base import Contract, check_range
@@ -34,6 +34,7 @@ def candidate_contracts(
     seed: int = 0,
     *,
     count: int = 50,
+    min_payment: Number = 0,
     solver: str = "highs",
     solver_options: Mapping[str, Any] | None = None,
 ) -> list[tuple[float, ...]]:
@@ -47,8 +48,8 @@ def candidate_contracts(
         Its types are not read. As in `solve`, its probabilities are taken as exact.
     type_range
         The lowest and highest type.
-    max_payment
-        A limit on every payment.
+    min_payment, max_payment
+        Limits on every payment.
     seed
         For the guesses.
     count
@@ -72,7 +73,7 @@ def candidate_contracts(
     edges = np.linspace(*check_range(type_range), _GUESS_BINS + 1)
     rng = np.random.default_rng(numeric.whole(seed, "seed", 0))
     total = numeric.whole(count, "count", 1, _MAX_CANDIDATES)
-    oracle = Oracle(Terms.of(problem, max_payment=max_payment), solver, solver_options)
+    oracle = Oracle(Terms.of(problem, None, min_payment, max_payment), solver, solver_options)
     guesses = [np.full(_GUESS_BINS, 1 / _GUESS_BINS)]
     guesses += [_random_humps(rng) for _ in range(total - 1)]
     found = (
@@ -93,7 +94,9 @@ def _random_humps(rng: np.random.Generator) -> Floats:
     return np.maximum(np.diff(cdfs @ rng.dirichlet(np.ones(humps))), 0)
 
 
-def vertex_contracts(problem: Problem, types: Any, max_payment: Number) -> list[Contract]:
+def vertex_contracts(
+    problem: Problem, types: Any, max_payment: Number | None, *, min_payment: Number = 0
+) -> list[Contract]:
     """List the paper's finite set, which holds an optimum for every distribution on `types`.
 
     These are all the points where as many indifferences and payment limits meet as there are
@@ -105,8 +108,8 @@ def vertex_contracts(problem: Problem, types: Any, max_payment: Number) -> list[
         Its own types are not read. As in `solve`, its probabilities are taken as exact.
     types
         A list of types.
-    max_payment
-        A limit on every payment.
+    min_payment, max_payment
+        Limits on every payment.
 
     Returns
     -------
@@ -120,15 +123,14 @@ def vertex_contracts(problem: Problem, types: Any, max_payment: Number) -> list[
     >>> [tuple(map(int, payments)) for payments in oc.vertex_contracts(problem, [1], 3)]
     [(0, 0), (0, 1), (0, 3), (2, 3), (3, 0), (3, 3)]
     """
-    check_problem(problem)
+    floor, cap = paper_limits(problem, min_payment, max_payment)
     thetas = Discrete(types).exact_values
-    cap = numeric.exact(max_payment, "max_payment", signed=False)
     if vertex_count(problem, len(thetas)) > MAX_VERTICES:
         raise InputError(
             f"types: the full set could have over {MAX_VERTICES:,} contracts. "
             "Use fewer types, or candidate_contracts."
         )
-    planes = _planes(problem, thetas, cap)
+    planes = _planes(problem, thetas, floor, cap)
     found = set()
     for normals in combinations(planes, len(problem.outcomes)):
         inverse = _inverse(normals)
@@ -136,9 +138,23 @@ def vertex_contracts(problem: Problem, types: Any, max_payment: Number) -> list[
             continue
         for offsets in product(*(planes[normal] for normal in normals)):
             point = tuple(numeric.dot(row, offsets) for row in inverse)
-            if min(point) >= 0 and max(point) <= cap:
+            if min(point) >= floor and max(point) <= cap:
                 found.add(point)
     return sorted(found)
+
+
+def paper_limits(problem: Problem, min_payment: Any, max_payment: Any) -> tuple[Fraction, Fraction]:
+    """Return the floor and cap on payments, refusing what the paper's theorems do not cover."""
+    check_problem(problem)
+    refuse_utility(
+        problem,
+        "the paper's learners rest on a finite set of contracts that holds an optimum, and that "
+        "needs a risk-neutral agent. Learner takes a utility.",
+    )
+    terms = Terms.of(problem, None, min_payment, max_payment)
+    if terms.cap is None:
+        raise InputError("max_payment: the paper's algorithms need bounded contracts. Give a cap.")
+    return terms.floor, terms.cap
 
 
 def vertex_count(problem: Problem, types: int) -> int:
@@ -154,18 +170,21 @@ def vertex_count(problem: Problem, types: int) -> int:
     return total
 
 
-def _planes(problem: Problem, thetas: Sequence[Fraction], cap: Fraction) -> _Planes:
+def _planes(
+    problem: Problem, thetas: Sequence[Fraction], floor: Fraction, cap: Fraction
+) -> _Planes:
     """Return the limits on payments, and where some type is indifferent between two options."""
     size = len(problem.outcomes)
-    planes: _Planes = {unit: {Fraction(0), cap} for unit in _identity(size)}
-    # (F_a - F_b) · p = θ (c_a - c_b)
+    planes: _Planes = {unit: {floor, cap} for unit in _identity(size)}
+    # (F_a - F_b) · p = θ (c_a - c_b) - (outside_a - outside_b)
     for a, b in combinations(agent_of(problem).options, 2):
         normal = [x - y for x, y in zip(a.probabilities, b.probabilities, strict=True)]
         # Dividing by the first entry that is not 0 gives parallel planes the same normal.
         lead = next(filter(None, normal), None)
         if lead is not None:
             offsets = planes.setdefault(tuple(x / lead for x in normal), set())
-            offsets.update(theta * (a.cost - b.cost) / lead for theta in thetas)
+            for theta in thetas:
+                offsets.add((theta * (a.cost - b.cost) - (a.outside - b.outside)) / lead)
     return planes
 
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from optcontract import numeric
 from optcontract.core.evaluation import exact_payments
-from optcontract.core.problem import Problem, check_problem
+from optcontract.core.problem import Problem
 from optcontract.core.responses import lines_of, spans
 from optcontract.core.terms import Terms
-from optcontract.errors import InputError
+from optcontract.errors import InputError, warn
 from optcontract.learning.base import BaseLearner, Contract, Tally, stored_tally
-from optcontract.learning.candidates import MAX_VERTICES, candidate_contracts
+from optcontract.learning.candidates import MAX_VERTICES, candidate_contracts, paper_limits
 from optcontract.learning.optimal_design import g_optimal, in_span
 from optcontract.numeric import Floats, Number
 
@@ -27,13 +27,13 @@ _MAX_PHASE = 200
 _RANK_TOLERANCE = 1e-10
 
 
-def utility_unit(problem: Problem, max_payment: Any) -> float:
+def utility_unit(problem: Problem, min_payment: Any, max_payment: Any) -> float:
     """Return the amount of money that keeps every observed utility within [-1, 1]."""
-    cap = Terms.of(problem, max_payment=max_payment).cap
-    if cap is None:
-        raise InputError("max_payment: the paper's algorithms need bounded contracts. Give a cap.")
-    largest_loss = float(cap) - problem.rewards.min()
-    return float(max(np.abs(problem.rewards).max(), largest_loss)) or 1.0
+    floor, cap = paper_limits(problem, min_payment, max_payment)
+    # The range is widened to hold a payment of 0, so that only fines change the paper's unit.
+    largest_gain = problem.rewards.max() - min(float(floor), 0)
+    largest_loss = max(float(cap), 0) - problem.rewards.min()
+    return float(max(largest_gain, largest_loss)) or 1.0
 
 
 def phase_length(phase: int, dimension: int) -> int:
@@ -67,11 +67,11 @@ class PhasedElimination(BaseLearner):
     Parameters
     ----------
     problem
-        Its types are not read.
+        Its types are not read. It may have no `utility`, and its probabilities are taken as exact.
     type_range
         The lowest and highest type.
-    max_payment
-        A limit on every payment. The algorithm needs one.
+    min_payment, max_payment
+        Limits on every payment. The algorithm needs a cap.
     seed
         For the default candidates.
     horizon
@@ -112,12 +112,17 @@ class PhasedElimination(BaseLearner):
         radius: Number = 1,
         delta: Number | None = None,
         candidates: Any = None,
+        min_payment: Number = 0,
         solver: str = "highs",
         solver_options: Mapping[str, Any] | None = None,
     ) -> None:
-        check_problem(problem)
-        self._unit = utility_unit(problem, max_payment)
-        terms = Terms.of(problem, max_payment=max_payment)
+        self._unit = utility_unit(problem, min_payment, max_payment)
+        terms = Terms.of(problem, None, min_payment, max_payment)
+        if problem.trials is not None:
+            warn(
+                "trials: the paper's algorithms take the probabilities as exact, so their "
+                "guarantees do not hold here. Learner learns the probabilities too."
+            )
         super().__init__(problem, type_range, seed, terms, solver, solver_options)
         self.horizon = numeric.whole(horizon, "horizon", 1, MAX_ROUNDS)
         if grid is None:
@@ -132,6 +137,7 @@ class PhasedElimination(BaseLearner):
                 type_range,
                 max_payment,
                 seed,
+                min_payment=min_payment,
                 solver=solver,
                 solver_options=solver_options,
             )
@@ -251,7 +257,17 @@ class PhasedElimination(BaseLearner):
     def _settings(self) -> dict[str, Any]:
         settings = {key: getattr(self, key) for key in ("horizon", "grid", "radius", "delta")}
         candidates = [[numeric.to_json(p) for p in contract] for contract in self._candidates]
-        return settings | {"max_payment": self.terms["max_payment"], "candidates": candidates}
+        return settings | self._limits() | {"candidates": candidates}
+
+    def _limits(self) -> dict[str, Any]:
+        """Return the limits on payments as settings. A floor of 0 is left out, as in version 1."""
+        limits = {"max_payment": self.terms["max_payment"]}
+        if self.terms["min_payment"]:
+            limits["min_payment"] = self.terms["min_payment"]
+        return limits
+
+    def _needs_version_2(self) -> bool:
+        return "min_payment" in self._limits()
 
     def _state(self) -> dict[str, Any]:
         return {
@@ -283,4 +299,6 @@ def _checked_candidates(problem: Problem, candidates: Any, terms: Terms) -> list
     contracts = list(dict.fromkeys(exact_payments(problem, payments) for payments in listed))
     if terms.cap is not None and max(map(max, contracts)) > terms.cap:
         raise InputError("candidates: one pays more than max_payment. Drop it, or raise the cap.")
+    if min(map(min, contracts)) < terms.floor:
+        raise InputError("candidates: one pays less than min_payment. Drop it, or lower the floor.")
     return contracts

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from optcontract import numeric
-from optcontract.core.problem import Problem
+from optcontract.core.problem import Problem, agent_of
 from optcontract.display import Record, Result, payment_records
 from optcontract.errors import warn
 from optcontract.learning.base import check_range
@@ -76,7 +76,7 @@ class PacLearner(PhasedElimination):
 
     Parameters
     ----------
-    problem, type_range, max_payment, eta, delta, beta
+    problem, type_range, min_payment, max_payment, eta, delta, beta
         As in `sample_budget`.
     max_samples
         The most rounds to play.
@@ -109,26 +109,36 @@ class PacLearner(PhasedElimination):
         beta: Number,
         max_samples: int = 1_000_000,
         candidates: Any = None,
+        min_payment: Number = 0,
         solver: str = "highs",
         solver_options: Mapping[str, Any] | None = None,
     ) -> None:
-        budget = sample_budget(problem, type_range, max_payment, eta=eta, delta=delta, beta=beta)
+        budget = sample_budget(
+            problem,
+            type_range,
+            max_payment,
+            eta=eta,
+            delta=delta,
+            beta=beta,
+            min_payment=min_payment,
+        )
         self.budget = budget
         self.eta = numeric.positive(eta, "eta")
         self.beta = numeric.positive(beta, "beta")
         self.max_samples = numeric.whole(max_samples, "max_samples", 1, MAX_ROUNDS)
-        self._target = Target.of(problem, type_range, utility_unit(problem, max_payment), eta, beta)
+        unit = utility_unit(problem, min_payment, max_payment)
+        self._target = Target.of(problem, type_range, unit, eta, beta)
         #: Whether this is the theorem's algorithm, with its grid and all its contracts.
         self._faithful = candidates is None and _within_reach(problem, budget, self.max_samples)
         self._certified = False
         if self._faithful:
             types = _midpoints(type_range, budget.grid)
-            candidates = vertex_contracts(problem, types, numeric.exact(max_payment, "max_payment"))
+            candidates = vertex_contracts(problem, types, max_payment, min_payment=min_payment)
         elif candidates is None:
             warn(
                 f"A certificate needs a grid of {_roughly(budget.grid)} types, up to "
-                f"{_roughly(budget.contracts)} contracts, {_roughly(budget.samples)} samples, and "
-                "actions that all differ in cost. "
+                f"{_roughly(budget.contracts)} contracts, {_roughly(budget.samples)} samples, "
+                "exact probabilities, and options that all differ in cost. "
                 f"That is out of reach, so the result after {max_samples:,} will not be certified."
             )
         super().__init__(
@@ -140,6 +150,7 @@ class PacLearner(PhasedElimination):
             grid=min(budget.grid, _REACHABLE_GRID),
             delta=delta,
             candidates=candidates,
+            min_payment=min_payment,
             solver=solver,
             solver_options=solver_options,
         )
@@ -171,11 +182,10 @@ class PacLearner(PhasedElimination):
             self._owed = {}
 
     def _settings(self) -> dict[str, Any]:
-        inherited = super()._settings()
-        return {key: getattr(self, key) for key in ("eta", "delta", "beta", "max_samples")} | {
-            "max_payment": inherited["max_payment"],
-            "candidates": None if self._faithful else inherited["candidates"],
-        }
+        goal = {key: getattr(self, key) for key in ("eta", "delta", "beta", "max_samples")}
+        # The theorem's own contracts are many, and are worked out again on loading.
+        candidates = None if self._faithful else super()._settings()["candidates"]
+        return goal | self._limits() | {"candidates": candidates}
 
     def _state(self) -> dict[str, Any]:
         return super()._state() | {"certified": self._certified}
@@ -188,9 +198,11 @@ class PacLearner(PhasedElimination):
 def _within_reach(problem: Problem, budget: Budget, max_samples: int) -> bool:
     """Tell whether the theorem's algorithm can be run as it is written."""
     # Offers are floats, and rounding a tie between equal costs would move every type.
-    costs_differ = len(set(problem.exact.costs)) == len(problem.actions)
+    options = agent_of(problem).options
+    costs_differ = len({option.cost for option in options}) == len(options)
     return (
         costs_differ
+        and problem.trials is None
         and budget.samples <= max_samples
         and budget.grid <= _REACHABLE_GRID
         and budget.contracts <= min(MAX_VERTICES, _REACHABLE_ENTRIES / budget.grid)

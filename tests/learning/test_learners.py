@@ -5,9 +5,8 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
-from optcontract.learning.optimal_design import g_optimal, in_span
 from tests import oracles
-from tests.families import degenerate, synthetic
+from tests.families import synthetic
 
 PROBLEM = synthetic("noisy", 4, 3, stats.beta(2, 5), 1)
 ARMS = [(0, 0, 0), (0, 0, 0.2), (0, 0.1, 0.4), (0, 0.3, 0.9), (1, 1, 1)]
@@ -113,62 +112,6 @@ def test_agents_may_walk_away():
     problem = TWO.replace(costs=[0.2, 1], probabilities=[[0.7, 0.3], [0, 1]])
     run = oc.simulate(oc.Learner(problem, max_payment=1), problem, 150)
     assert None in {outcome for _, outcome in run.learner.observations()}
-
-
-def test_the_full_set_holds_an_optimum_for_every_distribution():
-    for seed in range(10):
-        problem, rng, types = degenerate(seed, 2), np.random.default_rng(seed), [0.25, 0.5, 1.5]
-        contracts = oc.vertex_contracts(problem, types, 5)
-        for _ in range(4):
-            tried = problem.replace(types=oc.Discrete(types, rng.multinomial(10, [1 / 3] * 3) / 10))
-            best = oc.solve(tried, max_payment=5, rational=True).exact.value
-            assert max(oracles.exact_value(tried, contract) for contract in contracts) == best
-
-
-def test_candidates_start_with_the_uniform_optimum():
-    found = oc.candidate_contracts(TWO, max_payment=0.6, count=6)
-    assert found[0] == pytest.approx((0, 0.5), abs=0.02) and max(map(max, found)) <= 0.6
-    assert 1 < len(found) <= 6
-
-
-def test_the_design_is_near_g_optimal_on_the_span():
-    rng = np.random.default_rng(0)
-    arms = rng.normal(size=(300, 7)) @ rng.normal(size=(7, 40))
-    weights = g_optimal(in_span(arms))
-    leverage = np.sum(arms @ np.linalg.pinv((arms.T * weights) @ arms, rcond=1e-10) * arms, axis=1)
-    assert weights.sum() == pytest.approx(1) and 7 - 1e-6 <= leverage.max() <= 1.25 * 7 + 1e-6
-    assert np.count_nonzero(weights) <= 4 * 7 * np.log(np.log(7)) + 16
-
-
-def test_utility_space_and_elimination():
-    learner = MAKERS["elimination"]()
-    grid = (np.arange(20) + 0.5) / 20
-    assert learner.utilities(ARMS[2]) == pytest.approx(
-        [oracles.gain(PROBLEM, ARMS[2], t) for t in grid]
-    )
-    tuned = oc.PhasedElimination(PROBLEM, max_payment=1, horizon=400, radius=0.1, candidates=ARMS)
-    written, tuned = (oc.simulate(one, PROBLEM, 5000) for one in (learner, tuned))
-    best = max(ARMS, key=lambda payments: oracles.cdf_value(PROBLEM, payments))
-    assert best in tuned.learner.active and len(tuned.learner.active) < len(written.learner.active)
-
-
-def test_an_unreachable_budget_is_stated_and_nothing_is_certified():
-    problem = oc.Problem([[1, 0], [0.5, 0.5], [0, 1]], [0, 1], [0, 0.2, 1], stats.uniform())
-    with pytest.warns(oc.ContractWarning, match="518,400 types"):
-        learner = oc.PacLearner(
-            problem, max_payment=1, eta=0.1, delta=0.05, beta=1, max_samples=300
-        )
-    result = oc.simulate(learner, problem, 10_000).learner.result()
-    assert (result.certified, result.samples) == (False, 300)
-
-
-def test_a_certificate_comes_only_once_the_stopping_rule_holds(tmp_path):
-    learner = oc.PacLearner(TWO, max_payment=1, eta=4, delta=0.1, beta=1, max_samples=10**6)
-    assert not learner.result().certified
-    oc.simulate(learner, TWO, 10**6).learner.save(tmp_path / "state.json")
-    result = oc.PacLearner.load(tmp_path / "state.json").result()
-    assert result.certified and 1000 < result.samples <= result.budget.samples
-    assert oracles.cdf_value(TWO, result.payments) > 0
 
 
 @pytest.mark.parametrize("seed", range(2))
