@@ -10,7 +10,7 @@ from optcontract import numeric
 from optcontract.core.agent import Line
 from optcontract.core.evaluation import exact_payments, type_range
 from optcontract.core.problem import Problem, agent_of, check_problem
-from optcontract.core.responses import best_response, lines_of, shares, switches
+from optcontract.core.responses import best_response, expected_gain, lines_of, shares, switches
 from optcontract.display import InFull, Record, Result
 from optcontract.errors import naming
 from optcontract.stopping import Status
@@ -170,39 +170,62 @@ def evaluate_menu(problem: Problem, items: Any) -> Menu:
     for i, item in enumerate(numeric.as_list(items, "items", MAX_ITEMS)):
         with naming(f"items[{i}]"):
             exact.append(_exact_item(problem, item))
-    lines, labels = [], []
+    lines = []
+    labels = []
+    options = agent_of(problem).options
     for i, item in enumerate(exact):
-        for options, line in _plans(problem, item).items():
+        for plan, line in _plans(problem, item).items():
             lines.append(line)
-            labels.append((i, tuple(agent_of(problem).options[a].name for a in options)))
+            labels.append((i, tuple(options[a].name for a in plan)))
     picked = shares(lines, problem.types)
     return Menu(
-        tuple(tuple(Offer(float(w), tuple(map(float, p))) for w, p in item) for item in exact),
-        float(sum(mass * lines[span.option].gain for span, mass in picked)),
-        tuple(
+        items=tuple(map(_in_floats, exact)),
+        value=float(sum(mass * lines[span.option].gain for span, mass in picked)),
+        choices=tuple(
             Choice(*labels[span.option], float(mass), *type_range(span, problem.types))
             for span, mass in picked
         ),
-        problem.outcomes,
+        outcomes=problem.outcomes,
     )
+
+
+def menu_earnings(problem: Problem, items: Sequence[Item]) -> Fraction:
+    """Return the principal's value of a menu that is already valid."""
+    lines: list[Line] = []
+    for item in items:
+        exact = [(numeric.decimal(chance), numeric.decimals(paid)) for chance, paid in item]
+        lines += _plans(problem, exact).values()
+    return expected_gain(lines, problem.types)
 
 
 def _exact_item(problem: Problem, item: Any) -> ExactItem:
     entries = [] if isinstance(item, Mapping) else numeric.as_list(item, "payments", MAX_ITEMS)
-    if not (len(entries) and all(isinstance(e, tuple | list) and len(e) == 2 for e in entries)):
+    are_pairs = [isinstance(entry, tuple | list) and len(entry) == 2 for entry in entries]
+    if not (are_pairs and all(are_pairs)):
         return [(Fraction(1), exact_payments(problem, item))]
-    chances = numeric.exact_probabilities([e[0] for e in entries], "probabilities", MAX_ITEMS)
-    return [(w, exact_payments(problem, e[1])) for w, e in zip(chances, entries, strict=True)]
+    odds, contracts = zip(*entries, strict=True)
+    chances = numeric.exact_probabilities(odds, "probabilities", MAX_ITEMS)
+    return [(w, exact_payments(problem, p)) for w, p in zip(chances, contracts, strict=True)]
+
+
+def _in_floats(item: ExactItem) -> Item:
+    return tuple(Offer(float(chance), tuple(map(float, payments))) for chance, payments in item)
 
 
 def _plans(problem: Problem, item: ExactItem) -> dict[tuple[int, ...], Line]:
-    """Return a line for each way in which some type would respond to an item's contracts."""
+    """Return a line for each plan that some type would follow: an option under each contract.
+
+    A plan's line is the mean of its options' lines. Picking an item and then acting is therefore
+    the same as picking one line among the plans of all items.
+    """
     chances = [chance for chance, _ in item]
     contracts = [lines_of(problem, payments) for _, payments in item]
+    # Plans change only at switches, so the types at, between and beyond them have every plan.
     cuts = sorted({Fraction(0)}.union(*map(switches, contracts)))
+    between = [(low + high) / 2 for low, high in pairwise(cuts)]
     plans = {}
-    for theta in [*cuts, *((low + high) / 2 for low, high in pairwise(cuts)), cuts[-1] + 1]:
-        options = tuple(best_response(lines, theta) for lines in contracts)
-        taken = [lines[a] for lines, a in zip(contracts, options, strict=True)]
-        plans[options] = Line(*(numeric.dot(chances, part) for part in zip(*taken, strict=True)))
+    for theta in [*cuts, *between, cuts[-1] + 1]:
+        plan = tuple(best_response(lines, theta) for lines in contracts)
+        taken = [lines[a] for lines, a in zip(contracts, plan, strict=True)]
+        plans[plan] = Line(*(numeric.dot(chances, field) for field in zip(*taken, strict=True)))
     return plans

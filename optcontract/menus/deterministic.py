@@ -6,18 +6,13 @@ and no contract pays any action above the envelope. That covers a type that pick
 contract and then another action.
 """
 
-import math
-from collections.abc import Sequence
-from fractions import Fraction
-
 import pyomo.core as pyo
 
 from optcontract import tolerances
 from optcontract.core.distributions import Discrete
-from optcontract.core.problem import Problem
-from optcontract.core.responses import lines_of
-from optcontract.core.terms import Family, Terms
-from optcontract.menus.choice import evaluate_menu
+from optcontract.menus.incumbent import BestMenu
+from optcontract.menus.rational import settle
+from optcontract.milp.formulations.blocks import Model
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.ladder import (
     Step,
@@ -29,91 +24,47 @@ from optcontract.milp.formulations.ladder import (
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.search.cutting import Priced, solve_price_cut
 from optcontract.milp.search.incumbent import finite_groups
-from optcontract.milp.search.narrowing import narrow
+from optcontract.milp.search.narrowing import Ranges, narrow
 from optcontract.milp.settings import Settings
-from optcontract.rational.incentives import Group, Incentives
-from optcontract.stopping import Stopped, Watch
 
 
-def best_deterministic(
-    scaled: Scaled, types: Discrete, known: float, gap: float, settings: Settings
-) -> tuple[list[list[tuple[float, ...]]], float]:
-    """Return menus that may beat the value `known`, and a bound. Values are in the scale."""
-    graph = Cells.of(types, gap)
-    ranges = narrow(scaled, graph, known - 20 * tolerances.SOLVER)
-    steps = [
-        Step(step.edges[start : stop + 1], step.gates, ceiling)
-        for step, start, stop, ceiling in zip(
-            exact_steps(graph, len(ranges.starts)),
-            *ranges[:2],
-            ranges.ceilings.tolist(),
-            strict=True,
-        )
-    ]
-    model = build_ladder(scaled, graph, steps, ranges.rent, menu=True)
-    model.excluded = pyo.ConstraintList(doc="Assignments whose worth is already known exactly")
-    menus = []
+def search_deterministic(best: BestMenu, types: Discrete, gap: float, settings: Settings) -> float:
+    """Improve a menu of plain contracts, and return the solver's bound on all of them."""
+    scaled = Scaled.of(best.problem, best.family, best.units)
+    cells = Cells.of(types, gap)
+    # Narrowing forgets how payments bring the switches about, so it holds for menus too.
+    ranges = narrow(scaled, cells, best.value - tolerances.CUTOFF_MARGIN)
+    steps = _steps_within(ranges, cells)
+    model = build_ladder(scaled, cells, steps, ranges.rent, menu=True)
+    model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
 
     def price(_: float) -> Priced:
-        nonlocal known
-        counts = [
-            max(k for k in step.edges[:-1] if pyo.value(reached(model, a, step, k)) > 0.5)
-            for a, step in enumerate(steps)
-        ]
-        cut = differs_from(model, steps, counts)
-        groups = finite_groups(types, scaled.options, counts)
-        try:
-            priced = _price(scaled.problem, scaled.family, groups, settings.watch)
-        except Stopped:
-            return Priced(math.inf, cut)
-        if priced is None:
-            return Priced(-math.inf, cut)
-        contracts, exact = priced
-        menus.append(contracts)
-        known = max(known, scaled.units.from_money(evaluate_menu(scaled.problem, contracts).value))
-        return Priced(scaled.units.from_money(exact), cut)
+        climbers = [_climbers(model, a, step) for a, step in enumerate(steps)]
+        groups = finite_groups(types, scaled.options, climbers)
+        ceiling = settle(best, groups, gap, settings.watch)
+        return Priced(ceiling, differs_from(model, steps, climbers))
 
-    bound = solve_price_cut(
+    return solve_price_cut(
         model,
         model.excluded,
         price,
-        lambda: known,
+        lambda: best.value,
         settings=settings,
-        units=scaled.units,
+        units=best.units,
         gap=gap,
         bound=ranges.bound,
     )
-    return menus, bound
 
 
-def _price(
-    problem: Problem, family: Family, groups: Sequence[Group], watch: Watch
-) -> tuple[list[tuple[float, ...]], Fraction] | None:
-    """Return the cheapest menu for an assignment, and its exact worth.
+def _steps_within(ranges: Ranges, cells: Cells) -> list[Step]:
+    """Return steps with a gate for each cell that narrowing left open."""
+    steps = []
+    for a, whole in enumerate(exact_steps(cells, len(ranges.starts))):
+        edges = whole.edges[ranges.starts[a] : ranges.stops[a] + 1]
+        steps.append(Step(edges, whole.gates, float(ranges.ceilings[a])))
+    return steps
 
-    A menu is a single contract in a larger problem, whose actions are pairs of an item and an
-    action, and whose outcomes are pairs of an item and an outcome.
-    """
-    rows, rewards, costs = problem.exact
-    count, blank = len(groups), (0,) * len(rewards)
-    lifted = Problem(
-        [blank * g + row + blank * (count - g - 1) for g in range(count) for row in rows],
-        rewards * count,
-        costs * count,
-    )
-    walk_away = count * len(rows)
-    moved = [
-        group._replace(
-            option=g * len(rows) + group.option if group.option < len(rows) else walk_away
-        )
-        for g, group in enumerate(groups)
-    ]
-    incentives = Incentives(
-        lifted, Terms.of(lifted, None, family.floor, family.cap).families[0], watch.poll
-    )
-    contract = incentives.cheapest(moved)
-    if contract is None:
-        return None
-    lines, payments = lines_of(lifted, contract), incentives.in_floats(moved, contract)
-    worth = sum((group.mass * lines[group.option].gain for group in moved), Fraction(0))
-    return [payments[o : o + len(rewards)] for o in range(0, len(payments), len(rewards))], worth
+
+def _climbers(model: Model, a: int, step: Step) -> int:
+    """Return how many types climb step a in the solver's solution."""
+    return max(k for k in step.edges[:-1] if round(pyo.value(reached(model, a, step, k))))

@@ -1,109 +1,168 @@
 """The best menu of lotteries over contracts: the LP of Castiglioni, Marchesi and Gatti.
 
-With `chance[k,a]`, type k gets a contract meant for action a. Everything else about that contract
-is multiplied by its chance, which makes the model linear::
-
-    maximise  Σ_k γ_k Σ_a (R_a chance[k,a] - pay[k,a,a])
-
-    tempting[j,k,a] >= pay[k,a,b] - θ_j c_b chance[k,a]     with equality if j = k and b = a
-    Σ_a tempting[j,j,a] >= Σ_a tempting[j,k,a]
-
-The optimum may pay a positive amount with chance 0. That is a supremum which no menu attains,
-and a tiny chance of a huge payment comes as near as is asked.
+Type k's lottery has a ticket (k, a) for each rank a: a contract under which it is to take that
+rank. Everything about a ticket is multiplied by its chance, which makes the model linear.
 """
 
-from collections.abc import Iterator
+import math
+from fractions import Fraction
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
+from optcontract import tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.errors import InputError
-from optcontract.menus.choice import Item, Offer
+from optcontract.menus.incumbent import BestMenu, Lottery, Ticket
 from optcontract.milp.formulations.blocks import Model, add_rows, linear
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.settings import Settings
 from optcontract.milp.solvers import solve_once
 
 MAX_ROWS = 300_000
+#: The spites to try (see `_add_utilities`). A solver would not notice a smaller one.
+_SPITES = (0.0, 1e-8, 1e-7, 1e-6)
+#: A chance or an amount below this is a solver's dust.
+_DUST = 1e-11
 
 
-def check_size(types: int, actions: int) -> None:
-    if (types * actions) ** 2 > MAX_ROWS:
+def check_size(types: int, options: int) -> None:
+    """Refuse a model with too many rows. It has one for each two pairs of a type and an option."""
+    if (types * options) ** 2 > MAX_ROWS:
         raise InputError(
-            f"types: a randomized menu takes at most {int(MAX_ROWS**0.5)} pairs of a type and an "
+            f"types: a randomized menu takes at most {math.isqrt(MAX_ROWS)} pairs of a type and an "
             "action. Use fewer buckets, or bucket(problem, buckets)."
         )
 
 
-def build_randomized(scaled: Scaled, types: Discrete) -> Model:
-    kinds, ranks = range(len(types)), range(len(scaled.costs))
-    pairs, bonuses = list(product(kinds, ranks)), range(len(scaled.amount_sizes))
+def search_randomized(best: BestMenu, types: Discrete, gap: float, settings: Settings) -> float:
+    """Improve a menu with lotteries, and return the solver's bound on all of them."""
+    scaled = Scaled.of(best.problem, best.family, best.units)
+    bound = math.inf
+    for spite in _SPITES:
+        if best.value >= bound - gap or settings.watch.stopped:
+            break
+        model = build_randomized(scaled, types, spite)
+        claim, found = solve_once(model, settings.solver, settings.watch, 0.0)
+        # Only the model of the real agent holds every menu.
+        if not spite:
+            bound = claim
+        if not found:
+            break
+        best.consider_lotteries(_lotteries(model, scaled, len(types)), enough=bound - gap)
+    return bound
+
+
+def build_randomized(scaled: Scaled, types: Discrete, spite: float = 0.0) -> Model:
+    """State the linear program."""
     model = pyo.ConcreteModel("randomized menu")
-    model.chance = pyo.Var(pairs, bounds=(0, 1), initialize=0)
-    model.amount = pyo.Var(pairs, bonuses, bounds=(0, None), initialize=0, doc="Times the chance")
-    model.pay = pyo.Var(pairs, ranks, doc="What the contract pays action b, times its chance")
-    model.tempting = pyo.Var(kinds, pairs, doc="Type j's utility from it, times its chance")
-    chance, pay, tempting = model.chance, model.pay, model.tempting
-    efforts = np.outer(types.values, scaled.costs).tolist()
-    paid, capped, tempted, obedient = {}, {}, {}, {}
-    for k, a in pairs:
-        amounts = [model.amount[k, a, i] for i in bonuses]
-        for i, limit in enumerate(scaled.limits.tolist()):
-            if limit < 1e15:
-                capped[k, a, i] = amounts[i] <= limit * chance[k, a]
-        for b in ranks:
-            paid[k, a, b] = pay[k, a, b] == linear(
-                [*scaled.pay[b], scaled.base[b]], [*amounts, chance[k, a]]
-            )
-            for j in kinds:
-                terms = [tempting[j, k, a], pay[k, a, b], chance[k, a]]
-                tempted[j, k, a, b] = linear([1, -1, efforts[j][b]], terms) >= 0
-        obedient[k, a] = tempting[k, k, a] == pay[k, a, a] - efforts[k][a] * chance[k, a]
-    truthful = {
-        (j, k): sum(tempting[j, j, a] - tempting[j, k, a] for a in ranks) >= 0
-        for j, k in product(kinds, kinds)
-        if j != k
-    }
-    lotteries = {k: sum(chance[k, a] for a in ranks) == 1 for k in kinds}
-    add_rows(model, "lottery", "Each type's chances sum to 1", lotteries)
-    add_rows(model, "paid", "Each contract's expected pay for each action", paid)
-    add_rows(model, "capped", "Payments stay within max_payment", capped)
-    add_rows(model, "tempted", "A type may take any action under any contract", tempted)
-    add_rows(model, "obedient", "A type does as it is told under its own contracts", obedient)
-    add_rows(model, "truthful", "A type prefers its own lottery", truthful)
-    weights, rewards = types.weights.tolist(), scaled.rewards.tolist()
-    value = sum(weights[k] * (rewards[a] * chance[k, a] - pay[k, a, a]) for k, a in pairs)
-    model.value = pyo.Objective(expr=value, sense=pyo.maximize)
+    model.types = pyo.Set(initialize=range(len(types)))
+    model.ranks = pyo.Set(initialize=range(len(scaled.costs)))
+    model.tickets = pyo.Set(initialize=list(product(model.types, model.ranks)))
+    _add_tickets(model, scaled)
+    _add_utilities(model, scaled, types, spite)
+    _add_truthfulness(model)
+    _add_value(model, scaled, types)
     return model
 
 
-def best_randomized(
-    scaled: Scaled, types: Discrete, settings: Settings
-) -> tuple[Iterator[list[Item]], float]:
-    """Return menus ever nearer to the LP's solution, the plainest first, and the LP's bound."""
-    model = build_randomized(scaled, types)
-    bound, found = solve_once(model, settings.solver, settings.watch, 0.0)
-    return _menus(scaled, model, len(types)) if found else iter(()), bound
+def _add_tickets(model: Model, scaled: Scaled) -> None:
+    """Add the lotteries, and what each ticket makes each rank b worth.
+
+    ::
+
+        Σ_a chance[k,a] = 1
+        amount[k,a,i] <= limits[i] chance[k,a]
+        worth[k,a,b] = base[b] chance[k,a] + pay[b] · amount[k,a]
+    """
+    bonuses = range(len(scaled.limits))
+    model.chance = pyo.Var(model.tickets, bounds=(0, 1), initialize=0)
+    model.amount = pyo.Var(
+        model.tickets, bonuses, bounds=(0, None), initialize=0, doc="Times the chance"
+    )
+    model.worth = pyo.Var(model.tickets, model.ranks, doc="Times the chance")
+    totals = {k: sum(model.chance[k, a] for a in model.ranks) == 1 for k in model.types}
+    caps = {}
+    worths = {}
+    for k, a in model.tickets:
+        chance = model.chance[k, a]
+        amounts = [model.amount[k, a, i] for i in bonuses]
+        for i, limit in enumerate(scaled.limits.tolist()):
+            if limit < tolerances.LARGEST_BOUND:
+                caps[k, a, i] = amounts[i] <= limit * chance
+        for b in model.ranks:
+            paid = linear([scaled.base[b], *scaled.pay[b]], [chance, *amounts])
+            worths[k, a, b] = model.worth[k, a, b] == paid
+    add_rows(model, "lottery", "Each type's chances sum to 1", totals)
+    add_rows(model, "capped", "Payments stay within max_payment", caps)
+    add_rows(model, "paid", "What each contract makes each action worth", worths)
 
 
-def _menus(scaled: Scaled, model: Model, count: int) -> Iterator[list[Item]]:
-    def table(variable: Any) -> np.ndarray:
-        return np.reshape([v.value for v in variable.values()], (count, len(scaled.costs), -1))
+def _add_utilities(model: Model, scaled: Scaled, types: Discrete, spite: float) -> None:
+    """Let type j take any rank b under any ticket, and do as it is told under its own.
 
-    chances, amounts = table(model.chance)[..., 0], table(model.amount)
-    chances[chances < 1e-11] = 0
-    ghosts = (chances == 0) & (amounts.max(axis=2) > 1e-11)
-    for tiny in (0.0, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14) if ghosts.any() else (0.0,):
-        weights = np.where(ghosts, tiny, chances)
-        weights /= weights.sum(axis=1, keepdims=True)
-        for digits in (12, 17):
-            yield [
-                tuple(
-                    Offer(float(f"{row[a]:.{digits}g}"), scaled.contract(own[a] / row[a], digits))
-                    for a in np.flatnonzero(row)
-                )
-                for row, own in zip(weights, amounts, strict=True)
-            ]
+    ::
+
+        utility[j,k,a] >= worth[k,a,b] - θ_j c_b chance[k,a] - spite · gain
+        gain = R_b chance[k,a] - worth[k,a,b]
+
+    It is an equation if j = k and b = a.
+
+    An optimum sits on ties, which rounding may break against the principal. Under a menu that
+    suits an agent with some `spite`, every deviation that would cost the principal something
+    costs the real agent a little too. That holds at a cap and for walking away alike.
+    """
+    model.utility = pyo.Var(model.types, model.tickets, doc="Times the ticket's chance")
+    burdens = (np.outer(types.values, scaled.costs) + spite * scaled.rewards).tolist()
+    rows = {}
+    for j, (k, a), b in product(model.types, model.tickets, model.ranks):
+        variables = [model.utility[j, k, a], model.worth[k, a, b], model.chance[k, a]]
+        excess = linear([1, -(1 + spite), burdens[j][b]], variables)
+        rows[j, k, a, b] = excess == 0 if (j, b) == (k, a) else excess >= 0
+    add_rows(model, "tempted", "A type may take any action under any contract", rows)
+
+
+def _add_truthfulness(model: Model) -> None:
+    """Make each type prefer its own lottery.
+
+    ::
+
+        Σ_a utility[j,j,a] >= Σ_a utility[j,k,a]
+    """
+    rows = {
+        (j, k): sum(model.utility[j, j, a] - model.utility[j, k, a] for a in model.ranks) >= 0
+        for j, k in product(model.types, model.types)
+        if j != k
+    }
+    add_rows(model, "truthful", "A type prefers its own lottery", rows)
+
+
+def _add_value(model: Model, scaled: Scaled, types: Discrete) -> None:
+    """Add the objective.
+
+    ::
+
+        maximise  Σ_k γ_k Σ_a (R_a chance[k,a] - worth[k,a,a])
+    """
+    weights = types.weights.tolist()
+    rewards = scaled.rewards.tolist()
+    value = sum(
+        weights[k] * (rewards[a] * model.chance[k, a] - model.worth[k, a, a])
+        for k, a in model.tickets
+    )
+    model.value = pyo.Objective(expr=value, sense=pyo.maximize)
+
+
+def _lotteries(model: Model, scaled: Scaled, types: int) -> list[Lottery]:
+    """Return the solver's solution, in money."""
+
+    def cleaned(variable: Model, size: float = 1.0) -> Fraction:
+        return Fraction(variable.value * size if variable.value > _DUST else 0)
+
+    def ticket(k: int, a: int) -> Ticket:
+        sizes = enumerate(scaled.amount_sizes.tolist())
+        amounts = [cleaned(model.amount[k, a, i], size) for i, size in sizes]
+        return Ticket(cleaned(model.chance[k, a]), amounts)
+
+    return [[ticket(k, a) for a in model.ranks] for k in range(types)]

@@ -1,33 +1,38 @@
 """Finding the best menu."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
+from fractions import Fraction
 from typing import Any
-
-import numpy as np
 
 from optcontract import numeric, tolerances
 from optcontract.approximation.bucketing import bucket
-from optcontract.approximation.scheme import toward_rewards
 from optcontract.core.distributions import Discrete
-from optcontract.core.problem import Problem, agent_of, check_problem
-from optcontract.core.terms import Family, Terms
+from optcontract.core.problem import Problem, agent_of, check_problem, refuse_utility
+from optcontract.core.terms import Terms
 from optcontract.core.welfare import welfare_bound
-from optcontract.errors import SolverError
+from optcontract.errors import SolverError, warn
 from optcontract.menus.choice import Item, Menu, Offer, evaluate_menu
-from optcontract.menus.deterministic import best_deterministic
-from optcontract.menus.randomized import best_randomized, check_size
+from optcontract.menus.deterministic import search_deterministic
+from optcontract.menus.incumbent import BestMenu
+from optcontract.menus.randomized import check_size, search_randomized
+from optcontract.menus.rational import search_assignments, search_lotteries
 from optcontract.milp.formulations.blocks import few_types
-from optcontract.milp.formulations.scaled import Scaled, Units
 from optcontract.milp.precision import Precision
-from optcontract.milp.search.driver import optimise
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
-from optcontract.stopping import OnProgress
+from optcontract.solving import solve
+from optcontract.stopping import OnProgress, Status
 
+#: Continuous types go into this many buckets, which leave out this dearest share of them.
 _BUCKETS = 20
-_TILTS = (1e-13, 1e-11, 1e-9, 1e-8, 1e-7, 3e-7, 1e-5, 1e-3, 1e-2, 3e-2)
+_TAIL = 0.005
+#: How far to move a menu for buckets toward the rewards, so that it suits the types inside them.
+_TILTS = (0, *(Fraction(1, parts) for parts in (10**9, 10**7, 10**5, 1000, 100, 30)))
+#: Each search aims for this share of the gap. The rest is room for preferring a plainer menu.
+_SEARCH_SHARE_OF_GAP = 0.5
+_PLAIN_SHARE_OF_GAP = 0.6
 
 
 def menu(
@@ -77,8 +82,12 @@ def menu(
     (2, 57.39, 55.79)
     """
     check_problem(problem)
+    refuse_utility(
+        problem,
+        "the models of menus are linear only for a risk-neutral agent, so none is designed. "
+        "evaluate_menu values a menu of your own.",
+    )
     terms = Terms.of(problem, None, min_payment, max_payment)
-    (family,) = terms.families
     settings = Settings.of(
         gap=gap,
         time_limit=time_limit,
@@ -86,58 +95,113 @@ def menu(
         solver=solver,
         solver_options=solver_options,
     )
-    tolerance, scale = Precision.of(problem, terms, settings.gap).gap / problem.scale, problem.scale
     bucketed = buckets is not None or not isinstance(problem.types, Discrete)
     coarse = problem
     if bucketed:
-        coarse = bucket(problem, _BUCKETS if buckets is None else buckets, tail=0.005)
+        coarse = bucket(problem, _BUCKETS if buckets is None else buckets, tail=_TAIL)
     types = few_types(coarse, "a menu")
     if randomized:
         check_size(len(types), len(agent_of(problem).options))
+
+    single = solve(
+        problem,
+        gap=None if settings.gap is None else _SEARCH_SHARE_OF_GAP * settings.gap,
+        time_limit=settings.watch.remaining,
+        min_payment=min_payment,
+        max_payment=max_payment,
+        solver=solver,
+        solver_options=solver_options,
+        # A bound on single contracts is none on menus.
+        progress=progress and (lambda state: progress(replace(state, bound=None))),
+    )
     with settings.watch as watch:
-        single = optimise(problem, terms, settings, Precision.of(problem, terms, tolerance / 2))[0]
-        best = plain = evaluate_menu(problem, [single])
-        scaled, known = (
-            Scaled.of(coarse, family, Units(scale)),
-            evaluate_menu(coarse, [single]).value / scale,
+        if single.status is Status.INTERRUPTED:
+            watch.interrupt()
+        precision = Precision.of(problem, terms, settings.gap)
+        units = precision.units
+        first: list[Item] = [(Offer(1.0, single.payments),)]
+        best = BestMenu(problem, terms.hull, units, first)
+        bound = units.from_money(welfare_bound(problem, terms.floor))
+        if bucketed:
+            rough = replace(Precision.of(coarse, terms, None), gap=precision.gap)
+            designed = BestMenu(coarse, terms.hull, rough.units, first)
+            _search(designed, types, randomized, rough, settings)
+            _carry_over(designed, best)
+        else:
+            bound = min(bound, _search(best, types, randomized, precision, settings))
+
+        value, items = best.plainest(bound - _PLAIN_SHARE_OF_GAP * precision.gap_in_units)
+        found = _without_spare_items(problem, items)
+        settled = bound <= value + min(tolerances.SETTLED, precision.gap_in_units or math.inf)
+        closed = settled or bound - value <= precision.gap_in_units
+        return replace(
+            found,
+            bound=found.value if settled else max(units.to_money(bound), found.value),
+            status=watch.status(closed and not bucketed),
+            single_value=single.value,
         )
-        target = max(tolerance / 2, tolerances.SOLVER)
-        found, claim = best_deterministic(scaled, types, known, target, settings)
+
+
+def _search(
+    best: BestMenu, types: Discrete, randomized: bool, precision: Precision, settings: Settings
+) -> float:
+    """Improve the menu and return a bound. Exact arithmetic takes over where the solver fails."""
+    if precision.stake == 0:
+        return best.value
+    gap = _SEARCH_SHARE_OF_GAP * precision.gap_in_units
+    reachable = max(gap, tolerances.SETTLED)
+    trouble = None
+    try:
         # Plain menus come first, so that lotteries appear only where they earn more.
-        proposals: Iterable[Sequence[Item]] = [[(Offer(1.0, p),) for p in one] for one in found]
+        bound = search_deterministic(best, types, reachable, settings)
         if randomized:
-            lotteries, claim = best_randomized(scaled, types, settings)
-            proposals = chain(proposals, lotteries)
-        if claim < known - 20 * tolerances.SOLVER * max(1, abs(known)):
-            raise SolverError("HiGHS bounds all menus below what a single contract earns.")
-        bound = min(np.inf if bucketed else claim * scale, welfare_bound(problem, terms.floor))
-        for items in _variants(problem, family, proposals):
-            if bound - best.value <= tolerance * scale * 0.6:
-                break
-            if (tried := evaluate_menu(problem, items)).value > best.value + 1e-12 * scale:
-                best = tried
-        # Items that nobody picks only clutter the menu.
-        best = evaluate_menu(
-            problem, [best.items[i] for i in dict.fromkeys(c.item for c in best.choices)]
+            bound = search_randomized(best, types, reachable, settings)
+    except SolverError as error:
+        trouble = str(error)
+    else:
+        if _is_refuted(bound, best):
+            trouble = f"{settings.solver.name} bounds all menus below what one of them earns."
+        elif not precision.resolvable:
+            trouble = "Too little is at stake for floating point, beside the other amounts."
+        elif bound <= best.value + reachable:
+            return bound
+    search = search_lotteries if randomized else search_assignments
+    proved = search(best, types, gap, settings.watch)
+    if trouble is None:
+        # The search may have found a menu that shows the solver's bound to be false.
+        return proved if _is_refuted(bound, best) else min(bound, proved)
+    if proved > best.value + precision.gap_in_units and not settings.watch.stopped:
+        warn(
+            f"{trouble} Exact arithmetic did not close the gap either, so the bound is loose. "
+            "Use fewer types, a larger gap or another solver."
         )
-        if bound <= best.value + tolerances.SOLVER / 10 * scale:
-            bound = best.value
-        status = watch.status(not bucketed and bound - best.value <= tolerance * scale)
-        return replace(best, bound=bound, status=status, single_value=plain.value)
+    return proved
 
 
-def _variants(
-    problem: Problem, family: Family, proposals: Iterable[Sequence[Item]]
-) -> Iterator[Sequence[Item]]:
-    """Yield each menu, and then versions moved toward the rewards so that near-ties hold."""
+def _is_refuted(bound: float, best: BestMenu) -> bool:
+    return bound < best.value - tolerances.CONTRADICTION * max(1, abs(best.value))
 
-    def moved(offer: Offer, alpha: float) -> Offer:
-        above = toward_rewards(problem, np.array(offer.payments) - float(family.floor), alpha)
-        exact = [family.floor + numeric.decimal(payment) for payment in above]
-        return offer._replace(payments=family.rounded(exact))
 
-    for proposal in proposals:
-        items = list(dict.fromkeys(proposal))
-        yield items
-        for alpha in _TILTS:
-            yield [tuple(moved(offer, alpha) for offer in item) for item in items]
+def _carry_over(designed: BestMenu, best: BestMenu) -> None:
+    """Try the menus that were designed for buckets on the real types.
+
+    As in the PTAS, a share of the reward makes an agent's small mistakes cheap for the principal.
+    """
+    family = best.family
+    rewards = best.problem.exact.rewards
+    # Losses are shifted away, so that no payment falls below the floor.
+    aims = [family.floor + reward - min(*rewards, 0) for reward in rewards]
+
+    def moved(offer: Offer, tilt: Fraction | int) -> Offer:
+        pairs = zip(numeric.decimals(offer.payments), aims, strict=True)
+        return offer._replace(payments=family.rounded([p + tilt * (aim - p) for p, aim in pairs]))
+
+    for _, items in designed.history:
+        for tilt in _TILTS:
+            best.consider([tuple(moved(offer, tilt) for offer in item) for item in items])
+
+
+def _without_spare_items(problem: Problem, items: Sequence[Item]) -> Menu:
+    """Evaluate a menu without the items that nobody picks, in the order of who picks them."""
+    picked = dict.fromkeys(choice.item for choice in evaluate_menu(problem, items).choices)
+    return evaluate_menu(problem, [items[i] for i in picked])
