@@ -1,14 +1,18 @@
 """Finding the best contract."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from optcontract import numeric
 from optcontract.core.distributions import Discrete
-from optcontract.core.problem import Problem, check_problem, refuse_utility
+from optcontract.core.evaluation import describe
+from optcontract.core.problem import Problem, agent_of, check_problem
 from optcontract.core.shapes import Shape
 from optcontract.core.solution import Solution, checked_solution
 from optcontract.core.terms import Terms
-from optcontract.errors import warn
+from optcontract.errors import InputError, warn
+from optcontract.milp.averse.driver import optimise_averse
 from optcontract.milp.formulations.blocks import MAX_PAIRS
 from optcontract.milp.precision import Precision
 from optcontract.milp.search.driver import optimise
@@ -60,7 +64,8 @@ def solve(
     formulation
         `ladder`, or `textbook` for a second opinion on finitely many types.
     solver, solver_options
-        Any MILP solver that Pyomo knows by name, and options in that solver's own terms.
+        `highs`, `gurobi`, `scip`, `cbc` or `glpk`, and options in that solver's own terms. Any
+        other MILP solver that Pyomo knows gives a contract without a certificate.
     seed
         For the search that finds a first contract. It can change which optimum is returned.
     progress
@@ -90,15 +95,51 @@ def solve(
         formulation=formulation,
         seed=seed,
     )
-    refuse_utility(problem, "the search does not handle it.")
     if rational and (solver, formulation, solver_options or None) != ("highs", "ladder", None):
         warn("A rational solve ignores solver, solver_options and formulation. Leave them out.")
-    with settings.watch as watch:
-        precision = Precision.of(problem, terms, settings.gap)
-        if rational or _needs_fractions(problem, precision):
-            return solve_rational(problem, list(terms.families), precision.gap, watch)
+    with settings.watch:
+        twin = _risk_neutral_twin(problem)
+        if twin is None:
+            return _solve(problem, terms, settings, rational)
+        found = _solve(twin, terms, settings, rational)
+        evaluation = describe(problem, numeric.decimals(found.payments))
+        return replace(found, evaluation=evaluation)
+
+
+def _solve(problem: Problem, terms: Terms, settings: Settings, rational: bool) -> Solution:
+    watch = settings.watch
+    if rational and problem.utility is not None:
+        raise InputError(
+            "rational: a utility's values are irrational, so fractions cannot prove an optimum. "
+            "Leave out rational, or the utility."
+        )
+    precision = Precision.of(problem, terms, settings.gap)
+    if problem.utility is not None:
+        payments, bound = optimise_averse(problem, terms, settings, precision)
+    elif rational or _needs_fractions(problem, precision):
+        return solve_rational(problem, list(terms.families), precision.gap, watch)
+    else:
         payments, bound = optimise(problem, terms, settings, precision)
-        return checked_solution(problem, payments, bound, precision.gap, formulation, watch)
+    return checked_solution(problem, payments, bound, precision.gap, settings.formulation, watch)
+
+
+def _risk_neutral_twin(problem: Problem) -> Problem | None:
+    """Return the same problem without its utility, if that is linear and exactly removable."""
+    agent = agent_of(problem)
+    utility = agent.utility
+    if utility is None or not utility.is_linear:
+        return None
+    # Utilities are rounded to decimals, and rows that miss 1 would each count wealth differently.
+    in_decimals = all(numeric.decimal(float(x)) == x for x in (utility.scale, utility.wealth))
+    if not in_decimals or (
+        utility.wealth and any(sum(row) != 1 for row in problem.exact.probabilities)
+    ):
+        return None
+    outside: Any = problem.outside_option
+    if isinstance(outside, float):
+        outside = agent.options[-1].outside / utility.scale - utility.wealth
+    costs = [cost / utility.scale for cost in problem.exact.costs]
+    return problem.replace(costs=costs, outside_option=outside, utility=None)
 
 
 def _needs_fractions(problem: Problem, precision: Precision) -> bool:

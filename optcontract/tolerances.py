@@ -91,6 +91,49 @@ USED_WEIGHT = 1e-7
 WAITING_CASES = 3
 WAITING_CASES_WITH_GATES = 20
 
+# ---- One bonus -----------------------------------------------------------------------------------
+
+#: A range of sizes is cut into this many, which NumPy bounds about as fast as two.
+BISECTION_PARTS = 32
+#: The first cut spans sizes from the unit of money over this to the unit times this.
+LIKELY_SIZES = 1e3
+#: Past this many cuts the gap is held open by ties that floating point cannot decide.
+MAX_BISECTIONS = 5000
+
+# ---- Risk aversion -------------------------------------------------------------------------------
+
+#: The floor's utility may lie this many units below ordinary ones. Deeper, floats lose the gap.
+DEEPEST_FLOOR = 1e6
+#: The reference payment is at most this many times 1 / aversion above the floor.
+EXPONENTIAL_REACH = 30
+#: Each step's outline has this many corners: four for a segment, or two for a flat cell.
+OUTLINE_CORNERS = 32
+#: A stretch with fewer cells than this has its heavy ones cut finer.
+STRETCH_CELLS = 200
+#: The premium of each rank and outcome has this many tangents, none of them steeper than this.
+TANGENTS = 4
+STEEPEST_TANGENT = 1e5
+#: A region's relaxation is solved at most this many times before the region is split.
+PASSES = 12
+#: It is solved again at once if its tangents explain this share of its excess over the cutoff...
+EXCESS_FROM_TANGENTS = 0.3
+#: ...and split at once on a rank that explains this share.
+EXCESS_FROM_CHEATING = 0.1
+#: Otherwise its ranges are shrunk, at most so many times, while less than this share is left.
+SHRINKINGS = 3
+WORTH_SHRINKING = 0.7
+#: No program is solved for an end of a range that a solution came within this share of.
+NEARLY_REACHED = 0.15
+#: A wrong product is put down to its amount with this weight, and to its mass with 1.
+BLAME_ON_AMOUNTS = 0.5
+#: A linear program that takes more pivots than this has stalled.
+PIVOTS_PER_ROW = 20
+#: Newton's method stops after so many steps, or at a step of this relative size.
+NEWTON_STEPS = 100
+NEWTON_CONVERGED = 1e-10
+#: It adds this share of the gradient to the curvature, which may be 0.
+NEWTON_DAMPING = 1e-4
+
 # ---- The first contract --------------------------------------------------------------------------
 
 #: The size of the population in differential evolution, and the most generations.

@@ -1,12 +1,14 @@
 """The agent as the solvers see it: its options, and what a contract makes of each."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
+from operator import mul
 from typing import NamedTuple
 
 from optcontract.core.utility import Utility
-from optcontract.numeric import dot
 
 WALK_AWAY = "(walks away)"
 
@@ -59,15 +61,36 @@ class Agent:
 
     def lines(self, payments: Sequence[Fraction]) -> list[Line]:
         """Return a line for each option, in their order."""
-        utils = [self.worth_of(payment) for payment in payments]
-        lines = []
-        for option in self.options:
-            pay = dot(option.probabilities, payments)
-            worth = pay if self.utility is None else dot(option.probabilities, utils)
-            lines.append(
-                Line(worth + option.outside, option.cost, pay, option.expected_reward - pay)
+        pays = self._expectations(payments)
+        worths = pays
+        if self.utility is not None:
+            worths = self._expectations([self.worth_of(payment) for payment in payments])
+        return [
+            Line(
+                worth + option.outside if option.outside else worth,
+                option.cost,
+                pay,
+                option.expected_reward - pay,
             )
-        return lines
+            for option, pay, worth in zip(self.options, pays, worths, strict=True)
+        ]
+
+    @cached_property
+    def _whole_rows(self) -> list[tuple[list[int], int]]:
+        return [_over_one_denominator(option.probabilities) for option in self.options]
+
+    def _expectations(self, values: Sequence[Fraction]) -> list[Fraction]:
+        """Return each option's mean of `values`. Sums of integers are many times faster."""
+        numerators, denominator = _over_one_denominator(values)
+        return [
+            Fraction(sum(map(mul, row, numerators)), divisor * denominator)
+            for row, divisor in self._whole_rows
+        ]
+
+
+def _over_one_denominator(numbers: Sequence[Fraction]) -> tuple[list[int], int]:
+    denominator = math.lcm(*(number.denominator for number in numbers))
+    return [x.numerator * (denominator // x.denominator) for x in numbers], denominator
 
 
 def walking_away(outcomes: int, utility: Fraction) -> Option:

@@ -1,7 +1,7 @@
 """What a given contract does: who takes which action, and who earns what."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from fractions import Fraction
 from typing import Any
@@ -10,10 +10,18 @@ from optcontract import numeric, tolerances
 from optcontract.core import welfare
 from optcontract.core.agent import Line
 from optcontract.core.distributions import Discrete, Distribution
-from optcontract.core.problem import MAX_OUTCOMES, Problem, agent_of, check_payment, check_problem
+from optcontract.core.labels import in_named_order
+from optcontract.core.problem import (
+    MAX_OUTCOMES,
+    Problem,
+    agent_of,
+    check_payment,
+    check_problem,
+    labels_of,
+)
 from optcontract.core.responses import BEYOND, Span, expected_gain, finite, lines_of, shares
 from optcontract.display import Record, Result
-from optcontract.errors import check_keys, warn
+from optcontract.errors import warn
 
 
 @dataclass(frozen=True)
@@ -138,11 +146,7 @@ def evaluate(problem: Problem, payments: Any) -> Evaluation:
 
 def exact_payments(problem: Problem, payments: Any) -> tuple[Fraction, ...]:
     """Validate a user's contract."""
-    if hasattr(payments, "iloc") and any(isinstance(label, str) for label in payments.index):
-        payments = payments.to_dict()
-    if isinstance(payments, Mapping):
-        check_keys(payments, "payments", problem.outcomes)
-        payments = [payments[name] for name in problem.outcomes]
+    payments = in_named_order(payments, "payments", labels_of(problem)[1])
     contract = numeric.exact_list(payments, "payments", MAX_OUTCOMES)
     numeric.check_length(contract, "payments", len(problem.outcomes), "outcome")
     lowest = min(contract)

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import groupby, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from gmpy2 import mpq
 
 from optcontract.core.agent import Line
 from optcontract.core.distributions import Discrete, Distribution
@@ -51,7 +53,7 @@ def best_response(lines: Sequence[Line], theta: Fraction) -> int:
 
     def preference(index: int) -> tuple[Fraction, Fraction]:
         line = lines[index]
-        return line.worth - theta * line.cost, line.gain
+        return line.worth - theta * line.cost if theta else line.worth, line.gain
 
     return max(range(len(lines)), key=preference)
 
@@ -64,22 +66,23 @@ def switches(lines: Sequence[Line]) -> list[Fraction]:
 
 def _envelope(lines: Sequence[Line]) -> list[int]:
     """Return, by rising cost, the lines that some type above 0 likes as well as any other."""
+    # These compare many times faster than fractions do.
+    points = [(mpq(line.cost), mpq(line.worth)) for line in lines]
 
-    def order(index: int) -> tuple[Fraction, Fraction, Fraction]:
+    def order(index: int) -> tuple[Any, Any, Any]:
         # Among lines of one cost, this puts first the one that every type would take.
-        return lines[index].cost, -lines[index].worth, -lines[index].gain
+        cost, worth = points[index]
+        return cost, -worth, -mpq(lines[index].gain)
+
+    def slope(cheap: int, dear: int) -> Any:
+        return (points[dear][1] - points[cheap][1]) / (points[dear][0] - points[cheap][0])
 
     touching: list[int] = []
     for index in sorted(range(len(lines)), key=order):
-        line = lines[index]
-        if touching and line.worth <= lines[touching[-1]].worth:
+        if touching and points[index][1] <= points[touching[-1]][1]:
             continue
         # The last line stays only if some type prefers it, weakly, to both its neighbours.
-        while len(touching) > 1:
-            before = lines[touching[-2]]
-            last = lines[touching[-1]]
-            if _crossing(before, last) >= _crossing(last, line):
-                break
+        while len(touching) > 1 and slope(touching[-2], touching[-1]) < slope(touching[-1], index):
             touching.pop()
         touching.append(index)
     return touching

@@ -89,6 +89,20 @@ class Utility:
             plain = -np.expm1(-parameter * holding) / parameter
         return float(self.scale) * plain
 
+    def rise(self, payment: float, extras: Floats) -> Floats:
+        """Return ``u(payment + extra) - u(payment)``, without losing digits to the subtraction."""
+        holding = payment + float(self.wealth)
+        parameter = float(self.parameter)
+        if self.kind == "exponential":
+            plain = -math.exp(-parameter * holding) * np.expm1(-parameter * extras) / parameter
+        elif self.kind == "log":
+            plain = np.log1p(extras / holding)
+        elif holding > 0:
+            plain = holding**parameter * np.expm1(parameter * np.log1p(extras / holding))
+        else:
+            plain = extras**parameter
+        return float(self.scale) * plain
+
     @property
     def supremum(self) -> float:
         """The utility that no payment reaches."""
@@ -181,6 +195,8 @@ def as_utility(form: Any) -> Utility | None:
     scale = numbers.get("scale", Fraction(1))
     numeric.positive(scale, "utility.scale")
     parameter = numbers.get("exponent") or numbers.get("aversion") or Fraction(0)
+    for name in _KINDS[kind]:
+        numeric.positive(parameter, f"utility.{name}")
     return Utility(kind, parameter, numbers.get("wealth", Fraction(0)), scale)
 
 

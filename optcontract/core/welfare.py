@@ -13,9 +13,9 @@ import numpy as np
 from optcontract import numeric, tolerances
 from optcontract.core.agent import Agent, Line
 from optcontract.core.distributions import Discrete, Distribution
+from optcontract.core.equivalents import Curve
 from optcontract.core.problem import Problem, agent_of
 from optcontract.core.responses import Span, earnings, finite, shares
-from optcontract.core.utility import Utility
 from optcontract.numeric import Floats
 
 _LARGEST_TYPE = 1e100
@@ -23,20 +23,21 @@ _LARGEST_TYPE = 1e100
 _PIECES = 4096
 
 
-class _Fallback(NamedTuple):
+class Fallback(NamedTuple):
     """The agent can always have the utility ``worth - θ cost``."""
 
     worth: Fraction
     cost: Fraction
 
 
-def _fallback(agent: Agent, lowest_payment: Fraction) -> _Fallback:
+def fallback_of(agent: Agent, lowest_payment: Fraction) -> Fallback:
+    """Return the fallback under contracts whose payments are all at least `lowest_payment`."""
     if agent.may_leave:
-        return _Fallback(agent.options[-1].outside, Fraction(0))
+        return Fallback(agent.options[-1].outside, Fraction(0))
     payment = min(lowest_payment, Fraction(0))
     if agent.utility and not agent.utility.allows(payment):
         payment = lowest_payment
-    return _Fallback(agent.worth_of(payment), min(option.cost for option in agent.options))
+    return Fallback(agent.worth_of(payment), min(option.cost for option in agent.options))
 
 
 def first_best(problem: Problem, lowest_payment: Fraction) -> Fraction:
@@ -46,9 +47,10 @@ def first_best(problem: Problem, lowest_payment: Fraction) -> Fraction:
     are all at least `lowest_payment` earns more.
     """
     agent = agent_of(problem)
-    fallback = _fallback(agent, lowest_payment)
+    fallback = fallback_of(agent, lowest_payment)
     if agent.utility:
-        return Fraction(_insured_first_best(agent, agent.utility, fallback, problem.types))
+        curve = Curve.near(agent.utility, max(float(lowest_payment), 0), problem.scale)
+        return Fraction(_insured_first_best(problem, curve, fallback))
     # An agent who is paid the whole reward maximises welfare.
     return _mean_surplus(agent.lines(problem.exact.rewards), fallback, problem.types)
 
@@ -72,14 +74,14 @@ def stake(problem: Problem, floor: Fraction) -> float:
     if agent.utility:
         return difference + tolerances.NOISE * problem.scale
     efficient = agent.lines(problem.exact.rewards)
-    effort = _mean_effort(efficient, _fallback(agent, floor), problem.types)
+    effort = _mean_effort(efficient, fallback_of(agent, floor), problem.types)
     return difference + tolerances.NOISE * effort
 
 
 def rent(problem: Problem, lines: Sequence[Line], lowest_payment: Fraction) -> float:
     """Return what agents keep beyond their fallback, as sure money."""
     agent = agent_of(problem)
-    fallback = _fallback(agent, lowest_payment)
+    fallback = fallback_of(agent, lowest_payment)
     if agent.utility is None:
         return float(_mean_surplus(lines, fallback, problem.types))
     played = [span for span, _ in shares(lines, problem.types)]
@@ -89,10 +91,11 @@ def rent(problem: Problem, lines: Sequence[Line], lowest_payment: Fraction) -> f
     for span in played:
         line = lines[span.option]
         inside = slice(start, _count_up_to(span, problem.types, thetas))
-        needed = float(fallback.worth) + thetas[inside] * float(line.cost - fallback.cost)
         if agent.options[span.option].action is not None:
-            # A sure wage of h(worth) would do as well, and one of h(needed) would just be accepted.
-            spare = _sure_wage(agent.utility, line) - agent.utility.money(needed)
+            # One sure wage is as good as the contract, and a lower one is only just accepted.
+            curve = Curve.near(agent.utility, float(line.pay), problem.scale)
+            efforts = thetas[inside] * float(line.cost - fallback.cost)
+            spare = curve.wage(line.worth) - curve.wage(fallback.worth, efforts)
             total += float(weights[inside] @ np.maximum(spare, 0))
         start = inside.stop
     return total
@@ -107,16 +110,12 @@ def risk_premium(problem: Problem, lines: Sequence[Line]) -> float | None:
     for span, mass in shares(lines, problem.types):
         line = lines[span.option]
         if agent.options[span.option].action is not None:
-            total += float(mass) * (float(line.pay) - _sure_wage(agent.utility, line))
+            curve = Curve.near(agent.utility, float(line.pay), problem.scale)
+            total += float(mass) * (float(line.pay) - float(curve.wage(line.worth)))
     return total
 
 
-def _sure_wage(utility: Utility, line: Line) -> float:
-    # Concavity puts it at or below the expected pay, even where floats no longer resolve u.
-    return min(float(utility.money(float(line.worth))), float(line.pay))
-
-
-def _mean_surplus(lines: Sequence[Line], fallback: _Fallback, types: Distribution) -> Fraction:
+def _mean_surplus(lines: Sequence[Line], fallback: Fallback, types: Distribution) -> Fraction:
     """Return the agent's mean utility above its fallback. Only the effort in it is rounded."""
     played = shares(lines, types)
     worth = sum(
@@ -125,7 +124,7 @@ def _mean_surplus(lines: Sequence[Line], fallback: _Fallback, types: Distributio
     return worth - Fraction(_mean_effort(lines, fallback, types))
 
 
-def _mean_effort(lines: Sequence[Line], fallback: _Fallback, types: Distribution) -> float:
+def _mean_effort(lines: Sequence[Line], fallback: Fallback, types: Distribution) -> float:
     """Return the mean cost of the effort that the types put in beyond their fallback's."""
     total = 0.0
     for span, _ in shares(lines, types):
@@ -147,15 +146,14 @@ def _partial_mean(types: Distribution, limit: Fraction, inclusive: bool) -> floa
     return end * float(types.mass_below(limit, inclusive)) - types.area_below(end)
 
 
-def _insured_first_best(
-    agent: Agent, utility: Utility, fallback: _Fallback, types: Distribution
-) -> float:
-    thetas, weights = _nodes(types, [])
+def _insured_first_best(problem: Problem, curve: Curve, fallback: Fallback) -> float:
+    agent = agent_of(problem)
+    thetas, weights = _nodes(problem.types, [])
     best = np.full(len(thetas), 0.0 if agent.may_leave else -np.inf)
     for option in agent.options:
         if option.action is not None:
-            needed = float(fallback.worth) + thetas * float(option.cost - fallback.cost)
-            best = np.maximum(best, float(option.expected_reward) - utility.money(needed))
+            wages = curve.wage(fallback.worth, thetas * float(option.cost - fallback.cost))
+            best = np.maximum(best, float(option.expected_reward) - wages)
     return float(weights @ best)
 
 

@@ -13,8 +13,7 @@ from optcontract.display import cell
 from optcontract.errors import import_extra
 
 if TYPE_CHECKING:
-    from optcontract.approximation.verification import Verification
-    from optcontract.learning.posterior import Estimate
+    from optcontract import Estimate, Verification
 
 #: Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7F7F7F", "#B8A600")

@@ -35,8 +35,8 @@ class Cells:
     tail: float = 0.0
 
     @classmethod
-    def of(cls, types: Distribution, gap: float) -> "Cells":
-        """Cover a distribution about finely enough for a relative `gap`."""
+    def of(cls, types: Distribution, gap: float, cell_mass: float | None = None) -> "Cells":
+        """Cover a distribution finely enough for a relative `gap`, or with this `cell_mass`."""
         if isinstance(types, Discrete):
             low = np.append(types.values[0], types.values)
             high = np.append(types.values, types.values[-1])
@@ -47,7 +47,7 @@ class Cells:
         highest = max(float(types.quantile(total - tail)), lowest)
         if not highest < _LARGEST_TYPE:
             raise InputError("types: the tail reaches beyond 1e100. Truncate the distribution.")
-        cell_mass = np.clip(gap / 4, *tolerances.CELL_MASS_RANGE)
+        cell_mass = cell_mass or float(np.clip(gap / 4, *tolerances.CELL_MASS_RANGE))
         low, high, below, above = _cover(types, lowest, highest, cell_mass)
         mass = max([float(types.cdf(highest)), *above[-1:]])
         # The first and last cell are the points at which no type, and every type, is below.

@@ -119,6 +119,15 @@ class Scaled:
             stacks=_stacks(family, amount_sizes),
         )
 
+    @property
+    def spread_of_gains(self) -> float:
+        """The most that misjudging a unit of mass can cost, or 1 if that is more."""
+        return max(float(np.ptp(self.rewards - self.base)), 1.0)
+
+    def gains(self, amounts: Floats) -> Floats:
+        """Return what the principal keeps from each rank, in a row for each row of `amounts`."""
+        return self.rewards - self.base - amounts @ self.pay.T
+
     def allowed(self, amounts: Floats) -> Floats:
         """Move amounts, a row for each contract, inside the family's limits."""
         amounts = np.clip(amounts, 0, self.limits)

@@ -285,7 +285,7 @@ class LadderSearch:
         if assignment == sorted(assignment, reverse=True):
             options = self._scaled.options[: len(assignment) + 1]
             groups = finite_groups(types, options, assignment)
-            exact = self._incumbent.settle(self._scaled.family, groups)
+            exact = self._incumbent.settle(self._scaled, groups)
             # If time ran out during pricing, the solver's bound has to stand in.
             self._put_aside(exact if exact < math.inf else bound)
         for a, cell in enumerate(assignment):

@@ -67,7 +67,11 @@ def solve_price_cut(
         remaining = min(remaining, claim)
         if not found:
             break
+        before = best()
         priced = price(remaining)
         cut_off = max(cut_off, min(priced.ceiling, remaining))
         cuts.add(priced.cut)
+        # A solver whose bounds are not trusted can never close the gap, only improve the contract.
+        if not settings.solver.certifies and -math.inf < best() <= before:
+            break
     return max(remaining, cut_off)

@@ -1,9 +1,9 @@
 """Running a formulation over every family of contracts, and checking the solver's bound."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
+from typing import Any
 
 from optcontract import tolerances
 from optcontract.core.problem import Problem
@@ -12,12 +12,14 @@ from optcontract.errors import SolverError
 from optcontract.milp.formulations.blocks import few_types
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled
+from optcontract.milp.one_bonus.search import search_one_bonus, single_bonuses
 from optcontract.milp.precision import Precision
 from optcontract.milp.search.branching import LadderSearch
 from optcontract.milp.search.heuristic import evolve
 from optcontract.milp.search.incumbent import Incumbent
 from optcontract.milp.search.whole import search_textbook
 from optcontract.milp.settings import Settings
+from optcontract.milp.solvers import Solver
 from optcontract.stopping import Watch
 
 
@@ -30,10 +32,17 @@ def optimise(
     incumbent = Incumbent(problem, terms, units, settings.watch)
     if precision.stake == 0:
         return incumbent.payments, incumbent.earnings
-    families = [Scaled.of(problem, family, units) for family in terms.families]
     target = max(tolerances.SEARCH_SHARE_OF_GAP * gap, tolerances.SETTLED)
+    # Whoever names a solver or its options wants that solver's answer.
+    as_it_comes = settings.formulation == "ladder" and settings.solver == Solver()
+    if as_it_comes and (bonuses := single_bonuses(problem, terms)):
+        bound = search_one_bonus(bonuses, incumbent, target)
+        if bound <= incumbent.value + max(gap, target) or settings.watch.stopped:
+            return incumbent.payments, precision.widened(incumbent.in_money(bound))
+
+    families = [Scaled.of(problem, family, units) for family in terms.families]
     # A bound below a value that is reached is a solver's error, so try once more another way.
-    careful = replace(settings, solver=settings.solver.but(presolve="on", random_seed=1))
+    careful = replace(settings, solver=settings.solver.another_way())
     for attempt in (settings, careful):
         if settings.formulation == "textbook":
             bound = _run_textbook(families, incumbent, attempt, target)
@@ -49,19 +58,20 @@ def optimise(
             "Try another solver or formulation, or a rational solve."
         )
     incumbent.tidy(tolerances.TIDY_SHARE_OF_GAP * gap)
-    settled = bound <= incumbent.value + tolerances.SETTLED
-    return incumbent.payments, precision.widened(
-        incumbent.earnings if settled else units.to_money(bound)
-    )
+    return incumbent.payments, precision.widened(incumbent.in_money(bound))
 
 
 def _run_ladder(
     families: list[Scaled], incumbent: Incumbent, settings: Settings, gap: float, split: bool
 ) -> float:
-    # A mass that is misjudged costs up to the whole spread of the rewards.
-    spread = max(float(np.ptp(families[0].rewards - families[0].base)), 1.0)
-    cells = Cells.of(incumbent.problem.types, gap / spread)
-    searches = [LadderSearch(scaled, cells, incumbent, settings, gap, split) for scaled in families]
+    cells = Cells.of(incumbent.problem.types, gap / families[0].spread_of_gains)
+    return run_in_turn(
+        [LadderSearch(scaled, cells, incumbent, settings, gap, split) for scaled in families]
+    )
+
+
+def run_in_turn(searches: Sequence[Any]) -> float:
+    """Run the search of each family, and return a bound on them all."""
     # The most promising family goes first, since its contract may rule out the others.
     for search in sorted(searches, key=lambda search: -search.bound):
         others = [other.bound for other in searches if other is not search]

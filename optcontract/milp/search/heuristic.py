@@ -29,8 +29,8 @@ class Climb(NamedTuple):
 def climb(scaled: Scaled, cells: Cells, amounts: Floats) -> Climb:
     """Follow the envelope of each row of `amounts`, from the dearest type to the cheapest."""
     worth = amounts @ scaled.pay.T + scaled.base
-    gain = scaled.rewards - worth
-    worth += tolerances.TILT * gain
+    gain = scaled.gains(amounts)
+    worth += tolerances.TILT * (scaled.rewards - worth)
     rows = np.arange(len(worth))
     here = np.argmax(worth - cells.dearest * scaled.costs, axis=1)
     values = cells.mass * gain[rows, here]

@@ -12,11 +12,12 @@ from optcontract import numeric, tolerances
 from optcontract.core.distributions import Discrete, Distribution
 from optcontract.core.problem import Problem
 from optcontract.core.responses import earnings, lines_of
-from optcontract.core.terms import Family, Terms
+from optcontract.core.terms import Terms
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled, Units
 from optcontract.milp.search.heuristic import climb
 from optcontract.numeric import Floats
+from optcontract.rational.flattest import incentives_for
 from optcontract.rational.incentives import Group, Incentives
 from optcontract.stopping import Stopped, Watch
 
@@ -72,7 +73,7 @@ class Incumbent:
         blur = tolerances.SWITCH_BLUR
         least, most = types.cdf(np.multiply.outer([1 - blur, 1 + blur], switches))
         levels = np.minimum.accumulate(np.r_[1.0, np.clip(masses, least, most), 0.0])
-        gains = (scaled.rewards - scaled.base - scaled.pay @ amounts)[ranks]
+        gains = scaled.gains(amounts)[ranks]
         promised = float(-np.diff(levels) @ gains)
         if promised <= self.value + tolerances.NOISE:
             return
@@ -80,22 +81,22 @@ class Incumbent:
         if isinstance(types, Discrete):
             halfway = (types.cumulative_weights[:-1] + types.cumulative_weights[1:]) / 2
             counts = np.searchsorted(halfway, levels[1:-1]).tolist()
-            self.settle(scaled.family, finite_groups(types, options, counts))
+            self.settle(scaled, finite_groups(types, options, counts))
         if self.value < promised - tolerances.WORTH_PRICING and self.consider(
             scaled.contract(amounts)
         ):
             self._untidy = scaled, amounts
         # Among continuous types, falling far short of the promise means that an atom slipped.
         if self.value < promised - 10 * blur and not isinstance(types, Discrete):
-            self.settle(scaled.family, _spread_groups(types, options, levels))
+            self.settle(scaled, _spread_groups(types, options, levels))
 
-    def settle(self, family: Family, groups: Sequence[Group]) -> float:
+    def settle(self, scaled: Scaled, groups: Sequence[Group]) -> float:
         """Try the best payments for an assignment, and return the most that it can earn.
 
         That is -inf if no payments bring it about, and inf if time ran out before it was known.
         """
-        if self._incentives is None or family is not self._incentives.family:
-            self._incentives = Incentives(self.problem, family, self._poll)
+        if self._incentives is None or scaled.family is not self._incentives.family:
+            self._incentives = incentives_for(self.problem, scaled.family, self._poll)
             self._priced = {}
         key = tuple(groups)
         if key not in self._priced:
@@ -117,6 +118,14 @@ class Incumbent:
             self._deadline = min(self._deadline, self.watch.seconds + tolerances.GRACE_SECONDS)
             if self.watch.seconds > self._deadline:
                 raise Stopped
+
+    def in_money(self, bound: float) -> float:
+        """Return a bound in money. One that cannot be told from the value is the value."""
+        return (
+            self.earnings
+            if bound <= self.value + tolerances.SETTLED
+            else self.units.to_money(bound)
+        )
 
     def tidy(self, allowance: float) -> None:
         """Round payments that came straight from a solver, giving up at most `allowance`."""

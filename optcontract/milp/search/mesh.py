@@ -29,8 +29,7 @@ class Mesh:
     def __init__(self, cells: Cells, ranges: Ranges, switches: Floats) -> None:
         """Start coarse, but fine near a good contract's `switches`."""
         self.cells = cells
-        # Nobody climbs a step that is held in cell 0, so the ladder ends before it.
-        count = int(np.sum(np.minimum.accumulate(ranges.stops) > 1))
+        count = ranges.steps_climbed
         self.starts = ranges.starts[:count]
         self.stops = ranges.stops[:count]
         self._gates: list[set[int]] = [set() for _ in range(count)]

@@ -27,6 +27,11 @@ class Ranges(NamedTuple):
     rent: float
     bound: float
 
+    @property
+    def steps_climbed(self) -> int:
+        """The length of the ladder. Nobody climbs a step that is held in cell 0, or a later one."""
+        return int(np.sum(np.minimum.accumulate(self.stops) > 1))
+
 
 def narrow(scaled: Scaled, cells: Cells, cutoff: float) -> Ranges:
     """Bound each step's switch by pretending that the principal can choose all switches freely.

@@ -15,6 +15,17 @@ from optcontract.numeric import Floats
 _TINY_TYPE = 1e-300
 
 
+def cheating(
+    scaled: Scaled, cells: Cells, amounts: Floats, heights: Floats, switches: Floats, masses: Floats
+) -> Floats:
+    """Measure, for each rank, how far a solution uses it although it is below the envelope."""
+    worths = (scaled.base + scaled.pay @ amounts)[: len(heights)]
+    slopes = np.r_[cells.dearest, switches, cells.cheapest]
+    bends = -np.diff(slopes) / np.maximum(slopes[:-1], _TINY_TYPE)
+    shares = -np.diff(np.r_[cells.mass, masses, 0])
+    return (shares + bends / 2) * (heights - worths)
+
+
 class Relaxation:
     """The model's `program`, and the columns of each of its variables in a point."""
 
@@ -60,12 +71,14 @@ class Relaxation:
 
     def cheating(self, point: Floats) -> Floats:
         """Measure, for each rank, how far a point uses it although it is below the envelope."""
-        ranks = len(self.height)
-        worths = self.scaled.base[:ranks] + self.scaled.pay[:ranks] @ point[self.amount]
-        switches = np.r_[self.cells.dearest, self.switches(point), self.cells.cheapest]
-        bends = -np.diff(switches) / np.maximum(switches[:-1], _TINY_TYPE)
-        shares = -np.diff(np.r_[self.cells.mass, point[self.mass], 0])
-        return (shares + bends / 2) * (point[self.height] - worths)
+        return cheating(
+            self.scaled,
+            self.cells,
+            point[self.amount],
+            point[self.height],
+            self.switches(point),
+            point[self.mass],
+        )
 
     def distinct_steps(self, point: Floats, tolerance: float) -> list[int]:
         """Return the steps whose point on the graph differs from that of the step before."""

@@ -28,7 +28,7 @@ def search_textbook(
         plays = np.reshape([choice.value for choice in model.plays.values()], (len(types), -1))
         ranks = np.argmax(plays, axis=1).tolist()
         groups = single_groups(types, [scaled.options[rank] for rank in ranks])
-        ceiling = incumbent.settle(scaled.family, groups)
+        ceiling = incumbent.settle(scaled, groups)
         incumbent.consider(scaled.contract(np.array([x.value for x in model.amount.values()])))
         agreeing = sum(model.plays[k, rank] for k, rank in enumerate(ranks))
         return Priced(ceiling, agreeing <= len(ranks) - 1)

@@ -1,0 +1,1 @@
+"""Solving for an agent who dislikes risk."""

@@ -1,0 +1,41 @@
+"""The best contract so far for a risk-averse agent."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from optcontract import tolerances
+from optcontract.core.problem import Problem
+from optcontract.core.terms import Terms
+from optcontract.milp.averse.pricing import Assignment
+from optcontract.milp.formulations.linearised import Linearised
+from optcontract.milp.formulations.scaled import Scaled, Units
+from optcontract.milp.search.incumbent import Incumbent
+from optcontract.numeric import Floats
+from optcontract.rational.incentives import Group
+from optcontract.stopping import Watch
+
+
+class AverseIncumbent(Incumbent):
+    """An incumbent that prices an assignment by its convex program."""
+
+    def __init__(self, problem: Problem, terms: Terms, units: Units, watch: Watch) -> None:
+        super().__init__(problem, terms, units, watch)
+        self._ceilings: dict[tuple[Scaled, tuple[Group, ...]], float] = {}
+        #: For each family, amounts that no contract better than the incumbent exceeds.
+        self.most_amounts: dict[Scaled, Floats] = {}
+
+    def settle(self, scaled: Scaled, groups: Sequence[Group]) -> float:
+        """Try the best payments for an assignment, and bound it if it can beat the incumbent."""
+        assert isinstance(scaled, Linearised)
+        key = scaled, tuple(groups)
+        if key not in self._ceilings:
+            assignment = Assignment(scaled, groups)
+            optimum = assignment.solve()
+            amounts = optimum.amounts
+            if amounts is not None and assignment.value(amounts) > self.value - tolerances.NOISE:
+                self.consider(assignment.in_floats(amounts))
+            ceiling = assignment.ceiling(optimum, self.most_amounts[scaled])
+            self._ceilings[key] = math.inf if np.isnan(ceiling) else ceiling
+        return self._ceilings[key]

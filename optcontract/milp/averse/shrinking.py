@@ -1,0 +1,64 @@
+"""Shrinking a region by the contracts that its relaxation proves to be below the cutoff."""
+
+import math
+
+import numpy as np
+
+from optcontract import tolerances
+from optcontract.milp.averse.regions import Region
+from optcontract.milp.averse.relaxation import PremiumRelaxation
+from optcontract.milp.formulations.premium import HIGH, LOW
+from optcontract.numeric import Floats
+
+
+def shrink_by_losses(
+    relaxation: PremiumRelaxation, region: Region, losses: Floats, room: float
+) -> None:
+    """Drop what would lose more than the `room` between the bound and the cutoff. It is free."""
+    # A contract has all its weight in one segment, so it loses at least its cheapest corner's loss.
+    for a, stretch in enumerate(region.stretches):
+        affordable = stretch.outline.segments[losses[relaxation.mix[a]] <= room]
+        if len(affordable):
+            region.stretches[a] = stretch.part(affordable[0, 0], affordable[-1, 1] + 1)
+    rates = losses[relaxation.amount]
+    reach = room / np.maximum(np.abs(rates), tolerances.NOISE)
+    low, high = region.amounts.copy()
+    region.amounts[HIGH] = np.where(rates > 0, np.minimum(high, low + reach), high)
+    region.amounts[LOW] = np.where(rates < 0, np.maximum(low, high - reach), low)
+
+
+def shrink_by_solving(relaxation: PremiumRelaxation, region: Region, point: Floats) -> float:
+    """Push each amount and mass as far as the relaxation lets it go, and end its range there.
+
+    The products' error is that of one range times that of the other, so shrinking both closes the
+    gap far faster than splitting does. Return the mean share of the ranges that is left.
+    """
+    program = relaxation.program
+    columns = np.r_[relaxation.amount, relaxation.mass]
+    ends = np.array([program.lower[columns], program.upper[columns]])
+    widths = ends[HIGH] - ends[LOW]
+    reached = np.array([point[columns], point[columns]])
+    for i, column in enumerate(columns.tolist()):
+        for end, sign in ((HIGH, 1.0), (LOW, -1.0)):
+            # An end that some solution has nearly reached cannot move much.
+            if abs(ends[end, i] - reached[end, i]) <= tolerances.NEARLY_REACHED * widths[i]:
+                continue
+            proof = program.extreme(column, sign)
+            ends[end, i] = sign * min(sign * ends[end, i], proof.bound)
+            if proof.point is not None:
+                reached[LOW] = np.minimum(reached[LOW], proof.point[columns])
+                reached[HIGH] = np.maximum(reached[HIGH], proof.point[columns])
+
+    amounts, masses = np.split(ends, [len(relaxation.amount)], axis=1)
+    region.amounts[LOW] = np.maximum(region.amounts[LOW], amounts[LOW])
+    region.amounts[HIGH] = np.maximum(
+        np.minimum(region.amounts[HIGH], amounts[HIGH]), region.amounts[LOW]
+    )
+    for a, (least, most) in enumerate(masses.T):
+        kept = region.stretches[a].within(0, math.inf, least, most)
+        if kept is None:
+            region.bound = -math.inf
+            return 0.0
+        region.stretches[a] = kept
+    wide = widths > tolerances.SOLVER
+    return float(np.mean((ends[HIGH] - ends[LOW])[wide] / widths[wide])) if wide.any() else 1.0

@@ -1,0 +1,1 @@
+"""Contracts with a single bonus, whose size is found by bisection."""

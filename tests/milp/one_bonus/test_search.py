@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import optcontract as oc
+from optcontract.core.terms import Terms
+from optcontract.milp.formulations.scaled import Units
+from optcontract.milp.one_bonus.slider import Slider
+from tests import agents, oracles
+from tests.families import degenerate, synthetic
+
+
+@pytest.mark.parametrize("shape", ["threshold", "linear", None])
+def test_it_matches_the_rational_search_on_ties(shape):
+    for seed in range(60):
+        problem = degenerate(seed, 5)
+        if shape is None:
+            problem = problem.replace(
+                probabilities=[[row[0], 1 - row[0]] for row in problem.exact.probabilities],
+                rewards=[seed % 7, seed % 11],
+                outside_option="none",
+            )
+        elif problem.rewards.min() < 0:
+            continue
+        terms = {"shape": shape, "min_payment": seed % 3 / 4, "max_payment": [None, 3][seed % 2]}
+        solution = oc.solve(problem, **terms)
+        best = oc.solve(problem, rational=True, **terms).value
+        assert solution.status == "optimal"
+        assert solution.value - 1e-12 <= best <= solution.bound + 1e-12
+
+
+@pytest.mark.parametrize("types", [30, stats.lognorm(0.6, scale=0.3)])
+def test_it_matches_the_ladder_with_many_actions(types):
+    problem = synthetic("binomial", 25, 4, types, 0)
+    ours = oc.solve(problem, shape="linear")
+    ladder = oc.solve(problem, shape="linear", solver_options={"threads": 1})
+    assert ours.value <= ladder.bound + 1e-8 and ladder.value <= ours.bound + 1e-8
+
+
+@pytest.mark.parametrize("kind", [None, "log"])
+def test_a_range_is_bounded_above_every_contract_in_it(kind):
+    rng = np.random.default_rng(0)
+    for seed in range(20):
+        problem = agents.averse(kind, 8, 3, 6, seed, outside=4.0)
+        (family,) = Terms.of(problem, "linear").families
+        slider = Slider(problem, family, Units(1.0))
+        edges = np.sort(rng.uniform(0, 100, 9))
+        bounds, _ = slider.bounds(edges[:-1], edges[1:], slider.ranks)
+        for bound, low, high in zip(bounds, edges[:-1], edges[1:], strict=True):
+            sizes = np.linspace(low, high, 7)
+            assert (
+                max(agents.value(problem, kind, slider.contract(b)) for b in sizes) <= bound + 1e-9
+            )
+
+
+def test_the_exact_tie_is_found():
+    problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12], [0.5, 1, 1, 1])
+    solution = oc.solve(problem)
+    assert solution.payments == (0, 20) and solution.value == oracles.exact_value(problem, [0, 20])
