@@ -39,9 +39,15 @@ class Findings:
 
 
 def investigate(
-    problem: Problem, shape: Shape | None, step: Number | None, limits: Record, **options: Any
+    problem: Problem,
+    shape: Shape | None,
+    step: Number | None,
+    limits: Record,
+    milp: Record,
+    **options: Any,
 ) -> Findings:
-    """`limits` holds `min_payment` and `max_payment`, and `options` goes to each solve."""
+    """Solve and round. `limits` are on payments, `milp` names the solver, `options` the rest."""
+    options |= milp
     Terms.of(problem, shape, **limits)
     if step is None:
         step = Fraction(10) ** min(math.floor(math.log10(problem.scale)) - 3, -2)
@@ -59,7 +65,7 @@ def investigate(
             best[label] = solve(variants[label], shape=shape, **limits, **options)
             pass_on_ctrl_c(best[label].status)
     contract, cautious = (
-        round_payments(variants[label], best[label].payments, step, shape=shape, **limits)
+        round_payments(variants[label], best[label].payments, step, shape=shape, **limits, **milp)
         for label in ("as stated", "10% higher")
     )
 

@@ -4,7 +4,7 @@ import base64
 import io
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from html import escape
 from typing import Any
@@ -45,17 +45,41 @@ def report(
     step: Number | None = None,
     gap: Number | None = None,
     time_limit: Number | None = None,
+    solver: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
     progress: OnProgress | None = None,
 ) -> Solution:
-    """Solve a problem, write a page about it, and return the solution before rounding.
+    """Solve a problem, and write a page about it. Without matplotlib it has no pictures.
 
-    The page's payments are multiples of `step`: by default 0.01, or finer if rewards are small.
-    `time_limit` applies to each of its six solves. Without matplotlib it has no pictures.
+    Parameters
+    ----------
+    problem
+        The actions, outcomes and types.
+    path
+        The HTML file to write.
+    shape, min_payment, max_payment
+        As in `solve`.
+    step
+        The page's payments are multiples of this: by default 0.01, or finer if rewards are small.
+    gap, time_limit, solver, solver_options, progress
+        As in `solve`. They apply to each of the page's searches.
+
+    Returns
+    -------
+    Solution
+        The best contract before rounding.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> oc.report(oc.load("models/translation.json"), "translation.html").value
+    416.0
     """
     check_problem(problem)
     limits = {"min_payment": min_payment, "max_payment": max_payment}
+    milp = {"solver": solver, "solver_options": solver_options}
     found = investigate(
-        problem, shape, step, limits, gap=gap, time_limit=time_limit, progress=progress
+        problem, shape, step, limits, milp, gap=gap, time_limit=time_limit, progress=progress
     )
     storage.write_text(path, _Page(found, shape, limits).html())
     return found.solution
