@@ -33,12 +33,10 @@ def add_command(
 def add_problem(parser: ArgumentParser, many: bool = False) -> None:
     """Add the arguments that `read_problem` reads."""
     nargs = "+" if many else None
-    parser.add_argument("file", metavar="FILE", nargs=nargs, help="JSON, CSV, TSV or xlsx")
-    parser.add_argument("--types", help="a file of types, or a short form such as 'beta(2,5)'")
+    parser.add_argument("file", metavar="FILE", nargs=nargs, help="JSON, CSV, TSV or a workbook")
     parser.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', in tables"
+        "--types", help="a file of types, a list such as 22,28,36, or a form such as 'beta(2,5)'"
     )
-    parser.add_argument("--sheet", help="FILE's sheet, if it has several")
     parser.add_argument(
         "--costs", help="for a table of jobs: 'skim=0,read=2', or a table of costs (and rewards)"
     )
@@ -54,6 +52,12 @@ def add_problem(parser: ArgumentParser, many: bool = False) -> None:
         metavar="FORM",
         help="of money: sqrt, 'power(0.8)', 'log(wealth=100)' or 'exponential(0.01)'",
     )
+    tables = parser.add_argument_group("tables, where they do not speak for themselves")
+    tables.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    tables.add_argument("--sheet", help="the problem's sheet in FILE")
+    tables.add_argument("--types-sheet", metavar="SHEET", help="in --types, or else in FILE")
+    tables.add_argument("--type-column", metavar="NAME", help="the types' header or letter")
+    tables.add_argument("--count-column", metavar="NAME", help="that of their counts or weights")
 
 
 def reading(args: Namespace) -> dict[str, Any]:
@@ -61,6 +65,7 @@ def reading(args: Namespace) -> dict[str, Any]:
     for output in pick(args, "output", "state").values():
         check_output(output, args.costs, args.rewards)
     keywords = pick(args, "types", "decimal", "sheet", "costs", "rewards")
+    keywords |= pick(args, "types_sheet", "type_column", "count_column")
     keywords |= pick(args, "outside_option", "utility")
     if args.trials:
         keywords["trials"] = args.trials.split(",") if "," in args.trials else args.trials
@@ -70,10 +75,28 @@ def reading(args: Namespace) -> dict[str, Any]:
 def read_problem(args: Namespace) -> "oc.Problem":
     """Read the problem that the command's arguments describe."""
     problem = oc.load(args.file, **reading(args))
-    has_own_types = getattr(args, "type", None) or getattr(args, "type_range", None)
-    if args.types is None and not has_own_types and not holds_json(args.file):
-        warn("Without --types, each unit of cost is one unit of money for every agent.")
+    warn_without_types(args)
     return problem
+
+
+def warn_without_types(args: Namespace) -> None:
+    """Say what it means that a table, which holds no types, came without any."""
+    has_types = any(pick(args, "types", "types_sheet", "type", "type_range").values())
+    if not has_types and not holds_json(args.file):
+        warn("Without --types, each unit of cost is one unit of money for every agent.")
+
+
+def add_log(parser: ArgumentParser) -> None:
+    """Add the arguments that `log_reading` reads."""
+    parser.add_argument("--log-sheet", metavar="SHEET", help="the log's sheet in its workbook")
+    parser.add_argument(
+        "--log-count-column", metavar="NAME", help="the log's column that repeats a row"
+    )
+
+
+def log_reading(args: Namespace) -> dict[str, Any]:
+    """Return the keywords for `read_log` and `read_offers`."""
+    return {"decimal": args.decimal, "sheet": args.log_sheet, "count_column": args.log_count_column}
 
 
 def add_terms(parser: ArgumentParser, shape: bool = True) -> None:

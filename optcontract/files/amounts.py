@@ -3,14 +3,21 @@
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from optcontract import numeric, storage
 from optcontract.core.problem import Problem
 from optcontract.errors import InputError, brief, naming
-from optcontract.files.cells import is_heading, keyword
-from optcontract.files.tables import Row, Table, read_table
+from optcontract.files.tables import grid, summaries
+from optcontract.files.tables.account import Account
+from optcontract.files.tables.cells import is_missing, keyword
+from optcontract.files.tables.choosing import Reading, read_file
+from optcontract.files.tables.grid import NoTableError, Table
+from optcontract.files.tables.headers import Header, is_heading, with_units
+from optcontract.files.tables.names import distinct_names
+from optcontract.files.tables.numbers import Numbers
 
 #: One ``NAME=NUMBER``. A name may itself hold commas and equals signs.
 _PAIR = re.compile(r"\s*([^\n]+?)\s*=\s*([+-]?[\d./]+(?:[eE][+-]?\d+)?)\s*(?:[,;]|$)")
@@ -24,33 +31,41 @@ class Amounts(NamedTuple):
     rewards: dict[str, Fraction]
 
 
-def read_amounts(costs: Any, rewards: Any, decimal: str | None) -> Amounts:
+def read_amounts(costs: Any, rewards: Any, decimal: str | None) -> Reading[Amounts]:
     """Read the arguments `costs` and `rewards`. A file that holds both need be named only once."""
-    from_costs = _read(costs, "costs", decimal)
-    from_rewards = from_costs if _same_file(costs, rewards) else _read(rewards, "rewards", decimal)
-    for field, source, found in (("costs", costs, from_costs), ("rewards", rewards, from_rewards)):
-        if source is not None and not getattr(found, field):
-            word = field.removesuffix("s")
-            raise InputError(f"{field}: {source} has none. Give it a column headed {word!r}.")
-    return Amounts(
+    from_costs, notes = _read(costs, "costs", decimal)
+    if _is_path(costs) and _is_path(rewards) and costs == rewards:
+        from_rewards = from_costs
+    else:
+        from_rewards, more_notes = _read(rewards, "rewards", decimal)
+        notes = notes + more_notes
+    if costs is not None and not from_costs.costs:
+        raise InputError(f"costs: {costs} has none. Give it a column headed 'cost'.")
+    if rewards is not None and not from_rewards.rewards:
+        raise InputError(f"rewards: {rewards} has none. Give it a column headed 'reward'.")
+    amounts = Amounts(
         from_costs.costs or from_rewards.costs, from_rewards.rewards or from_costs.rewards
     )
+    return Reading(amounts, notes)
 
 
-def _same_file(first: Any, second: Any) -> bool:
-    paths = isinstance(first, str | os.PathLike) and isinstance(second, str | os.PathLike)
-    return paths and first == second and "=" not in str(first)
+def _is_path(source: Any) -> bool:
+    if isinstance(source, str):
+        return "=" not in source or storage.exists(source)
+    return isinstance(source, os.PathLike)
 
 
-def _read(source: Any, field: str, decimal: str | None) -> Amounts:
+def _read(source: Any, field: str, decimal: str | None) -> Reading[Amounts]:
     if source is None:
-        return Amounts({}, {})
-    if isinstance(source, str) and "=" in source and not storage.exists(source):
-        source = _pairs(source, field)
-    if isinstance(source, str | os.PathLike):
+        return Reading(Amounts({}, {}), [])
+    if _is_path(source):
+        if not storage.exists(source):
+            raise InputError(
+                f"{field}: {brief(source)} is no file. Check the path, or write it like 'a=0,b=2'."
+            )
         return _from_file(source, decimal)
-    amounts = by_name(source, field)
-    return Amounts(amounts, {}) if field == "costs" else Amounts({}, amounts)
+    amounts = by_name(_pairs(source, field) if isinstance(source, str) else source, field)
+    return Reading(Amounts(amounts, {}) if field == "costs" else Amounts({}, amounts), [])
 
 
 def by_name(source: Any, field: str) -> dict[str, Fraction]:
@@ -82,45 +97,96 @@ def _pairs(text: str, field: str) -> Mapping[str, str]:
     return pairs
 
 
-def _from_file(path: storage.PathLike, decimal: str | None) -> Amounts:
-    if storage.exists(path) and storage.holds_json(path):
-        data = storage.read_json(path)
-        with naming(path):
-            problem = Problem.from_dict(data)
-        return Amounts(
-            dict(zip(problem.actions, problem.exact.costs, strict=True)),
-            dict(zip(problem.outcomes, problem.exact.rewards, strict=True)),
-        )
-    table = read_table(path, decimal)
+def _from_file(path: storage.PathLike, decimal: str | None) -> Reading[Amounts]:
+    content = storage.read_bytes(path)
+    if not storage.holds_json(path, content):
+        return read_file(content, path, _AmountsReader(decimal))
+    data = storage.parse_json(content, path)
     with naming(path):
-        return _from_table(table)
+        problem = Problem.from_dict(data)
+    costs = dict(zip(problem.actions, problem.exact.costs, strict=True))
+    rewards = dict(zip(problem.outcomes, problem.exact.rewards, strict=True))
+    return Reading(Amounts(costs, rewards), [])
 
 
-def _from_table(table: Table) -> Amounts:
-    """Read columns headed cost and reward, or the margins of a problem table."""
-    header, body = table.split(
-        lambda words: any(is_heading(word, "cost|reward") for word in words),
-        "Start the table with: name, cost, reward.",
-    )
-    words = header.keywords()
-    table.holds_numbers(body, list(range(1, len(words))))
-    found: dict[str, dict[str, Fraction]] = {"cost": {}, "reward": {}}
-    for kind, amounts in found.items():
-        column = next((c for c, word in enumerate(words) if is_heading(word, kind)), None)
-        if column is None:
-            continue
-        name = next((c for c, word in enumerate(words) if is_heading(word, _OWNERS[kind])), 0)
-        for row in body:
-            if is_heading(keyword(row.text(name)), "reward"):
-                for c in range(len(row.cells)):
-                    if c not in (name, column) and row.text(c) and header.text(c):
-                        _add(found["reward"], header.text(c), table, row, c)
-            elif row.text(column):
-                _add(amounts, row.text(name), table, row, column)
-    return Amounts(found["cost"], found["reward"])
+@dataclass(frozen=True)
+class _AmountsReader:
+    """Reads columns headed cost and reward, or the margins of a problem table."""
+
+    decimal: str | None
+
+    sheet_flag = "a file of its own"
+    has_columns = True
+
+    def locate(self, table: Table) -> Header:
+        for row in table.top:
+            header = Header.at(table, row)
+            if header.find("cost|reward") and len(table.columns_in(row)) > 1:
+                return with_units(table, header)
+        raise NoTableError("has no header row. Start the table with: name, cost, reward.")
+
+    def limit(self, preview: Table) -> grid.Limit:
+        return grid.ANY_TABLE
+
+    def read(self, account: Account) -> Amounts:
+        header = self.locate(account.table)
+        costs = self._column(account, header, "cost")
+        rewards = self._column(account, header, "reward") or self._reward_row(account, header)
+        return Amounts(costs, rewards)
+
+    def _column(self, account: Account, header: Header, kind: str) -> dict[str, Fraction]:
+        table = account.table
+        if not (columns := header.find(kind)[:1]):
+            return {}
+        owner = _owner(table, header, kind, columns[0])
+        rows = [
+            row
+            for row in table.below(header.last).tolist()
+            if not is_missing(table.cells[row, columns[0]])
+            and not is_heading(keyword(table.text(row, owner)), "reward")
+        ]
+        labels = summaries.find_labels(table, rows, [owner])
+        totals = [rows[place] for place, label in labels.items() if label.sure]
+        account.skip_rows(totals, "left out as a summary, by its label.", warning=True)
+        rows = [row for row in rows if row not in totals]
+
+        numbers = Numbers(table, rows, columns, self.decimal)
+        numbers.check(account)
+        if kind == "cost":
+            numbers.refuse_negative()
+        account.use([*header.rows, *rows], [owner, *columns])
+        names = distinct_names(table, [(row, owner) for row in rows])
+        return dict(zip(names, numbers.exact()[:, 0], strict=True))
+
+    def _reward_row(self, account: Account, header: Header) -> dict[str, Fraction]:
+        table = account.table
+        cost = header.find("cost|reward")[0]
+        owner = _owner(table, header, "cost", cost)
+        body = table.below(header.last).tolist()
+        rows = [row for row in body if is_heading(keyword(table.text(row, owner)), "reward")][:1]
+        if not rows:
+            return {}
+        columns = [c for c in table.columns_in(rows[0]) if c not in (owner, cost)]
+        columns = [
+            c for c in columns if header.names[c] and not is_missing(table.cells[rows[0], c])
+        ]
+        numbers = Numbers(table, rows, columns, self.decimal)
+        numbers.check(account)
+        account.use([*header.rows, *rows], [owner, *columns])
+        if any(account.has_left(body, column) for column in columns):
+            account.note("", "only its costs and rewards were used.")
+        account.ignore([*header.rows, *body], [cost, *columns, *header.find("trial")])
+        names = distinct_names(table, [(header.last, column) for column in columns])
+        return dict(zip(names, numbers.exact()[0], strict=True))
 
 
-def _add(amounts: dict[str, Fraction], name: str, table: Table, row: Row, column: int) -> None:
-    if not name or name in amounts:
-        raise InputError(f"{row.address(column)}: has no name of its own. Give it one.")
-    amounts[name] = numeric.exact(table.number(row, column), row.address(column))
+def _owner(table: Table, header: Header, kind: str, column: int) -> int:
+    """Return the column that names what the costs or the rewards belong to."""
+    named = header.find(_OWNERS[kind]) or header.find("name")
+    if named:
+        return named[0]
+    # Otherwise it is the nearest column on the left that holds no amounts itself.
+    others = [c for c in range(table.width) if c not in header.find("cost|reward")]
+    if not others:
+        raise InputError("has no column of names. Start the table with: name, cost, reward.")
+    return max((c for c in others if c < column), default=others[0])

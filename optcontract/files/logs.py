@@ -1,26 +1,82 @@
 """Logs of past offers and their outcomes."""
 
 import re
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from optcontract import numeric, storage
+import numpy as np
+from numpy.typing import NDArray
+
+from optcontract import storage
 from optcontract.core.agent import WALK_AWAY
-from optcontract.core.problem import Problem, check_problem
-from optcontract.errors import InputError, brief, naming, suggest
-from optcontract.files.cells import COUNTS, is_heading, keyword
-from optcontract.files.tables import Row, read_table
+from optcontract.core.problem import Problem, check_payment, check_problem
+from optcontract.display import counted
+from optcontract.errors import InputError, warn
+from optcontract.files import records
+from optcontract.files.tables import grid, summaries
+from optcontract.files.tables.account import Account, Note, listed_rows
+from optcontract.files.tables.cells import keyword
+from optcontract.files.tables.choosing import read_file
+from optcontract.files.tables.grid import NoTableError, Table, area
+from optcontract.files.tables.headers import (
+    Header,
+    explain_other_columns,
+    headers_around,
+    is_heading,
+    with_units,
+)
+from optcontract.files.tables.names import UNKNOWN, Names
+from optcontract.files.tables.numbers import Numbers
 
 _DECLINED = (WALK_AWAY, "walks away", "walked away", "walk away", "declined")
+_INSIST = "give --log-count-column"
+_OTHER_COLUMN = f"If it says how often each row occurred, name it 'count' or {_INSIST}."
+_PAY = r"(pay|payment|payout|bonus)s?"
+_PREFIXED = re.compile(rf"{_PAY}[:.]?(?: if| for| on)?[ .](?P<name>.+)")
+_SUFFIXED = re.compile(rf"(?P<name>.+)[ .]{_PAY}")
+_WITH_UNIT = re.compile(r"(?P<name>.+?) ?(?P<unit>[(\[][^(\[]*[)\]]|[$€£¥]| usd| eur| gbp)")
+_SCALED = re.compile(r"000|\b(k|m|thousands?|millions?|cents?)\b|%")
 
 
 class Observation(NamedTuple):
-    """A row of a log: `payments` led to `outcome` (None for walking away) so many `times`."""
+    """A row of a log.
+
+    Attributes
+    ----------
+    payments
+        The contract that was offered, as a fraction for each outcome.
+    outcome
+        The position of the outcome that followed, or None if the agent walked away.
+    times
+        How often that happened.
+    row
+        The row's number in the file, as a spreadsheet shows it.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> oc.Observation(payments=(0, 600), outcome=1, times=24, row=2).times
+    24
+    """
 
     payments: tuple[Fraction, ...]
     outcome: int | None
     times: int
     row: int
+
+
+class Log(NamedTuple):
+    """A log's `observations`, the offers still `pending`, and `notes` on its other cells."""
+
+    observations: list[Observation]
+    pending: list[Observation]
+    notes: list[Note]
+
+    @property
+    def open_offers(self) -> int:
+        """The number of offers whose outcome is not known yet."""
+        return sum(offer.times for offer in self.pending)
 
 
 def read_log(
@@ -29,62 +85,201 @@ def read_log(
     *,
     decimal: str | None = None,
     sheet: str | None = None,
+    count_column: str | None = None,
 ) -> list[Observation]:
-    """Read a table with the column `outcome`, and a column of payments named after each outcome.
+    r"""Read a table of the contracts that were offered, and of what came of each.
 
-    An optional column `count` repeats a row. Other columns, such as dates, are ignored.
+    Parameters
+    ----------
+    path
+        A table with a column of payments named after each outcome, and the column `outcome`.
+        ``"-"`` is standard input. The outcome `declined` means walking away. An empty one means
+        that the offer is still open, and its row is left out with a warning.
+    problem
+        Gives the names of the outcomes, and says which payments are allowed.
+    decimal
+        "." or ",", for a table whose numbers do not show which is the decimal mark.
+    sheet
+        The sheet's name, for a workbook in which several hold a log.
+    count_column
+        The header or the letter of a column that repeats rows. By default, one headed `count`.
+
+    Returns
+    -------
+    list of Observation
+        In the order of the file.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> with open("log.csv", "w") as file:
+    ...     print("bug ships,clean release,outcome", "0,250,clean release", sep="\n", file=file)
+    >>> oc.read_log("log.csv", oc.load("models/code_review.json"))
+    [Observation(payments=(Fraction(0, 1), Fraction(250, 1)), outcome=1, times=1, row=2)]
     """
+    log = read_offers(path, problem, decimal=decimal, sheet=sheet, count_column=count_column)
+    if log.pending:
+        where = listed_rows([offer.row - 1 for offer in log.pending])
+        count = counted(log.open_offers, "open offer")
+        warn(f"{path}: {where}: no outcome yet, so the log leaves out {count}.")
+    return log.observations
+
+
+def read_offers(
+    path: storage.PathLike,
+    problem: Problem,
+    *,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    count_column: str | None = None,
+) -> Log:
+    """Do as `read_log`, and return the open offers in place of a warning."""
     check_problem(problem)
-    table, names = read_table(path, decimal, sheet), problem.outcomes
-    hint = f"Start the log with: {', '.join(names)}, outcome."
-    with naming(path):
-        header, body = table.split(lambda words: "outcome" in words and len(words) > 1, hint)
-        columns = [_payment_column(header, name, hint) for name in names]
-        words = ["" if c in columns else word for c, word in enumerate(header.keywords())]
-        counts = [c for c, word in enumerate(words) if is_heading(word, COUNTS)]
-        if words.count("outcome") != 1 or len(counts) > 1:
-            raise InputError(
-                f"row {header.number}: needs one 'outcome' column and at most one 'count'. {hint}"
-            )
-        table.holds_numbers(body, columns)
-        observations = []
-        contracts: dict[tuple[object, ...], tuple[Fraction, ...]] = {}
-        for row in body:
-            key = tuple(table.number(row, column) for column in columns)
-            if key not in contracts:
-                cells = zip(key, map(row.address, columns), strict=True)
-                contracts[key] = tuple(numeric.exact(*cell, signed=False) for cell in cells)
-            times = table.number(row, counts[0]) if counts else 1
-            if not 0 <= times <= 10**15 or times % 1:
-                raise InputError(f"{row.address(counts[0])}: is no count. Use 0, 1, 2...")
-            outcome = _outcome(row, words.index("outcome"), names)
-            if times:
-                observations.append(Observation(contracts[key], outcome, int(times), row.number))
-    return observations
+    reader = _LogReader(problem, decimal, count_column)
+    if isinstance(path, str) and path == "-":
+        log, notes = read_file(storage.read_input(), "standard input", reader, sheet)
+    else:
+        log, notes = read_file(storage.read_bytes(path), path, reader, sheet)
+    return log._replace(notes=notes)
 
 
-def _payment_column(header: Row, name: str, hint: str) -> int:
-    columns, words = range(len(header.cells)), header.keywords()
-    prefixed = re.compile(rf"pay(ment)?:?( if| for)? {re.escape(keyword(name))}")
-    found = (
-        [c for c in columns if prefixed.fullmatch(words[c])]
-        or [c for c in columns if header.text(c) == name]
-        or [c for c in columns if words[c] == keyword(name)]
-    )
-    if len(found) != 1:
-        raise InputError(f"row {header.number}: has {len(found)} columns for {name!r}. {hint}")
-    return found[0]
+class _Layout(NamedTuple):
+    header: Header
+    payments: list[int]
+    outcome: int
 
 
-def _outcome(row: Row, column: int, names: tuple[str, ...]) -> int | None:
-    text = row.text(column)
-    if text in names:
-        return names.index(text)
-    matches = [o for o, name in enumerate(names) if keyword(name) == keyword(text)]
-    if len(matches) == 1:
-        return matches[0]
-    if keyword(text) in _DECLINED:
-        return None
-    raise InputError(
-        f"{row.address(column)}: {brief(text)} is not an outcome. {suggest(text, names)}"
-    )
+@dataclass(frozen=True)
+class _LogReader:
+    problem: Problem
+    decimal: str | None
+    count_column: str | None
+
+    sheet_flag = "--log-sheet"
+    has_columns = True
+
+    def locate(self, table: Table) -> _Layout:
+        hint = f"Start the log with: {', '.join(self.problem.outcomes[:12])}, outcome."
+        faults = []
+        for row in table.top:
+            if any(is_heading(keyword(text), "outcome") for text in table.texts(row)):
+                for header in headers_around(table, row):
+                    try:
+                        return self._layout(table, with_units(table, header))
+                    except InputError as error:
+                        if len(table.columns_in(row)) > 1:
+                            faults.append(f"row {row + 1}: {error}")
+        raise NoTableError(f"{faults[0] if faults else 'has no header row'}. {hint}")
+
+    def _layout(self, table: Table, header: Header) -> _Layout:
+        payments = _payment_columns(header, self.problem.outcomes)
+        outcome = [c for c in header.find("outcome") if c not in payments]
+        outcome = [c for c in outcome if header.words[c] == "outcome"] or outcome
+        if len(outcome) != 1:
+            raise InputError("needs one 'outcome' column")
+        return _Layout(header, payments, outcome[0])
+
+    def limit(self, preview: Table) -> grid.Limit:
+        return grid.ANY_TABLE
+
+    def read(self, account: Account) -> Log:
+        table = account.table
+        header, payments, column = self.locate(table)
+        names = Names(self.problem.outcomes)
+        _doubt_units(account, header, payments, names)
+        rows = records.body(account, header, [*payments, column])
+        outcomes = names.in_column(table, rows, column)
+
+        declined = records.says(table, rows, column, outcomes == UNKNOWN, _DECLINED)
+        unnamed = (outcomes == UNKNOWN) & ~declined
+        kept = ~records.skip_non_records(account, header, rows, unnamed, [*payments, column])
+        # A row with neither an outcome nor a payment only holds a date or a name for later use.
+        unused = kept & unnamed & ~table.filled[area(rows, [*payments, column])].any(axis=1)
+        account.skip_rows(rows[unused], "ignored, as it holds no offer.", warning=False)
+        kept &= ~unused
+        is_open = records.is_open(table, rows, column, unnamed & kept)
+        if (wrong := unnamed & kept & ~is_open).any():
+            raise names.refuse(table, rows[wrong][0], column, "outcome")
+
+        rows = rows[kept]
+        contracts = self._contracts(account, rows, payments)
+        account.use(rows, [column])
+        used = [*payments, column]
+        times = records.times(account, header, rows, used, self.decimal, self.count_column, _INSIST)
+        explain_other_columns(account, header, rows, [*used, *times.columns], _OTHER_COLUMN)
+
+        results = [None if o == UNKNOWN else o for o in outcomes[kept].tolist()]
+        offers = map(Observation, contracts, results, times.counts, (rows + 1).tolist())
+        log = Log([], [], [])
+        for offer, waits in zip(offers, is_open[kept].tolist(), strict=True):
+            if offer.times:
+                (log.pending if waits else log.observations).append(offer)
+        return log
+
+    def _contracts(
+        self, account: Account, rows: NDArray[np.intp], columns: list[int]
+    ) -> list[tuple[Fraction, ...]]:
+        numbers = Numbers(account.table, rows, columns, self.decimal)
+        numbers.check(account)
+        if not len(rows):
+            return []
+        is_long = len(rows) > summaries.FEWEST_SUMMED and numbers.values[-1].any()
+        if is_long and summaries.of_last_row(numbers.values, {}) == "sum":
+            text = "its payments are the sums of those above. If it is a total, delete it."
+            account.warn(listed_rows(rows[-1:]), text)
+        exact = numbers.exact()
+        # Whatever rules out a payment rules out all lower ones, so the lowest speaks for all.
+        lowest = np.unravel_index(np.argmin(numbers.values), exact.shape)
+        check_payment(self.problem, exact[lowest], numbers.address(*map(int, lowest)))
+        # Equal cells of one column share a fraction, so equal contracts can share a tuple.
+        shared: dict[tuple[int, ...], tuple[Fraction, ...]] = {}
+        return [shared.setdefault(tuple(map(id, row)), tuple(row)) for row in exact.tolist()]
+
+
+def _payment_columns(header: Header, outcomes: tuple[str, ...]) -> list[int]:
+    """Return each outcome's column. A header such as "pay pass" goes before a plain "pass"."""
+    names = Names(outcomes)
+
+    def prefixed(text: str) -> int:
+        match = _PREFIXED.fullmatch(keyword(text))
+        is_a_name = text in outcomes
+        return names.find_header(match["name"]) if match and not is_a_name else UNKNOWN
+
+    def exactly(text: str) -> int:
+        return outcomes.index(text) if text in outcomes else UNKNOWN
+
+    def decorated(text: str) -> int:
+        word = keyword(text)
+        if unit := _WITH_UNIT.fullmatch(word):
+            word = unit["name"]
+        match = _PREFIXED.fullmatch(word) or _SUFFIXED.fullmatch(word)
+        found = names.find_header(word)
+        return names.find_header(match["name"]) if match and found == UNKNOWN else found
+
+    columns: dict[int, list[int]] = {}
+    for reading in (prefixed, exactly, names.find_header, decorated):
+        taken = {column for found in columns.values() for column in found}
+        found: dict[int, list[int]] = {}
+        for column, text in enumerate(header.names):
+            if text and column not in taken:
+                found.setdefault(reading(text), []).append(column)
+        found.pop(UNKNOWN, None)
+        columns = found | columns
+    for outcome, name in enumerate(outcomes):
+        if len(columns.get(outcome, [])) != 1:
+            raise InputError(f"has {len(columns.get(outcome, []))} columns for {name!r}")
+    return [columns[outcome][0] for outcome in range(len(outcomes))]
+
+
+def _doubt_units(account: Account, header: Header, payments: list[int], names: Names) -> None:
+    """Warn of units that are not plain money, or that differ, since nothing is converted."""
+    units = {}
+    for column in payments:
+        match = _WITH_UNIT.fullmatch(header.words[column])
+        if match and names.find(header.names[column]) == UNKNOWN:
+            units[column] = match["unit"].strip(" ()[]")
+    for column, unit in units.items():
+        if _SCALED.search(unit) or unit != next(iter(units.values())):
+            text = "was read as written, and not converted. Use the units of the rewards."
+            account.warn(header.title(column), text)
+            return

@@ -3,22 +3,33 @@
 import os
 from collections import Counter
 from collections.abc import Mapping
-from fractions import Fraction
+from dataclasses import dataclass
 from typing import Any
 
 from optcontract import numeric, storage
+from optcontract.core import fields
 from optcontract.core.problem import Problem, index_of
 from optcontract.errors import InputError, brief, naming
+from optcontract.files import frames
 from optcontract.files.amounts import Amounts, by_name, read_amounts
-from optcontract.files.cells import is_heading, keyword, read_number
-from optcontract.files.frequencies import ActionRow, read_frequencies
-from optcontract.files.jobs import counted, from_jobs
-from optcontract.files.tables import Row, Table, read_table
-from optcontract.files.types import read_types
+from optcontract.files.frequencies import SIZE_LIMITS
+from optcontract.files.jobs import JobLayout, counted, locate_jobs, read_jobs
+from optcontract.files.matrix import MatrixReader
+from optcontract.files.matrix_layout import LAYOUT, MatrixLayout, has_reward_row, locate_matrix
+from optcontract.files.tables import grid
+from optcontract.files.tables.account import Account
+from optcontract.files.tables.choosing import Reading, check_decimal, read_file, read_table
+from optcontract.files.tables.grid import Limit, NoTableError, Table
+from optcontract.files.tables.names import UNKNOWN, Names
+from optcontract.files.types import TypesReader, types_with_notes
 from optcontract.numeric import Number
 
-_LAYOUT = "Start the table with: action, cost, and a column for each outcome."
-_JOBS = "For a table of jobs, give --costs and --rewards."
+_MAX_RECORDS = 10**8
+#: The most probabilities, with room for the names, costs and notes around them.
+_MATRIX_LIMIT = Limit(
+    fields.MAX_CELLS + 10 * (fields.MAX_ACTIONS + fields.MAX_OUTCOMES),
+    f"has too many cells. {SIZE_LIMITS}",
+)
 
 
 def load(
@@ -32,6 +43,9 @@ def load(
     trials: Any = None,
     outside_option: Any = None,
     utility: Any = None,
+    types_sheet: str | None = None,
+    type_column: str | None = None,
+    count_column: str | None = None,
 ) -> Problem:
     """Read a problem from a JSON file, or from a table in a text file or a workbook.
 
@@ -46,12 +60,16 @@ def load(
     decimal
         "." or ",", for a table whose numbers do not show which is the decimal mark.
     sheet
-        The sheet's name, for a workbook with several.
+        The sheet's name, for a workbook in which several hold a problem.
     costs, rewards
         For a table of jobs, each action's cost and each outcome's reward: a mapping by name, text
         such as ``"skim=0,read=2"``, or the path of a table. One table may hold both.
     trials, outside_option, utility
         Replace the file's, as in `Problem`.
+    types_sheet
+        The sheet that holds the types: in the workbook `types`, or else in this one.
+    type_column, count_column
+        For a table of types, as in `read_types`.
 
     Returns
     -------
@@ -64,29 +82,106 @@ def load(
     >>> problem.outcomes
     ('fails audit', 'passes audit', 'flawless')
     """
-    amounts = read_amounts(costs, rewards, decimal)
-    if storage.holds_json(path):
-        data = storage.read_json(path)
+    return problem_with_notes(
+        path,
+        types,
+        decimal=decimal,
+        sheet=sheet,
+        costs=costs,
+        rewards=rewards,
+        types_sheet=types_sheet,
+        type_column=type_column,
+        count_column=count_column,
+        trials=trials,
+        outside_option=outside_option,
+        utility=utility,
+    ).value
+
+
+def problem_with_notes(
+    path: storage.PathLike,
+    types: Any = None,
+    *,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    costs: Any = None,
+    rewards: Any = None,
+    types_sheet: str | None = None,
+    type_column: str | None = None,
+    count_column: str | None = None,
+    **replacements: Any,
+) -> Reading[Problem]:
+    """Do as `load`, and also return what became of each cell that is not in the problem."""
+    changes = {key: value for key, value in replacements.items() if value is not None}
+    check_decimal(decimal)
+    amounts, notes = read_amounts(costs, rewards, decimal)
+    content = storage.read_bytes(path)
+    if storage.holds_json(path, content):
+        data = storage.parse_json(content, path)
         with naming(path):
             if any(amounts):
-                raise InputError("has its own costs and rewards. Leave those options out.")
+                raise InputError("has its own costs and rewards. Leave out --costs and --rewards.")
             problem = Problem.from_dict(data)
     else:
-        table = read_table(path, decimal, sheet)
-        with naming(path):
-            if any(amounts) and not all(amounts):
-                raise InputError("a table of jobs needs both --costs and --rewards. Add the other.")
-            problem = from_jobs(table, amounts) if all(amounts) else _from_table(table, trials)
-    given = {"trials": trials, "outside_option": outside_option, "utility": utility}
-    changes = {key: value for key, value in given.items() if value is not None}
-    return with_types(problem.replace(**changes) if changes else problem, types, decimal)
+        reader = _ProblemReader(amounts, decimal, has_trials="trials" in changes)
+        problem, own_notes = read_file(content, path, reader, sheet)
+        notes = own_notes + notes
+
+    if types is None and types_sheet is not None:
+        types = path
+    found = _types(types, TypesReader(decimal, type_column, count_column), types_sheet)
+    if found.value is not None:
+        changes["types"] = found.value
+    return Reading(problem.replace(**changes) if changes else problem, notes + found.notes)
 
 
-def with_types(problem: Problem, types: Any, decimal: str | None = None) -> Problem:
-    """Return the problem with these types, which may be a path or a short form."""
+def _types(types: Any, reader: TypesReader, sheet: str | None = None) -> Reading[Any]:
+    """Read types that are given as a path or a short form, and pass on any others."""
     if isinstance(types, str | os.PathLike):
-        types = read_types(types, decimal=decimal)
-    return problem if types is None else problem.replace(types=types)
+        return types_with_notes(types, reader, sheet)
+    reader.refuse_options(sheet)
+    return Reading(types, [])
+
+
+def _with_types(problem: Problem, types: Any) -> Problem:
+    return problem if types is None else problem.replace(types=_types(types, TypesReader()).value)
+
+
+@dataclass(frozen=True)
+class _ProblemReader:
+    """Reads a table with a row for each action, or else one with a row for each job."""
+
+    amounts: Amounts
+    decimal: str | None = None
+    has_trials: bool = False
+
+    sheet_flag = "--sheet"
+    has_columns = True
+
+    def locate(self, table: Table) -> MatrixLayout | JobLayout:
+        try:
+            matrix = locate_matrix(table, self.amounts)
+        except NoTableError as error:
+            try:
+                return locate_jobs(table, self.amounts)
+            except NoTableError:
+                if all(self.amounts):
+                    raise
+                hint = "For a table of jobs, give --costs and --rewards."
+                raise NoTableError(f"{error} {hint}") from None
+        # Jobs may come with their costs, in a table headed action, outcome, cost, reward.
+        if matrix.header.find("outcome") and not has_reward_row(table, matrix):
+            return locate_jobs(table, self.amounts)
+        return matrix
+
+    def limit(self, preview: Table) -> Limit:
+        return _MATRIX_LIMIT if isinstance(self.locate(preview), MatrixLayout) else grid.ANY_TABLE
+
+    def read(self, account: Account) -> Problem:
+        layout = self.locate(account.table)
+        if isinstance(layout, JobLayout):
+            return read_jobs(account, layout, self.amounts, self.decimal)
+        return MatrixReader(account, layout, self.amounts, self.decimal).problem(self.has_trials)
 
 
 def from_frame(frame: Any, types: Any = None) -> Problem:
@@ -113,12 +208,9 @@ def from_frame(frame: Any, types: Any = None) -> Problem:
     (50, 40)
     """
     if not hasattr(frame, "itertuples"):
-        raise InputError(f"frame: {brief(frame)} is not a data frame. {_LAYOUT}")
-    if not any(is_heading(keyword(str(column)), "action") for column in frame.columns):
-        frame = frame.rename_axis("action").reset_index()
-    cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False)
-    rows = [list(map(str, row)) for row in (frame.columns, *cells)]
-    return with_types(_from_table(Table(rows)), types)
+        raise InputError(f"frame: {brief(frame)} is not a data frame. {LAYOUT}")
+    reader = _ProblemReader(Amounts({}, {}))
+    return _with_types(read_table(frames.as_table(frame), "", reader).value, types)
 
 
 def from_records(
@@ -134,7 +226,8 @@ def from_records(
     Parameters
     ----------
     records
-        ``(action, outcome)`` pairs, or a frame with the columns `action` and `outcome`.
+        ``(action, outcome)`` pairs, or a frame with a column of each. A column `count` repeats
+        a frame's rows.
     rewards, costs
         Each outcome's reward and each action's cost, by the labels that the records use.
     types
@@ -156,92 +249,34 @@ def from_records(
     >>> problem.probabilities.tolist(), problem.trials
     ([[0.5, 0.5], [0.0, 1.0]], (2, 1))
     """
-    if hasattr(records, "columns"):
-        columns = {keyword(str(column)): column for column in records.columns}
-        if not {"action", "outcome"} <= columns.keys():
-            raise InputError(
-                "records: the frame needs the columns action and outcome. Rename them."
-            )
-        records = zip(records[columns["action"]], records[columns["outcome"]], strict=True)
     amounts = Amounts(by_name(costs, "costs"), by_name(rewards, "rewards"))
-    actions = tuple(amounts.costs)
-    outcomes = tuple(amounts.rewards)
+    extra = numeric.exact(smoothing, "smoothing", signed=False)
+    times = None
+    if hasattr(records, "columns"):
+        records, times = frames.as_records(records, amounts)
+
+    actions = _Positions(tuple(amounts.costs))
+    outcomes = _Positions(tuple(amounts.rewards))
     counts: Counter[tuple[int, int]] = Counter()
-    for i, record in enumerate(numeric.as_list(records, "records", 10**8)):
+    for i, record in enumerate(numeric.as_list(records, "records", _MAX_RECORDS)):
         field = f"records[{i}]"
         pair = numeric.as_list(record, field, 2)
         numeric.check_length(pair, field, 2, "action and outcome")
-        counts[index_of(str(pair[0]), actions, field), index_of(str(pair[1]), outcomes, field)] += 1
-    extra = numeric.exact(smoothing, "smoothing", signed=False)
+        place = actions.of(pair[0], field), outcomes.of(pair[1], field)
+        counts[place] += 1 if times is None else times[i]
     with naming("records"):
         problem = counted(counts, amounts, extra)
-    return with_types(problem, types)
+    return _with_types(problem, types)
 
 
-def _from_table(table: Table, trials: Any = None) -> Problem:
-    def find(words: list[str], name: str) -> int | None:
-        return next((i for i, word in enumerate(words) if is_heading(word, name)), None)
+class _Positions:
+    """Looks up the labels in records, where pandas may have turned 1 into 1.0."""
 
-    header, body = table.split(
-        lambda words: None not in (find(words, "action"), find(words, "cost")), f"{_LAYOUT} {_JOBS}"
-    )
-    name, cost = (find(header.keywords(), key) or 0 for key in ("action", "cost"))
-    used = {
-        column for row in [header, *body] for column in range(len(row.cells)) if row.text(column)
-    }
-    rewards = [row for row in body if is_heading(keyword(row.text(name)), "reward")]
-    columns = [c for c in sorted(used - {name, cost}) if not _holds_notes(header, body, rewards, c)]
-    # An outcome that is called "trials" has a reward.
-    unpaid = [c for c in columns if not any(row.text(c) for row in rewards)]
-    sizes = [c for c in unpaid if is_heading(keyword(header.text(c)), "trial")][:1]
-    columns = [c for c in columns if c not in sizes]
-    table.holds_numbers(body, [cost, *columns])
-    if len(rewards) != 1 or not columns:
-        raise InputError(
-            f"has {len(rewards)} rows named 'reward' and {len(columns)} outcomes. "
-            "Give one such row, with each outcome's reward in its column."
-        )
-    if rewards[0].text(cost) not in ("", "0", "-"):
-        raise InputError(f"{rewards[0].address(cost)}: the reward row has no cost. Leave it empty.")
-    rows = [row for row in body if row is not rewards[0]]
-    actions = _names([(row, name) for row in rows])
-    outcomes = _names([(header, column) for column in columns])
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self.names = names
+        self.known = Names(names)
 
-    def number(row: Row, column: int, signed: bool = False) -> Any:
-        return numeric.exact(table.number(row, column), row.address(column), signed=signed)
-
-    lines = []
-    for row, action in zip(rows, actions, strict=True):
-        numbers = [number(row, column) for column in columns]
-        lines.append(ActionRow(action, row, columns, numbers, sum(numbers, Fraction(0))))
-    probabilities, counts = read_frequencies(lines, False, bool(sizes) or trials is not None)
-    if sizes:
-        counts = [number(row, sizes[0]) for row in rows]
-    return Problem(
-        probabilities,
-        [number(rewards[0], column, signed=True) for column in columns],
-        [number(row, cost) for row in rows],
-        actions=actions,
-        outcomes=outcomes,
-        trials=counts,
-    )
-
-
-def _holds_notes(header: Row, body: list[Row], rewards: list[Row], column: int) -> bool:
-    """Tell remarks from an outcome whose cells are broken, which must not vanish unnoticed."""
-    if any(read_number(row.text(column)).values for row in body):
-        return False
-    if is_heading(keyword(header.text(column)), "note|comment|remark|description|source"):
-        return True
-    return any(row.text(column) for row in body) and not any(row.text(column) for row in rewards)
-
-
-def _names(cells: list[tuple[Row, int]]) -> list[str]:
-    names: dict[str, None] = {}
-    for row, column in cells:
-        text = row.text(column)
-        if not text or text in names:
-            fault = f"{brief(text)} appears twice" if text else "is empty"
-            raise InputError(f"{row.address(column)}: {fault}. Give it a name of its own.")
-        names[text] = None
-    return list(names)
+    def of(self, label: Any, field: str) -> int:
+        place = self.known.find(str(label))
+        # `index_of` raises the error, with the nearest name.
+        return index_of(str(label), self.names, field) if place == UNKNOWN else place

@@ -4,10 +4,19 @@ from optcontract.storage.documents import (
     check_nesting,
     check_version,
     holds_json,
+    parse_json,
     read_json,
     write_json,
 )
-from optcontract.storage.text import MAX_BYTES, PathLike, decode, exists, read_bytes, read_text
+from optcontract.storage.text import (
+    MAX_BYTES,
+    PathLike,
+    decode,
+    exists,
+    read_bytes,
+    read_input,
+    read_text,
+)
 from optcontract.storage.writing import atomic, write_text
 
 __all__ = [
@@ -19,7 +28,9 @@ __all__ = [
     "decode",
     "exists",
     "holds_json",
+    "parse_json",
     "read_bytes",
+    "read_input",
     "read_json",
     "read_text",
     "write_json",

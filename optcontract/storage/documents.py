@@ -8,23 +8,32 @@ from typing import Any
 
 from optcontract.errors import InputError, brief, naming
 from optcontract.numeric import MAX_DIGITS
-from optcontract.storage.text import PathLike, read_bytes, read_text
+from optcontract.storage.text import PathLike, decode, read_bytes
 from optcontract.storage.writing import write_text
 
 MAX_NESTING = 64
 
 
-def holds_json(path: PathLike) -> bool:
-    """Tell a JSON file from a table, by its name or else by its first character."""
+def holds_json(path: PathLike, content: bytes | None = None) -> bool:
+    """Tell a JSON file from a table, by its name or else by its first character.
+
+    A caller that has the `content` passes it, since a pipe can be read only once.
+    """
     suffix = Path(path).suffix.lower() if isinstance(path, str | os.PathLike) else ""
     if suffix in (".json", ".csv", ".tsv", ".xlsx"):
         return suffix == ".json"
-    return read_bytes(path)[:1000].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+    content = read_bytes(path) if content is None else content
+    return content[:1000].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
 
 
 def read_json(path: PathLike) -> dict[str, Any]:
     """Return the object in a JSON file. Digits that a float would lose are kept as `Decimal`."""
-    text = read_text(path)
+    return parse_json(read_bytes(path), path)
+
+
+def parse_json(content: bytes, path: PathLike) -> dict[str, Any]:
+    """Do as `read_json`, with the `content` of the file."""
+    text = decode(content, path)
     try:
         with naming(path):
             data = json.loads(

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import sys
 from pathlib import Path
 from typing import TypeAlias
 
@@ -46,6 +47,19 @@ def read_bytes(path: PathLike) -> bytes:
     return content
 
 
+def read_input() -> bytes:
+    """Return all of standard input, or raise `InputError`."""
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("standard input: nothing is piped in. Pipe in a table, or name a file.")
+    if hasattr(sys.stdin, "buffer"):
+        content = sys.stdin.buffer.read(MAX_BYTES + 1)
+    else:
+        content = sys.stdin.read(MAX_BYTES + 1).encode(errors="replace")
+    if len(content) > MAX_BYTES:
+        raise InputError(f"standard input: is larger than {MAX_BYTES >> 20} MiB. Send less.")
+    return content
+
+
 def read_text(path: PathLike) -> str:
     """Return a file's text, in whichever Unicode encoding or Windows code page it was saved."""
     return decode(read_bytes(path), path)
@@ -55,7 +69,9 @@ def decode(content: bytes, path: PathLike) -> str:
     """Return the text of a file's `content`. A guessed code page draws a warning."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:200]:
-        odd, even = content[1:200:2].count(0), content[0:200:2].count(0)
+        # In UTF-16, every other byte of Latin text is zero.
+        odd = content[1:200:2].count(0)
+        even = content[0:200:2].count(0)
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     try:
         return content.decode(encoding or "utf-8").lstrip("\ufeff")

@@ -19,15 +19,6 @@ PAIRS = ["skim,fail"] * 6 + ["skim,pass"] * 2 + ["read,fail"] * 2 + ["read,pass"
 JOBS = "job id,effort,grade\n" + "".join(f"{i},{pair}\n" for i, pair in enumerate(PAIRS))
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text, name="table.csv"):
-        (tmp_path / name).write_text(text)
-        return tmp_path / name
-
-    return write
-
-
 @pytest.mark.parametrize(
     "text",
     [

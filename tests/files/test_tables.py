@@ -2,7 +2,6 @@ import datetime
 from fractions import Fraction
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
@@ -16,25 +15,6 @@ EXPECTED = oc.Problem(
     actions=["skim", "read"],
     outcomes=["lost", "café"],
 )
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(text, encoding="utf-8", name="table.csv"):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return tmp_path / name
-
-    return write
-
-
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    for title, rows in sheets.items():
-        page = book.create_sheet(title)
-        for row in rows:
-            page.append(row)
-    book.save(path)
-    return path
 
 
 @pytest.mark.filterwarnings("ignore:.*was read as")
@@ -56,7 +36,7 @@ def workbook(path, **sheets):
     ids=range(7),
 )
 def test_files_as_people_save_them(file, text, encoding):
-    assert oc.load(file(text, encoding)) == EXPECTED
+    assert oc.load(file(text, encoding=encoding)) == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -78,7 +58,7 @@ def test_files_as_people_save_them(file, text, encoding):
             "cell D2",
         ),
         ("reward", "prize", "'reward'"),
-        ("action", "deed", "header"),
+        ("cost", "effort", "header"),
     ],
 )
 def test_a_fault_names_its_cell(file, old, new, message):
@@ -93,17 +73,17 @@ def test_a_real_ambiguity_is_never_guessed(file):
     assert [oc.load(path, decimal=mark).rewards[1] for mark in ".,"] == [1.5, 1500]
 
 
-def test_workbooks(tmp_path):
+def test_workbooks(workbook):
     rows = [["Title"], [], ["action", "cost", "lost", "café"], ["skim", 0, 0.8, 1 - 0.8]]
     rows += [["read", "1,200.5", 0.125, 0.875], ["reward", None, -1500, 12000]]
-    path = tmp_path / "book.xlsx"
-    assert oc.load(workbook(path, notes=[["read me"]], data=rows)) == EXPECTED
+    path = workbook(notes=[["read me"]], data=rows)
+    assert oc.load(path) == EXPECTED
     with pytest.raises(oc.InputError, match="'old', 'new'"):
-        oc.load(workbook(path, old=rows, new=rows))
+        oc.load(workbook(old=rows, new=rows))
     assert oc.load(path, sheet="new") == EXPECTED
     rows[3][2] = datetime.date(2026, 5, 4)
     with pytest.raises(oc.InputError, match="cell C4"):
-        oc.load(workbook(path, data=rows))
+        oc.load(workbook(data=rows))
     path.write_bytes(path.read_bytes()[:200])
     with pytest.raises(oc.InputError, match="xlsx"):
         oc.load(path)
@@ -135,9 +115,9 @@ def test_files_of_types(file, text):
         ("type\n1\n-2\n", "cell A3"),
         ("", "no numbers"),
         ("type,hourly rate\n1,40\n", "which column"),
-        ("id,pay\n1,$40/h\n", "which column"),
+        ("id,pay\n1,$40/h\n", "cell B2"),
         ("name,rate\nA,10\nname,rate\nB,20\n", "cell B3"),
-        ("name,rate\nA,10\nB,20\nTotal,30\n", "row 4: is a summary"),
+        ("name,rate\nA,10\nB,20\nAverage,17\n", "row 4: is a summary"),
         ("pay\n$10/h\n20\n", "cell A2"),
     ],
 )

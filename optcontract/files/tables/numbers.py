@@ -1,0 +1,214 @@
+"""The numbers in a table's data, read under the one decimal mark that fits them."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optcontract.errors import InputError, brief
+from optcontract.files.tables.account import Account, listed_cells
+from optcontract.files.tables.cells import (
+    DASHES,
+    UNSAVED,
+    UNSAVED_FAULT,
+    Spelling,
+    is_missing,
+    spell,
+)
+from optcontract.files.tables.grid import Positions, Table, address, area
+from optcontract.files.tables.patterns import Patterns
+from optcontract.numeric import MAX_MAGNITUDE, Floats
+
+#: Beyond this a float cannot tell a whole number from a fraction.
+_MOST_TIMES = 10**15
+
+
+class Numbers:
+    """The cells in some rows and columns, as numbers.
+
+    A cell that is no number is NaN in `values`. It is an error only once `check` finds it in a row
+    that the reader has kept, since summaries and footnotes may hold anything.
+
+    Attributes
+    ----------
+    rows, columns
+        The cells' places in the table.
+    values, missing, dashes
+        For each cell its value, whether it is empty or NA, and whether it is a dash, which is 0.
+    """
+
+    def __init__(
+        self, table: Table, rows: Positions, columns: Positions, decimal: str | None
+    ) -> None:
+        self.table = table
+        self.rows = np.asarray(rows, dtype=np.intp)
+        self.columns = np.asarray(columns, dtype=np.intp)
+        cells = table.cells[area(self.rows, self.columns)]
+        self._found = Patterns(cells.ravel())
+        self._places = np.arange(cells.size).reshape(cells.shape)
+
+        patterns = self._found.patterns
+        self._spellings = {code: spell(patterns[code]) for code in self._found.numeric()}
+        spellings = self._spellings.values()
+        self._decimal = decimal
+        self._currency = next((s.currency for s in spellings if s.currency), "")
+        self._marks_shown = {mark for s in spellings if len(s.plain) == 1 for mark in s.plain}
+
+        plain = {code: self._choose(s, patterns[code]) for code, s in self._spellings.items()}
+        plain |= {code: "0" for code, pattern in enumerate(patterns) if pattern in DASHES}
+        self._plain = {code: text for code, text in plain.items() if text}
+        self.values = self._floats().reshape(cells.shape)
+        self.missing = self._where(is_missing)
+        self.dashes = self._where(DASHES.__contains__)
+
+    def _choose(self, spelling: Spelling, pattern: str) -> str | None:
+        """Return a pattern's plain text, or None if no single reading fits the file."""
+        plain = spelling.plain
+        if spelling.currency not in ("", self._currency):
+            return None
+        if self._decimal:
+            return plain.get(self._decimal)
+        if len(set(plain.values())) <= 1:
+            return next(iter(plain.values()), None)
+        if len(self._marks_shown) == 1:
+            return plain[next(iter(self._marks_shown))]
+        # Only files with semicolons come from places where a point groups thousands.
+        if not self._marks_shown and "." in pattern and self.table.separator != ";":
+            return plain["."]
+        return None
+
+    def _floats(self) -> Floats:
+        values = np.full(self._places.size, np.nan)
+        with np.errstate(all="ignore"):
+            for template, places, texts in self._found.rewritten(self._plain):
+                if "/" in template:
+                    top, _, bottom = np.char.partition(texts, b"/").T
+                    values[places] = top.astype(float) / bottom.astype(float)
+                else:
+                    values[places] = texts.astype(float)
+            return np.where(np.abs(values) <= MAX_MAGNITUDE, values + 0.0, np.nan)
+
+    def _where(self, test: Callable[[str], bool]) -> NDArray[np.bool_]:
+        by_code = np.array(list(map(test, self._found.patterns)), dtype=bool)
+        return by_code[self._found.codes[self._places]]
+
+    def keep(self, kept: NDArray[np.bool_]) -> None:
+        """Narrow the rows to those that are marked."""
+        self.rows = self.rows[kept]
+        self._places = self._places[kept]
+        self.values = self.values[kept]
+        self.missing = self.missing[kept]
+        self.dashes = self.dashes[kept]
+
+    def excuse(self, row: int, columns: Positions) -> None:
+        """Take some entries for 0, whatever they hold, since the reader has no use for them."""
+        self.values[row, columns] = 0
+        self.dashes[row, columns] = False
+
+    def check(self, account: Account) -> None:
+        """Refuse the first cell that is no number, and claim the cells as used."""
+        if len(faults := np.argwhere(np.isnan(self.values))):
+            row, column = faults[0]
+            raise InputError(f"{self.address(row, column)}: {self._fault(row, column)}")
+        if self.dashes.any():
+            rows, columns = np.nonzero(self.dashes)
+            where = listed_cells(self.rows[rows], self.columns[columns])
+            account.warn(where, "a dash was read as 0. Write 0 to say so.")
+        if len(self._marks_shown) > 1 and not self._decimal:
+            self._warn_of_both_marks(account)
+        account.use(self.rows, self.columns)
+
+    def _warn_of_both_marks(self, account: Account) -> None:
+        def first(mark: str) -> list[str]:
+            cells = np.argwhere(self._where(lambda pattern: list(spell(pattern).plain) == [mark]))
+            return [self.address(*cell) for cell in cells[:1]]
+
+        if (point := first(".")) and (comma := first(",")):
+            text = f"was read with a decimal comma, but {point[0]} with a point. Check both."
+            account.warn(comma[0], text)
+
+    def refuse(self, wrong: NDArray[np.bool_], text: str) -> None:
+        """Raise an error for the first cell that is marked as `wrong`."""
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
+            raise InputError(f"{self.address(row, column)}: {self._quoted(row, column)} {text}")
+
+    def refuse_negative(self) -> None:
+        """Raise an error for the first number below 0."""
+        self.refuse(self.values < 0, "is negative. Use a number of at least 0.")
+
+    def address(self, row: int, column: int) -> str:
+        """Return how messages refer to an entry of `values`."""
+        return address(self.rows[row], self.columns[column])
+
+    def _quoted(self, row: int, column: int) -> str:
+        return brief(self.table.text(self.rows[row], self.columns[column]))
+
+    def _fault(self, row: int, column: int) -> str:
+        cell = self.table.cells[self.rows[row], self.columns[column]]
+        quoted = self._quoted(row, column)
+        plain, currency = spell(cell)
+        if cell == UNSAVED:
+            return UNSAVED_FAULT
+        if not plain:
+            what = f"{quoted} is not a number" if cell else "is empty"
+            return f"{what}. Write one like 0, 0.25, 25% or 1/4."
+        if currency not in ("", self._currency):
+            return (
+                f"is in {currency}, but an earlier cell is in {self._currency}. "
+                "Convert them to one currency."
+            )
+        if self._decimal and self._decimal not in plain:
+            return (
+                f"{quoted} does not use {self._decimal!r} as its decimal mark. "
+                "Retype it, or leave out the decimal option."
+            )
+        if self._found.codes[self._places[row, column]] not in self._plain:
+            point, comma = (float(_fraction(plain[mark])) for mark in ".,")
+            return (
+                f"{quoted} could mean {point:g} or {comma:g}. Name the decimal mark with the "
+                "decimal option (--decimal), or leave out thousands separators."
+            )
+        if "/" in cell and not cell.partition("/")[2].strip("0 "):
+            return f"{quoted} divides by zero. Fix the fraction."
+        return f"{quoted} is beyond 1e100. Use larger units."
+
+    def exact(self) -> NDArray[np.object_]:
+        """Return `values` as the fractions that were written. `check` must have passed."""
+        wanted = np.zeros(len(self._found.codes), dtype=bool)
+        wanted[self._places[self.values != 0]] = True
+        fractions = np.full(len(wanted), Fraction(0), dtype=object)
+        for _, places, texts in self._found.rewritten(self._plain):
+            kept = wanted[places]
+            written = texts[kept].tolist()
+            distinct = {text: _fraction(text.decode()) for text in set(written)}
+            found = map(distinct.__getitem__, written)
+            fractions[places[kept]] = np.fromiter(found, dtype=object, count=len(written))
+        return fractions[self._places]
+
+
+def read_counts(account: Account, rows: Positions, column: int, decimal: str | None) -> list[int]:
+    """Return a column that says how many times each row occurred."""
+    counts = Numbers(account.table, rows, [column], decimal)
+    counts.check(account)
+    values = counts.values
+    wrong = (values < 0) | (values > _MOST_TIMES) | (values % 1 != 0)
+    counts.refuse(wrong, "is no count. Use 0, 1, 2...")
+    refuse_merged(account.table, column)
+    return values[:, 0].astype(np.int64).tolist()
+
+
+def refuse_merged(table: Table, column: int) -> None:
+    """Refuse a count that spans several rows, since it may be meant for each or for all."""
+    if rows := [row for row, c in table.merged if c == column]:
+        raise InputError(
+            f"{address(min(rows), column)}: is merged with the count above. Give each row its own."
+        )
+
+
+def _fraction(plain: str) -> Fraction:
+    top, _, bottom = plain.partition("/")
+    number = Fraction(*Decimal(top).as_integer_ratio())
+    return number / int(bottom) if bottom else number

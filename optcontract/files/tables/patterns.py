@@ -1,0 +1,90 @@
+"""Reading many cells at once, by their patterns.
+
+A cell's *pattern* is its text with every digit replaced by 9, except a 0 that starts a run of
+digits: ``$1,200.05`` becomes ``$9,999.09``. How a cell is spelt depends only on its pattern, and a
+million cells have few patterns. So `spell` reads each pattern once, and NumPy moves the digits.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optcontract.files.tables.cells import ascii_digits, is_number
+
+Cells: TypeAlias = NDArray[np.object_]
+
+#: Cells are handled this many at a time, to bound the memory.
+_SLAB = 2**17
+_ZERO = ord("0")
+_NINE = ord("9")
+#: No currency has so many letters, and no number has any between its digits but the e of 1e9.
+_WORDY = re.compile(rb"[A-Za-z]{4}|\d[^\dA-Za-z]*[A-DF-Za-df-z]\D*\d")
+
+
+class Patterns:
+    """The distinct `patterns` of some cells, and for each cell the `code` of its own."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells = cells
+        self.codes = np.empty(len(cells), dtype=np.int32)
+        known: dict[bytes, int] = {}
+        for start in range(0, len(cells), _SLAB):
+            text = _joined(cells[start : start + _SLAB])
+            is_digit = _is_digit(text)
+            starts_run = is_digit & ~np.append(False, is_digit[:-1])
+            text[is_digit & ~(starts_run & (text == _ZERO))] = _NINE
+            found = text.tobytes().split(b"\0")
+            for pattern in dict.fromkeys(found):
+                known.setdefault(pattern, len(known))
+            self.codes[start : start + _SLAB] = list(map(known.__getitem__, found))
+        self._encoded = list(known)
+        self.patterns = [pattern.decode(errors="replace") for pattern in known]
+
+    def numeric(self) -> list[int]:
+        """Return the codes of the patterns that are numbers."""
+        terse = (code for code, text in enumerate(self._encoded) if not _WORDY.search(text))
+        return [code for code in terse if is_number(self.patterns[code])]
+
+    def rewritten(self, plain: dict[int, str]) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        """Put the cells' digits into the `plain` text that is given for their pattern's code.
+
+        Yields that text, the positions of some cells, and their own plain texts as bytes.
+        """
+        lengths = np.zeros(len(self.patterns), dtype=np.intp)
+        for code, pattern in enumerate(self._encoded):
+            lengths[code] = pattern.count(b"9") + pattern.count(b"0")
+        for start in range(0, len(self.cells), _SLAB):
+            text = _joined(self.cells[start : start + _SLAB])
+            digits = text[_is_digit(text)]
+            codes = self.codes[start : start + _SLAB]
+            first_digits = np.cumsum(lengths[codes]) - lengths[codes]
+
+            order = np.argsort(codes, kind="stable")
+            for group in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+                code = int(codes[group[0]])
+                if code not in plain:
+                    continue
+                template = np.frombuffer(plain[code].encode(), dtype=np.uint8)
+                slots = np.flatnonzero(_is_digit(template))[: lengths[code]]
+                texts = np.tile(template, (len(group), 1))
+                texts[:, slots] = digits[first_digits[group, None] + np.arange(len(slots))]
+                yield plain[code], start + group, texts.view(f"S{len(template)}").ravel()
+
+
+def number_mask(cells: Cells) -> NDArray[np.bool_]:
+    """Return which of the cells are numbers."""
+    found = Patterns(cells.ravel())
+    return np.isin(found.codes, found.numeric()).reshape(cells.shape)
+
+
+def _joined(cells: Cells) -> NDArray[np.uint8]:
+    """Return the cells as one run of bytes, parted by NUL, which no cell holds."""
+    text = ascii_digits("\0".join(cells.tolist()))
+    return np.frombuffer(bytearray(text, "utf-8", "replace"), dtype=np.uint8)
+
+
+def _is_digit(text: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    return (text >= _ZERO) & (text <= _NINE)
