@@ -1,31 +1,35 @@
-"""Solving a model that the user has added constraints to."""
+"""Solving a model that the user has added constraints to.
+
+The user's changes are read as exact rules. A MILP solver proposes who takes what, and each
+proposal is priced in rationals and checked against the agents' real responses. The solver's bound
+stands if its model was well scaled. Otherwise, and on every small problem, an exact search proves
+the bound.
+"""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import numpy as np
 import pyomo.core as pyo
+from gmpy2 import mpq
 
-from optcontract import numeric, tolerances
-from optcontract.constraints.auditing import Audit
-from optcontract.constraints.model import added_constraints, origin_of
-from optcontract.core.problem import agent_of
-from optcontract.core.responses import earnings
+from optcontract import tolerances
+from optcontract.constraints import tuning
+from optcontract.constraints.incumbent import Contract, Incumbent, figure_of
+from optcontract.constraints.origin import Origin, origin_of
+from optcontract.constraints.proposing import Claim, propose
+from optcontract.constraints.proving import Budget, Proof, all_cases, prove
+from optcontract.constraints.reading import Reading, read
+from optcontract.constraints.stating import place
 from optcontract.core.solution import Solution, checked_solution
-from optcontract.errors import InfeasibleError, InputError, SolverError
-from optcontract.milp.formulations.blocks import Model, linear
-from optcontract.milp.formulations.textbook import greatest_welfare
-from optcontract.milp.search.cutting import Priced, solve_price_cut
+from optcontract.errors import InfeasibleError, SolverError, warn
+from optcontract.milp.formulations.blocks import Model
 from optcontract.milp.settings import Settings
-from optcontract.milp.solvers import solve_once
-from optcontract.numeric import Floats, Number
-from optcontract.rational.incentives import Incentives, single_groups
-from optcontract.stopping import OnProgress, Status, Watch
-
-#: Times the scale or the largest cost. A larger big M would drown the solver's tolerances.
-_MOST_RENT = 1e4
-_MARGINS = (0, 1e-12, 1e-10, 3e-8, 1e-6)
+from optcontract.numeric import Number
+from optcontract.rational.incentives import to_fraction
+from optcontract.rational.simplex import Rational
+from optcontract.stopping import OnProgress, Status
 
 
 def solve_model(
@@ -37,18 +41,44 @@ def solve_model(
     solver_options: Mapping[str, Any] | None = None,
     progress: OnProgress | None = None,
 ) -> Solution:
-    """Solve a model from `build_model`, with whatever linear constraints were added to it.
+    """Solve a model from `build_model`, with the linear constraints and variables added to it.
 
-    The constraints are checked against the agents' real best responses to the returned payments,
-    to ten digits, or to the solver's tolerance where they hold variables of your own.
-    The model itself is left as it is.
+    The constraints are checked, to 14 digits, against the agents' real best responses to the
+    returned payments. Afterwards the model's variables hold the solution, and nothing else in it
+    has changed.
+
+    Parameters
+    ----------
+    model
+        Its objective and the formulation's own constraints must be as they were built.
+    gap
+        As in `solve`. If the constraints force a value below that of paying only `min_payment`,
+        the default counts that loss as part of the stake.
+    time_limit, solver, solver_options, progress
+        As in `solve`.
+
+    Returns
+    -------
+    Solution
+        The best contract that meets the constraints, with a bound on all others that do.
 
     Raises
     ------
     InfeasibleError
         If no contract meets the constraints. The message names a set of them that conflict.
+    SolverError
+        If the search stops before it has found a contract, or has shown that there is none.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> import pyomo.environ as pyo
+    >>> model = oc.build_model(oc.load("models/translation.json"))
+    >>> model.budget = pyo.Constraint(expr=model.expected_pay <= 200)
+    >>> solution = oc.solve_model(model)
+    >>> round(solution.value, 2), round(pyo.value(model.expected_pay), 2)
+    (355.43, 160.57)
     """
-    problem = origin_of(model).scaled.problem
     settings = Settings.of(
         gap=gap,
         time_limit=time_limit,
@@ -56,179 +86,149 @@ def solve_model(
         solver=solver,
         solver_options=solver_options,
     )
-    tolerance = tolerances.FINITE_GAP if settings.gap is None else settings.gap
-    with settings.watch as watch:
-        search = _Search(model, settings)
-        bound = search.run(max(tolerance, tolerances.SOLVER))
-        if search.payments:
-            return checked_solution(
-                problem,
-                search.payments,
-                bound * problem.scale,
-                tolerance * problem.scale,
-                "model",
-                watch,
-            )
-        if watch.stopped is Status.INTERRUPTED:
-            raise KeyboardInterrupt
-        if watch.stopped:
-            raise SolverError("Time ran out before a contract met the constraints. Allow more.")
-        raise search.explanation()
+    origin = origin_of(model)
+    reading = read(model, origin)
+    incumbent = Incumbent(origin.task, reading.rules, settings.gap)
+    wished_rent = float(pyo.value(model.max_rent)) * origin.task.problem.scale
+    with settings.watch:
+        verdict = _search(incumbent, settings, wished_rent)
+        if incumbent.contract is None:
+            raise _explanation(incumbent, verdict, settings, wished_rent)
+        _load(model, origin, reading, incumbent.contract)
+        return _solution(incumbent, incumbent.contract, verdict, settings)
 
 
-class _Search:
-    """Values are in the problem's scale. Assignments are lists with an option for each type."""
+class _Verdict(NamedTuple):
+    """What the solver's `claim` and the exact `proof` together say."""
 
-    def __init__(self, model: Model, settings: Settings) -> None:
-        self.settings = settings
-        solver, watch = settings.solver, settings.watch
-        self.origin, self.solver, self.watch = origin_of(model), solver, watch
-        self.scaled, self.types = self.origin.scaled, self.origin.types
-        self.problem = self.scaled.problem
-        objectives = list(model.component_data_objects(pyo.Objective, active=True))
-        if len(objectives) != 1 or objectives[0] is not model.value:
-            raise InputError("model: the objective was changed. Keep model.value as the only one.")
-        self.model, self.audit = model.clone(), Audit(model, solver)
-        self.model._excluded = pyo.ConstraintList()
-        self.payments: tuple[float, ...] = ()
-        self.value = self.unproved = self.beyond = -math.inf
+    claim: Claim
+    proof: Proof
 
-    def run(self, gap: float) -> float:
-        """Find the best contract that passes the checks, and return a bound."""
-        model, family, scale = self.model, self.scaled.family, self.problem.scale
-        bound = welfare = greatest_welfare(self.scaled, self.types)
-        cap = math.inf if family.cap is None else self.scaled.units.from_money(family.cap)
-        most = _MOST_RENT * max(1, float(self.types.values[-1] * self.scaled.costs[-1]))
+    @property
+    def bound(self) -> Rational:
+        return self.proof.bound if self.proof.finished else min(self.proof.bound, self.claim.bound)
 
-        def price(claim: float) -> Priced:
-            assignment = self._assignment()
-            cut = self._overlap(assignment) <= len(assignment) - 1
-            if not self._realise(assignment, claim - gap):
-                return Priced(-math.inf, cut)
-            self.unproved = max(self.unproved, claim)
-            return Priced(claim, cut)
+    @property
+    def is_infeasible(self) -> bool:
+        """Whether no contract meets the rules, or else none within the solver's furthest reach."""
+        return self.bound == -math.inf or (self.claim.found_none and not self.proof.finished)
 
-        while not self.watch.stopped:
-            rent = pyo.value(model.max_rent)
-            within = solve_price_cut(
-                model,
-                model._excluded,
-                price,
-                lambda: self.value,
-                settings=self.settings,
-                units=self.scaled.units,
-                gap=gap,
-                bound=bound,
-                objective_unit=scale,
-            )
-            # Beyond the big Ms' reach, agents keep over `max_rent` of the welfare.
-            self.beyond = -math.inf if rent >= cap else welfare - rent
-            bound = min(bound, max(within, self.beyond))
-            if self.beyond <= self.value + gap or rent >= most:
-                break
-            model.max_rent = min(welfare - self.value + gap, max(100 * rent, 1), most)
-            model._excluded.clear()
-        return bound
 
-    def _assignment(self) -> list[int]:
-        options = range(len(agent_of(self.problem).options))
-        return [
-            max(options, key=lambda a: pyo.value(self.model.assignment[k, self.origin.label(a)]))
-            for k in range(len(self.types))
-        ]
+def _search(incumbent: Incumbent, settings: Settings, wished_rent: float) -> _Verdict:
+    task = incumbent.task
+    watch = settings.watch
+    claim = _checked(propose(incumbent, settings, wished_rent), incumbent)
 
-    def _overlap(self, assignment: list[int]) -> Any:
-        return sum(self.model.assignment[k, self.origin.label(a)] for k, a in enumerate(assignment))
+    decided = claim.found_none or incumbent.is_within(incumbent.gap, claim.bound)
+    if not decided and not claim.cut_short:
+        # Whoever gives a time limit has said how long to try.
+        work = tuning.LONG_WORK if watch.remaining == math.inf else math.inf
+    elif len(task.types) * len(task.ranked) <= tuning.FEW_PAIRS:
+        work = tuning.QUICK_WORK
+    else:
+        return _Verdict(claim, Proof(math.inf, finished=False))
 
-    def _solve_with(self, rows: list[Any]) -> Floats | None:
-        """Return the best amounts under some more constraints, if there are any."""
-        self.model._extra = pyo.ConstraintList(rule=rows)
-        try:
-            # Checking a proposal is quick, and must still work once time is up.
-            watch = Watch(max(self.watch.remaining, 1))
-            found = solve_once(
-                self.model, self.solver, watch, tolerances.SOLVER, self.problem.scale
-            )[1]
-        finally:
-            self.model.del_component("_extra")
-        return self._amounts() if found else None
+    def report(bound: Rational) -> None:
+        value = float(incumbent.value) if incumbent.contract else None
+        watch.report(value, float(max(min(bound, claim.bound), incumbent.value)))
 
-    def _amounts(self) -> Floats:
-        return np.array([amount.value for amount in self.model.amount.values()])
+    proof = prove(incumbent, all_cases(incumbent), Budget(watch, work), report)
+    return _Verdict(_checked(claim, incumbent), proof)
 
-    def _realise(self, assignment: list[int], enough: float) -> bool:
-        """Look for real payments for an assignment. Return False if it needs ties that it loses."""
-        fixed = self._overlap(assignment) == len(assignment)
-        proposed = self.scaled.contract(self._amounts(), 12)
-        for payments in (*self._unconstrained(assignment), proposed):
-            self._check(payments)
-        if self.value >= enough:
-            return True
-        won, lost = self._preferences(assignment)
-        if self._solve_with([fixed, *(row >= 10 * tolerances.SOLVER for row in lost)]) is None:
-            return False
-        for rows in (won + lost, lost):
-            for margin in _MARGINS:
-                amounts = self._solve_with([fixed, *(row >= margin for row in rows)])
-                for digits in () if amounts is None else (12, 17):
-                    self._check(self.scaled.contract(np.asarray(amounts), digits))
-                    if self.value >= enough:
-                        return True
-        return True
 
-    def _unconstrained(self, assignment: list[int]) -> Iterator[tuple[float, ...]]:
-        """Yield the exact best payments for an assignment, which often meet the constraints too."""
-        groups = single_groups(self.types, assignment)
-        for family in self.origin.families:
-            incentives = Incentives(self.problem, family)
-            if contract := incentives.cheapest(groups):
-                yield incentives.in_floats(groups, contract)
+def _checked(claim: Claim, incumbent: Incumbent) -> Claim:
+    """Return a solver's claim, or none of it if a contract that is in hand earns more."""
+    if incumbent.contract is None:
+        return claim
+    tolerance = tolerances.CONTRADICTION * incumbent.precision.units.size + incumbent.noise
+    if claim.bound < incumbent.value - mpq(max(tolerance, incumbent.gap / 10)):
+        return replace(claim, bound=incumbent.task.greatest_value, found_none=False)
+    return replace(claim, found_none=False)
 
-    def _preferences(self, assignment: list[int]) -> tuple[list[Any], list[Any]]:
-        """Return by how much types prefer their options, split by who would win a tie."""
-        scaled, options = self.scaled, agent_of(self.problem).options
-        won, lost = [], []
-        for theta, a in zip(self.types.exact_values, assignment, strict=True):
-            # At a tie the principal's gain differs by the welfare, whatever the payments are.
-            merit = [(o.expected_reward - theta * o.cost, -b) for b, o in enumerate(options)]
-            i = scaled.options.index(a)
-            for j, b in enumerate(scaled.options):
-                fixed = (
-                    scaled.base[i]
-                    - scaled.base[j]
-                    - float(theta) * (scaled.costs[i] - scaled.costs[j])
-                )
-                row = linear(scaled.pay[i] - scaled.pay[j], self.model.amount.values(), fixed)
-                if merit[b] > merit[a]:
-                    lost.append(row)
-                elif merit[b] < merit[a] and np.any(scaled.pay[i] != scaled.pay[j]):
-                    won.append(row)
-        return won, lost
 
-    def _check(self, payments: tuple[float, ...]) -> None:
-        """Keep a better contract if it meets the constraints."""
-        value = self.scaled.units.from_money(earnings(self.problem, numeric.decimals(payments)))
-        if value > self.value:
-            self.audit.model.max_rent = pyo.value(self.model.max_rent)
-            if self.audit.passes(payments):
-                self.payments, self.value = payments, value
+def _solution(
+    incumbent: Incumbent, contract: Contract, verdict: _Verdict, settings: Settings
+) -> Solution:
+    bound = contract.value if incumbent.is_within(0.0, verdict.bound) else verdict.bound
+    closed = incumbent.is_within(incumbent.gap, bound)
+    if not closed and not verdict.claim.cut_short and not settings.watch.stopped:
+        if verdict.proof.finished:
+            reason = "A better contract needs a tie that floats cannot hold."
+        else:
+            reason = f"{_trouble(verdict.claim)} A time_limit lets the exact search run longer."
+        warn(f"The gap stays open at {float(bound - contract.value):.2g}. {reason}")
+    # The gap was judged exactly. Beside a large constant, floats could not judge it.
+    gap = math.inf if closed else -math.inf
+    problem = incumbent.task.problem
+    return checked_solution(problem, contract.payments, float(bound), gap, "model", settings.watch)
 
-    def explanation(self) -> Exception:
-        """Return the error for a search that found nothing, naming constraints that conflict."""
-        if self.unproved > -math.inf or len(self.model._excluded) >= tolerances.MAX_CUTS:
-            return SolverError(
-                "The constraints hold only on ties that rounding breaks. Loosen them slightly."
-            )
-        conflict = []
-        for component in added_constraints(self.model):
-            component.deactivate()
-            if self._solve_with([]) is not None:
-                component.activate()
-                conflict.append(component.name)
-        names = ", ".join(conflict) or "the added constraints"
-        reach = ""
-        if self.beyond > -math.inf:
-            reach = (
-                f" (Those worth less than {self.beyond * self.problem.scale:.2g} are not searched.)"
-            )
-        return InfeasibleError(f"model: no contract meets {names}. Loosen or drop one.{reach}")
+
+def _trouble(claim: Claim) -> str:
+    """Say why the solver's work did not settle the question."""
+    if claim.failure:
+        return str(claim.failure)
+    return "The model's numbers span too many magnitudes, or tie too often, for a solver's bound."
+
+
+def _load(model: Model, origin: Origin, reading: Reading, contract: Contract) -> None:
+    """Give the formulation's variables and the user's own the values of a contract."""
+    amounts = list(map(to_fraction, contract.point.amounts))
+    place(
+        model,
+        origin.task,
+        origin.scaled,
+        contract.family,
+        amounts,
+        contract.payments,
+        contract.ranks,
+    )
+    for variable, form in reading.variables:
+        value = sum(weight * figure_of(symbol, contract) for symbol, weight in form.items())
+        variable.set_value(float(value), skip_validation=True)
+
+
+def _explanation(
+    incumbent: Incumbent, verdict: _Verdict, settings: Settings, wished_rent: float
+) -> BaseException:
+    """Return the error for a search that found no contract."""
+    stopped = settings.watch.stopped
+    if stopped is Status.INTERRUPTED:
+        return KeyboardInterrupt()
+    if verdict.bound == -math.inf or (verdict.is_infeasible and not stopped):
+        return _conflict(incumbent, verdict, settings, wished_rent)
+    if stopped:
+        return SolverError("Time ran out before a contract met the constraints. Allow more.")
+    if verdict.proof.finished:
+        return SolverError(
+            "The constraints hold only on ties that rounding breaks. Loosen them slightly."
+        )
+    if verdict.claim.cut_short:
+        return SolverError(
+            f"{settings.solver.name} stopped before a contract met the constraints, and has not "
+            "proved that none does. Loosen its options, or use highs."
+        )
+    return SolverError(
+        f"No contract was found, but one may exist. {_trouble(verdict.claim)} "
+        "A time_limit lets the exact search run longer."
+    )
+
+
+def _conflict(
+    incumbent: Incumbent, verdict: _Verdict, settings: Settings, wished_rent: float
+) -> BaseException:
+    """Name constraints that conflict, by dropping in turn each that the conflict does not need."""
+    rules = incumbent.rules
+    for name in rules.names:
+        # Paying only the floor is always allowed, so the last one is needed.
+        if len(rules.names) > 1 and not settings.watch.stopped:
+            fewer = Incumbent(incumbent.task, rules.without(name), None, any_will_do=True)
+            without = _search(fewer, settings, wished_rent)
+            if without.is_infeasible:
+                rules = fewer.rules
+                verdict = without
+    if settings.watch.stopped is Status.INTERRUPTED:
+        return KeyboardInterrupt()
+    message = f"model: no contract meets {', '.join(rules.names)}. Loosen or drop one."
+    if verdict.bound > -math.inf:
+        message += f" (Those worth less than {float(verdict.bound):.2g} are not searched.)"
+    return InfeasibleError(message)

@@ -7,6 +7,7 @@ import pytest
 import optcontract as oc
 from optcontract.milp.solvers import program as solvers
 from optcontract.stopping import Watch
+from tests.families import synthetic
 
 
 def one_row(coefficient, limit):
@@ -40,11 +41,10 @@ def test_the_number_of_threads_may_change(translation):
 
 
 @pytest.mark.parametrize("formulation", ["ladder", "textbook"])
-def test_a_solver_that_denies_a_known_contract_is_caught(monkeypatch, models, formulation):
-    for method in ("relax", "maximise"):
-        monkeypatch.setattr(solvers.Program, method, lambda *_, **__: solvers.Answer(-math.inf))
+def test_a_solver_that_denies_a_known_contract_is_caught(monkeypatch, formulation):
+    monkeypatch.setattr(solvers.Solver, "trusted", lambda *_: solvers.Answer(-math.inf))
     with pytest.raises(oc.SolverError, match="but one does"):
-        oc.solve(oc.load(models / "code_review.json"), formulation=formulation)
+        oc.solve(synthetic("noisy", 6, 4, 6, 3), formulation=formulation)
 
 
 @pytest.mark.parametrize("formulation", ["ladder", "textbook"])

@@ -1,0 +1,265 @@
+"""Letting a MILP solver propose assignments under a user's rules, and bound all others.
+
+The model is stated afresh, in units that suit the solver. Its big Ms *reach* only so far: they
+hold the contracts worth at least the greatest value less `rent`. Rules may force a lower value,
+so each round reaches further, until what lies beyond can no longer beat the incumbent.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import groupby
+
+import numpy as np
+import pyomo.core as pyo
+from gmpy2 import mpq
+
+from optcontract import tolerances
+from optcontract.constraints import tuning
+from optcontract.constraints.incumbent import Incumbent
+from optcontract.constraints.model import REACH
+from optcontract.constraints.pricing import CaseProgram
+from optcontract.constraints.proving import Budget, all_cases, prove
+from optcontract.constraints.scaling import add_rules
+from optcontract.constraints.stating import Stated, state
+from optcontract.constraints.task import Task
+from optcontract.errors import SolverError
+from optcontract.milp.formulations.scaled import Scaled, Units
+from optcontract.milp.formulations.textbook import greatest_welfare, rule_out_waste
+from optcontract.milp.search.cutting import Priced, solve_price_cut
+from optcontract.milp.settings import Settings
+from optcontract.rational.incentives import to_fraction
+from optcontract.rational.simplex import Rational
+from optcontract.stopping import Stopped
+
+
+@dataclass
+class Claim:
+    """What can be believed of a solver's work.
+
+    Attributes
+    ----------
+    bound
+        No contract that meets the rules earns more, in money.
+    found_none
+        Whether the solver proved that none within its reach meets them. The bound is that reach.
+    cut_short
+        Whether the solver stopped early, or gives no certificate.
+    failure
+        The error with which it gave up.
+    """
+
+    bound: Rational
+    found_none: bool = False
+    cut_short: bool = False
+    failure: SolverError | None = None
+
+
+def propose(incumbent: Incumbent, settings: Settings, wished_rent: float) -> Claim:
+    """Improve the incumbent with the solver. The reach may grow to `wished_rent` in any case."""
+    task = incumbent.task
+    first_size = incumbent.precision.units.size
+    welfare = task.greatest_value
+    # Under a cap no contract is worth less than this, so a model can reach them all.
+    worst = task.worst_value
+    effort = task.types.values[-1] * float(task.ranked[-1].cost - task.ranked[0].cost)
+    furthest = max(tuning.FURTHEST_REACH * max(task.problem.scale, effort), wished_rent)
+    if worst is not None:
+        furthest = min(furthest, float(welfare - worst) + first_size)
+
+    claim = Claim(welfare)
+    rent = min(float(welfare - mpq(task.least_value)) + REACH * first_size, furthest)
+    while not incumbent.is_within(incumbent.gap, claim.bound) and not settings.watch.stopped:
+        # No contract was found at a far smaller rent, so the gap has grown and the unit may too.
+        size = max(first_size, rent / tuning.REACH_GROWTH / REACH)
+        beyond = welfare - mpq(rent)
+        round_ = _Round(incumbent, settings, size, beyond)
+        try:
+            within = round_.run()
+        except SolverError as error:
+            claim.failure = error
+            break
+        if worst is not None and beyond < worst:
+            beyond = -math.inf
+        if round_.trusted:
+            claim.bound = min(claim.bound, max(within, beyond))
+            claim.found_none = within == -math.inf
+        if round_.cut_short:
+            claim.cut_short = True
+            break
+        if rent >= furthest or incumbent.is_within(incumbent.gap, beyond):
+            break
+        rent = min(tuning.REACH_GROWTH * rent, furthest)
+        if incumbent.contract:
+            rent = min(rent, float(welfare - incumbent.value) + size)
+    return claim
+
+
+class _Round:
+    """The model for contracts worth at least `lowest`. It is `trusted` if it is well scaled."""
+
+    def __init__(
+        self, incumbent: Incumbent, settings: Settings, size: float, lowest: Rational
+    ) -> None:
+        self._incumbent = incumbent
+        self._settings = settings
+        self._task = task = incumbent.task
+        scaled = task.scaled(size)
+        self._units = scaled.units
+        self._welfare = greatest_welfare(scaled, task.types)
+        #: The most that any assignment priced in this round is known to earn, in units.
+        self._ceiling = -math.inf
+        self.cut_short = False
+
+        rent = self._welfare - _in_units(self._units, lowest)
+        self._stated, magnitude = _well_scaled_model(task, scaled, rent)
+        _relax_idle_bonuses(self._stated, task)
+        _add_equal_costs(self._stated, task)
+        top = float(np.min(_greatest_worths(task, scaled, rent)))
+        rows_trusted = add_rules(self._stated, task, incumbent.rules, top)
+        self.trusted = rows_trusted and magnitude <= tuning.LARGEST_TRUSTED
+
+    def run(self) -> Rational:
+        """Return a bound, in money, on the contracts within reach."""
+        incumbent = self._incumbent
+        size = self._units.size
+        model = self._stated.model
+        model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
+        gap = max(incumbent.gap / size, tolerances.SETTLED)
+        bound = solve_price_cut(
+            model,
+            model.excluded,
+            self._price,
+            lambda: math.inf if incumbent.is_done else _in_units(self._units, incumbent.value),
+            settings=self._settings,
+            units=self._units,
+            gap=tolerances.SEARCH_SHARE_OF_GAP * gap,
+            bound=self._welfare,
+        )
+        # The loop ends with more left than it has priced only if the solver found no point.
+        left_open = bound > max(self._ceiling, _in_units(self._units, incumbent.value) + gap)
+        self.cut_short = left_open and len(model.excluded) < tolerances.MAX_CUTS
+        if bound == -math.inf:
+            return bound
+        if not incumbent.is_resolved_by(tolerances.SOLVER * size):
+            bound += tolerances.CONTRADICTION
+        return mpq(self._units.origin) + mpq(size) * mpq(bound)
+
+    def _price(self, claimed: float) -> Priced:
+        choices = self._stated.choices
+        all_ranks = range(len(self._task.ranked))
+        ranks = [
+            max(all_ranks, key=lambda rank: _value(choices[k, rank]))
+            for k in range(len(self._task.types))
+        ]
+        agreeing = sum(choices[k, rank] for k, rank in enumerate(ranks))
+        ceiling = self._ceiling_of(ranks, claimed)
+        self._ceiling = max(self._ceiling, min(ceiling, claimed))
+        return Priced(ceiling, agreeing + 0 * self._stated.model.mean_worth <= len(ranks) - 1)
+
+    def _ceiling_of(self, ranks: list[int], claimed: float) -> float:
+        """Try an assignment, and return the most that it can earn, in units."""
+        incumbent = self._incumbent
+        watch = self._settings.watch
+        cases = all_cases(incumbent, ranks)
+        unknowns = incumbent.rules.unknowns
+        if not any(unknown.integer for unknown in unknowns):
+            budget = Budget(watch, grace=tuning.GRACE_SECONDS)
+            return _in_units(self._units, prove(incumbent, cases, budget).bound)
+
+        # The solver's whole numbers are usually right, which saves searching for them exactly.
+        budget = Budget(watch, grace=tuning.GRACE_SECONDS)
+        values = [
+            _nearest(variable.value, unknown.lower, unknown.upper)
+            for variable, unknown in zip(self._stated.model.own.values(), unknowns, strict=True)
+        ]
+        with suppress(Stopped):
+            for case in cases:
+                fixed = case.fixing(values)
+                incumbent.realise(CaseProgram(self._task, incumbent.rules, fixed, budget.spend))
+        if _in_units(self._units, incumbent.value) + incumbent.gap / self._units.size >= claimed:
+            return math.inf
+        return _in_units(
+            self._units, prove(incumbent, cases, Budget(watch, tuning.QUICK_WORK)).bound
+        )
+
+
+def _in_units(units: Units, money: Rational) -> float:
+    return units.from_money(money if isinstance(money, float) else to_fraction(money))
+
+
+def _value(choice: object) -> float:
+    # A solver gives no value to a variable that is in no row.
+    return pyo.value(choice, exception=False) or 0.0
+
+
+def _nearest(value: float | None, lower: Rational | None, upper: Rational | None) -> Rational:
+    """Return the whole number within limits that is nearest to a solver's value."""
+    whole = mpq(round(value or 0))
+    whole = whole if lower is None else max(whole, lower)
+    return whole if upper is None else min(whole, upper)
+
+
+def _greatest_worths(task: Task, scaled: Scaled, rent: float) -> np.ndarray:
+    """Return, for each type, a limit that it puts on what any rank is worth.
+
+    Cheaper types get at least its utility, and together they keep at most the rent. It would take
+    a rank that was worth more than that utility plus the greatest effort.
+    """
+    return rent / task.types.cumulative_weights[1:] + task.types.values * scaled.costs[-1]
+
+
+def _well_scaled_model(task: Task, scaled: Scaled, rent: float) -> tuple[Stated, float]:
+    """Return a model, and the size of its largest big M."""
+    efforts = np.outer(task.types.values, scaled.costs)
+    fall = float(-scaled.base.min())
+    magnitude = rent + efforts[-1, -1] + fall
+    if magnitude <= tuning.LARGEST_TRUSTED:
+        return state(task, scaled, rent), magnitude
+    # Very dear types make the ladder's numbers huge. The textbook can leave out what they shun.
+    stated = state(replace(task, formulation="textbook"), scaled, rent)
+    rule_out_waste(stated.model, scaled, task.types)
+    kept = np.reshape([not choice.fixed for choice in stated.choices.values()], efforts.shape)
+    utilities = np.minimum(
+        rent / task.types.cumulative_weights[1:], rent + efforts[-1, -1] - efforts[:, -1]
+    )
+    if len(task.terms.families) > 1:
+        # Its M is as huge. Without these rows the model still holds every contract.
+        stated.model.only_bonus.deactivate()
+    return stated, float(np.max((utilities[:, None] + efforts)[kept])) + fall
+
+
+def _relax_idle_bonuses(stated: Stated, task: Task) -> None:
+    """Lift the big M from bonuses for outcomes that never happen, since no rent limits those."""
+    if len(task.terms.families) > 1:
+        for j in np.flatnonzero(stated.scaled.pay.max(axis=0) < 1).tolist():
+            stated.model.only_bonus[j].deactivate()
+
+
+def _add_equal_costs(stated: Stated, task: Task) -> None:
+    """Keep the types from splitting between options of one cost, as a tie would let them.
+
+    ::
+
+        choices[k,r] <= used[r]
+        Σ used[r] <= 1              over the ranks of one cost
+
+    All types order such options alike. Of identical ones, they take the first listed.
+    """
+    model = stated.model
+    model.used = pyo.Var(range(len(task.ranked)), bounds=(0, 1), doc="Some type takes the rank")
+    model.equal_costs = pyo.ConstraintList()
+    for _, group in groupby(range(len(task.ranked)), key=lambda rank: task.ranked[rank].cost):
+        ranks = list(group)
+        if len(ranks) == 1:
+            continue
+        model.equal_costs.add(sum(model.used[rank] for rank in ranks) <= 1)
+        seen: set[tuple[Fraction, ...]] = set()
+        for rank in ranks:
+            chances = task.ranked[rank].probabilities
+            if chances in seen:
+                model.used[rank].setub(0)
+            seen.add(chances)
+            for k in range(len(task.types)):
+                model.equal_costs.add(stated.choices[k, rank] <= model.used[rank])

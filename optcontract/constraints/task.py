@@ -1,0 +1,191 @@
+"""What a model was built from, in exact numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from itertools import product
+from typing import Any, NamedTuple
+
+from gmpy2 import mpq
+
+from optcontract.constraints.rules import CONSTANT, Form, Kind, Symbol, combine, difference
+from optcontract.core.agent import WALK_AWAY, Option
+from optcontract.core.distributions import Discrete
+from optcontract.core.problem import (
+    Problem,
+    agent_of,
+    check_problem,
+    labels_of,
+    refuse_utility,
+)
+from optcontract.core.responses import earnings, lines_of
+from optcontract.core.terms import Family, Sum, Terms
+from optcontract.errors import check_choice
+from optcontract.milp.formulations.blocks import few_types
+from optcontract.milp.formulations.scaled import Scaled, Units
+from optcontract.milp.settings import FORMULATIONS
+from optcontract.rational.simplex import ONE, Rational
+
+
+class Pieces(NamedTuple):
+    """One family of contracts, as forms in the `amounts` of its bonuses.
+
+    Attributes
+    ----------
+    payments
+        For each outcome.
+    worths, costs
+        For each rank.
+    caps
+        Forms that are at least 0 if no payment exceeds the cap.
+    """
+
+    amounts: list[Symbol]
+    payments: list[Form]
+    worths: list[Form]
+    costs: list[Rational]
+    caps: list[Form]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A problem with finitely many types, its terms, and the formulation to state it in.
+
+    Throughout this package, k counts the types from the cheapest, and options go by rank.
+    """
+
+    problem: Problem
+    types: Discrete
+    terms: Terms
+    formulation: str
+    _pieces: dict[int, Pieces] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, problem: Problem, shape: Any, min_payment: Any, max_payment: Any, formulation: str
+    ) -> "Task":
+        """Check the arguments of `build_model` and `export`."""
+        check_problem(problem)
+        check_choice(formulation, "formulation", FORMULATIONS)
+        refuse_utility(problem, "the cost of a contract is then convex, so no MILP states it.")
+        types = few_types(problem, "the full model")
+        return cls(problem, types, Terms.of(problem, shape, min_payment, max_payment), formulation)
+
+    def __deepcopy__(self, _: Any) -> "Task":
+        # It never changes, so the clones of a model share it.
+        return self
+
+    def scaled(self, size: float) -> Scaled:
+        """Return the problem in units of `size`, counted from the value of paying the floor."""
+        units = Units(size, self.least_value)
+        # A user's constraint may ask to pay for an outcome that never happens.
+        return Scaled.of(self.problem, self.terms.hull, units, every_outcome=True)
+
+    @cached_property
+    def order(self) -> tuple[int, ...]:
+        """The index of the option at each rank."""
+        return self.scaled(self.problem.scale).options
+
+    @cached_property
+    def ranked(self) -> list[Option]:
+        """The option at each rank."""
+        options = agent_of(self.problem).options
+        return [options[index] for index in self.order]
+
+    @cached_property
+    def labels(self) -> list[Any]:
+        """Each rank's index in `share` and `assignment`."""
+        actions, _ = labels_of(self.problem)
+        return [WALK_AWAY if o.action is None else actions[o.action] for o in self.ranked]
+
+    @cached_property
+    def thetas(self) -> list[Rational]:
+        """The types, ascending."""
+        return list(map(mpq, self.types.exact_values))
+
+    @cached_property
+    def weights(self) -> list[Rational]:
+        """The types' weights."""
+        return list(map(mpq, self.types.exact_weights))
+
+    @cached_property
+    def least_value(self) -> Fraction:
+        """The value of paying only the floor."""
+        return earnings(self.problem, self.terms.least)
+
+    @cached_property
+    def least_utilities(self) -> list[Rational]:
+        """Each type's utility when only the floor is paid. No contract leaves it less."""
+        lines = lines_of(self.problem, self.terms.least)
+        pairs = [(mpq(line.worth), mpq(line.cost)) for line in lines]
+        return [max(worth - theta * cost for worth, cost in pairs) for theta in self.thetas]
+
+    @cached_property
+    def greatest_value(self) -> Rational:
+        """The greatest welfare less the types' least utilities. No contract earns more."""
+        ranks = range(len(self.ranked))
+        return sum(
+            weight * (max(self.welfare(k, rank) for rank in ranks) - self.least_utilities[k])
+            for k, weight in enumerate(self.weights)
+        )
+
+    @cached_property
+    def worst_value(self) -> Rational | None:
+        """A value that no contract falls below, if payments have a cap."""
+        if self.terms.cap is None:
+            return None
+        lines = lines_of(self.problem, [self.terms.cap] * len(self.problem.outcomes))
+        return mpq(min(line.gain for line in lines) * self.types.total_mass)
+
+    def pieces(self, family: int) -> Pieces:
+        """Return a family of the terms. Its amounts are numbered as in the terms' hull."""
+        if family not in self._pieces:
+            self._pieces[family] = self._work_out(self.terms.families[family])
+        return self._pieces[family]
+
+    def _work_out(self, family: Family) -> Pieces:
+        hull = self.terms.hull
+        places = list(range(len(hull.bonuses)))
+        if family is not hull:
+            places = [hull.bonuses.index(bonus) for bonus in family.bonuses]
+        amounts = [Symbol(Kind.AMOUNT, j) for j in places]
+
+        def paid(extra: Sum) -> Form:
+            parts = [(mpq(weight), {amounts[j]: ONE}) for j, weight in extra]
+            return combine([*parts, (mpq(family.floor), {CONSTANT: ONE})])
+
+        payments = list(map(paid, family.extras))
+        worths = []
+        for option in self.ranked:
+            parts = [
+                (mpq(p), form) for p, form in zip(option.probabilities, payments, strict=True) if p
+            ]
+            worths.append(combine([*parts, (mpq(option.outside), {CONSTANT: ONE})]))
+        caps = []
+        if family.cap is not None:
+            caps = [difference({CONSTANT: mpq(family.cap)}, paid(peak)) for peak in family.peaks]
+        return Pieces(amounts, payments, worths, [mpq(o.cost) for o in self.ranked], caps)
+
+    def welfare(self, k: int, rank: int) -> Rational:
+        """Return the principal's gain plus the type's utility, which no payment changes."""
+        option = self.ranked[rank]
+        return mpq(option.expected_reward + option.outside) - self.thetas[k] * mpq(option.cost)
+
+    def mean_of(self, figure: Callable[[Fraction, Option], Fraction]) -> Form:
+        """Return the types' mean of ``figure(type, the option it takes)``, over who takes what."""
+        pairs = product(enumerate(self.types.exact_values), enumerate(self.ranked))
+        return {
+            Symbol(Kind.TAKES, (k, rank)): self.weights[k] * mpq(value)
+            for (k, theta), (rank, option) in pairs
+            if (value := figure(theta, option))
+        }
+
+    def loses_tie(self, k: int, rank: int, rival: int) -> bool:
+        """Tell whether a type that likes two ranks equally takes the `rival`.
+
+        Ties go to the principal, then to the first listed. With equal utilities, the principal's
+        gains differ as the welfare does.
+        """
+        own = self.welfare(k, rank), -self.order[rank]
+        return (self.welfare(k, rival), -self.order[rival]) > own
