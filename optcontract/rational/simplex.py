@@ -14,7 +14,8 @@ Rational: TypeAlias = Any
 #: ``(terms, limit)`` stands for ``Σ coefficient · x[index] >= limit``.
 Row: TypeAlias = tuple[Sequence[tuple[int, Rational]], Rational]
 
-ZERO, ONE = mpq(0), mpq(1)
+ZERO = mpq(0)
+ONE = mpq(1)
 
 
 def minimise(
@@ -30,7 +31,10 @@ def minimise(
     size = len(costs)
     # Entry 0 of the point and of each edge is the objective; entry j + 1 is x[j].
     point = [ZERO] * (size + 1)
-    edges = [[cost, *[ZERO] * j, ONE, *[ZERO] * (size - j - 1)] for j, cost in enumerate(costs)]
+    # Along each edge, the point leaves one of the rows that are tight and keeps the others so.
+    edges = [[cost] + [ZERO] * size for cost in costs]
+    for j, edge in enumerate(edges):
+        edge[j + 1] = ONE
     while cutoff is None or point[0] < cutoff:
         x = point[1:]
         lowest = min(x)
@@ -39,17 +43,11 @@ def minimise(
             return point[0], x
         terms, limit = row
         rates = [sum([weight * edge[j + 1] for j, weight in terms], ZERO) for edge in edges]
-        tied = [k for k, rate in enumerate(rates) if rate > 0]
-        if not tied:
+        chosen = _cheapest_edge(edges, rates)
+        if chosen is None:
             return None
-        # Ties broken entry by entry keep every edge lexicographically positive: no cycling.
-        for entry in range(size + 1):
-            if len(tied) == 1:
-                break
-            ratios = [edges[k][entry] / rates[k] for k in tied]
-            least = min(ratios)
-            tied = [k for k, ratio in zip(tied, ratios, strict=True) if ratio == least]
-        chosen = tied[0]
+
+        # Follow that edge until the row is met, and bend the others so that they keep it tight.
         edges[chosen] = [value / rates[chosen] for value in edges[chosen]]
         moves = [(entry, value) for entry, value in enumerate(edges[chosen]) if value]
         step = limit - sum([weight * x[j] for j, weight in terms], ZERO)
@@ -61,3 +59,16 @@ def minimise(
                 for entry, value in moves:
                     edge[entry] -= rate * value
     return None
+
+
+def _cheapest_edge(edges: list[list[Rational]], rates: list[Rational]) -> int | None:
+    """Return the edge that mends a row at least cost, or None if no edge mends it."""
+    tied = [k for k, rate in enumerate(rates) if rate > 0]
+    entry = 0
+    # Ties broken entry by entry keep every edge lexicographically positive: no cycling.
+    while len(tied) > 1:
+        ratios = [edges[k][entry] / rates[k] for k in tied]
+        least = min(ratios)
+        tied = [k for k, ratio in zip(tied, ratios, strict=True) if ratio == least]
+        entry += 1
+    return tied[0] if tied else None
