@@ -160,8 +160,7 @@ def validate_reduction(
             SetCover(system).save(run["file"])
         runs[index] = run
 
-    for index, result in enumerate(run_jobs(_check, jobs, executor, checkpoint, progress)):
-        keep(index, result)
+    run_jobs(_check, jobs, executor, checkpoint, progress, on_result=keep)
     return Validation(tuple(runs[index] for index in range(len(jobs))))
 
 
