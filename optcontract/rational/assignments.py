@@ -142,7 +142,7 @@ def _cheapest(table: Table, fixed: Mapping[int, int]) -> tuple[Rational, Tableau
     weights = table.weights[list(fixed)]
     ranks = list(fixed.values())
     gross = weights @ (table.prizes[ranks] - table.worths[ranks, 0])
-    tableau = Tableau(weights @ table.worths[ranks, 1:])
+    tableau = Tableau(list(weights @ table.worths[ranks, 1:]))
     tableau.run(oracle(table, fixed.items()))
     return gross, tableau
 

@@ -18,6 +18,7 @@ from optcontract.core.terms import Family
 from optcontract.errors import InputError
 from optcontract.rational.assignments import AssignmentSearch
 from optcontract.rational.chains import ChainSearch
+from optcontract.rational.flattest import incentives_for
 from optcontract.rational.incentives import Group, Incentives, to_fraction
 from optcontract.rational.simplex import Rational
 from optcontract.rational.table import Best, Table
@@ -89,7 +90,7 @@ def solve_rational(problem: Problem, families: list[Family], gap: float, watch: 
     proved = race.run()
     table = race.best.table
     contract = table.contract(race.best.point)
-    incentives = Incentives(problem, table.incentives.family)
+    incentives = incentives_for(problem, table.incentives.family)
     if proved:
         # Of the optimal contracts under which the types act alike, this is the plainest.
         contract = incentives.cheapest(_groups(problem, types, contract)) or contract

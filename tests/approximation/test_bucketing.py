@@ -11,10 +11,14 @@ def work_or_shirk(types, **fields):
     return oc.Problem([[1, 0], [0, 1]], [0, 1], [0, 1], types, **fields)
 
 
-def test_buckets_have_the_papers_midpoints_and_weights():
+def test_discretisation_lemma():
     coarse = oc.bucket(work_or_shirk(stats.beta(2, 5)), 10).types
     assert coarse.values == pytest.approx(np.arange(0.05, 1, 0.1))
     assert coarse.weights == pytest.approx(np.diff(stats.beta.cdf(np.linspace(0, 1, 11), 2, 5)))
+    # Paying the fourth midpoint makes it work, and the top of its bucket lose w c / 2 by working.
+    edge = work_or_shirk([0.4])
+    assert oc.evaluate(edge, [0, coarse.values[3] + 0.0499]).value == 0
+    assert oc.evaluate(edge, [0, coarse.values[3] + 0.0501]).value == pytest.approx(0.5999)
 
 
 def test_the_first_bucket_is_closed_and_atoms_on_edges_go_down():

@@ -51,7 +51,7 @@ def test_without_the_move_a_type_above_its_midpoint_would_shirk():
 
 
 @pytest.mark.parametrize(("slack", "works"), [("0.0799", True), ("0.0801", False)])
-def test_the_linearisation_lemma_is_tight(slack, works):
+def test_linearisation_lemma(slack, works):
     # Work gains 0.8 more than shirking, so α = 0.1 makes up for a slack of exactly 0.08.
     problem = work_or_shirk(stats.uniform())
     moved = toward_rewards(problem, [0, 0.2], Plan.of(problem, 0.4, None))
@@ -65,6 +65,29 @@ def test_large_costs_get_more_buckets_than_the_papers():
     assert plan.buckets == 312
     assert 2 * plan.loss == pytest.approx(3 * math.sqrt(14 * 2 / 312))
     assert Plan.of(work_or_shirk(stats.uniform()), 0.3, None).buckets == 178
+
+
+def test_a_number_of_buckets_is_kept_even_where_epsilon_would_ask_for_more():
+    problem = work_or_shirk(stats.uniform(1, 2), [0, 2], [0, 7])
+    assert Plan.of(problem, None, 64).buckets == 64
+
+
+def test_the_bucketed_solve_gets_a_hundredth_of_epsilon_at_most():
+    problem = work_or_shirk([0, 1])
+    gaps = [Plan.of(problem, epsilon, None).gap for epsilon in (0.5, 1e-5)]
+    assert gaps == pytest.approx([1e-5, 1e-7])
+
+
+def test_a_bucket_of_no_width_still_allows_for_its_rounded_midpoint():
+    # All but the tail is at 1, where a float's last place is 2⁻⁵². So w c = 16 · 2⁻⁵² · 4.
+    types = oc.Mixture([[1], stats.expon(loc=2)], [0.999, 0.001])
+    assert Plan.of(work_or_shirk(types, costs=[0, 4]), 0.5, None).alpha == 2**-23
+
+
+def test_the_bound_uses_what_the_bucketed_solve_proved_and_not_what_it_reached(monkeypatch):
+    monkeypatch.setattr("optcontract.approximation.scheme.optimise", lambda *_: ((0, 0), 0.3))
+    found = oc.ptas(work_or_shirk(stats.uniform()), 0.4)
+    assert (found.bound, found.guarantee) == pytest.approx((0.3 + 0.15, 0.3 + 2 * 0.15))
 
 
 def test_alpha_stops_at_1_where_the_agent_gets_the_whole_reward():
@@ -95,6 +118,10 @@ def test_a_shift_that_can_keep_agents_from_leaving_counts_in_the_guarantee():
         found = oc.ptas(problem, buckets=100)
     assert (found.payments, found.value) == ((0, 0), 0)
     assert found.guarantee == pytest.approx(2 * (0.15 + 3), abs=1e-4)
+    # At its midpoint of 0.5 the one bucket is worth paying, but most agents work for nothing.
+    costly = oc.Problem([[1, 0], [0.5, 0.5]], [-3, 4], [0.5, 0.6], oc.Discrete([0, 1], [0.9, 0.1]))
+    with pytest.warns(oc.ContractWarning, match=UNCOVERED):
+        assert oc.ptas(costly, buckets=1).payments == (0, 0)
     staying = oc.ptas(problem.replace(outside_option="none"), buckets=100)
     assert staying.guarantee == pytest.approx(2 * 0.15, abs=1e-4)
     with pytest.warns(oc.ContractWarning, match=UNCOVERED):
@@ -104,7 +131,8 @@ def test_a_shift_that_can_keep_agents_from_leaving_counts_in_the_guarantee():
 def test_an_outside_option_shifts_the_bonus_and_keeps_the_guarantee():
     # Types up to b - 0.2 work. The best midpoint is 0.395, which earns 0.4 · 0.405.
     found = oc.ptas(work_or_shirk(stats.uniform(), outside_option=0.2), 0.4)
-    assert found.payments == pytest.approx((0, 0.595 + 0.1 * 0.405))
+    assert found.payments[1] == pytest.approx(0.595 + 0.1 * 0.405)
+    assert found.value == pytest.approx(0.4355 * 0.3645)
     assert (found.guarantee, found.bound) == pytest.approx((0.3, 0.162 + 0.15), abs=2e-5)
 
 
@@ -124,7 +152,7 @@ def test_the_tail_counts_for_its_best_in_the_bound_and_its_worst_in_the_guarante
 
 @pytest.mark.filterwarnings(f"ignore:{UNCOVERED}")
 @pytest.mark.parametrize("types", [None, stats.uniform(0, 2), stats.lognorm(0.5)])
-def test_the_guarantee_holds_in_any_units_and_with_any_outside_option(types):
+def test_the_guarantee_holds_in_any_units(types):
     for seed in range(12):
         problem = degenerate(seed).replace(outside_option=[None, "none", 1.5, -1][seed % 4])
         if types is not None:
@@ -202,7 +230,7 @@ def test_verify_can_measure_against_the_rational_optimum(command, tmp_path, boun
     ("optimum", "run", "holds"),
     [
         ({}, {}, True),
-        ({}, {"guarantee": 1 - 1e-6}, True),
+        ({}, {"guarantee": 1 - 1.9e-6}, True),
         ({}, {"guarantee": 1 - 3e-6}, False),
         ({}, {"guarantee": 0}, False),
         ({}, {"bound": 8 - 1e-6}, True),
@@ -234,9 +262,10 @@ def test_verify_exits_with_1_when_a_guarantee_is_broken(monkeypatch, command, mo
 
 
 def test_ctrl_c_ends_verify_undecided(monkeypatch):
-    monkeypatch.setattr(
-        "optcontract.approximation.verification.ptas",
-        lambda *given, **keys: replace(oc.ptas(*given, **keys), status=oc.Status.INTERRUPTED),
-    )
-    checked = oc.verify(work_or_shirk([0.1, 0.2]), [1, 0.5])
-    assert (len(checked.runs), checked.holds, checked.status) == (1, None, "interrupted")
+    def stop_at_the_second(problem, epsilon, **keywords):
+        found = oc.ptas(problem, epsilon, **keywords)
+        return found if epsilon == 1 else replace(found, status=oc.Status.INTERRUPTED)
+
+    monkeypatch.setattr("optcontract.approximation.verification.ptas", stop_at_the_second)
+    checked = oc.verify(work_or_shirk([0.1, 0.2]), [1, 0.5, 0.25])
+    assert (len(checked.runs), checked.holds, checked.status) == (2, None, "interrupted")

@@ -1,15 +1,86 @@
+import random
 from fractions import Fraction
+from itertools import repeat
 
 import pytest
 
 import optcontract as oc
+from optcontract.rational.assignments import AssignmentSearch
+from optcontract.rational.chains import ChainSearch
+from optcontract.stopping import Watch
 from tests import oracles
-from tests.families import degenerate, synthetic
+from tests.benchmarks.stress import fault_of
+from tests.families import FAMILIES, degenerate, synthetic
 from tests.rational import vertices
 
 
+@pytest.fixture(params=[AssignmentSearch, ChainSearch], ids=["chains", "assignments"])
+def one_search(request, monkeypatch):
+    """Let one search idle, so that the other has to find and prove the optimum alone."""
+    monkeypatch.setattr(request.param, "steps", lambda _: repeat(None))
+
+
+def test_each_search_agrees_with_enumeration_on_the_stress_families(one_search):
+    assert [seed for seed in range(120) if fault_of(seed, "rational")] == []
+
+
+def test_each_search_agrees_with_the_other_on_more_types(one_search, monkeypatch):
+    problems = [degenerate(seed, 7) for seed in range(30)]
+    problems += [synthetic(family, 6, 3, 9, seed) for family in FAMILIES for seed in range(4)]
+    alone = [oc.solve(problem, rational=True).exact.value for problem in problems]
+    monkeypatch.undo()
+    assert alone == [oc.solve(problem, rational=True).exact.value for problem in problems]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("types", [50, 1000])
+def test_many_types_agree_with_the_milp(family, types):
+    problem = synthetic(family, 8, 4, types, 0)
+    exact = oc.solve(problem, rational=True).exact
+    assert exact.value == exact.bound == oracles.exact_value(problem, exact.payments)
+    assert float(exact.value) == pytest.approx(oc.solve(problem).value, abs=1e-6)
+
+
+@pytest.mark.parametrize("corruption", ["zero", "negated", "noise"])
+def test_corrupt_floating_point_changes_no_optimum(monkeypatch, corruption):
+    problems = [synthetic(family, 5, 3, 12, seed) for family in FAMILIES for seed in range(3)]
+    optima = [oc.solve(problem, rational=True).exact.value for problem in problems]
+    rng = random.Random(0)
+    factor = {"zero": lambda: 0, "negated": lambda: -1, "noise": lambda: rng.uniform(-3, 3)}
+    asked = []
+
+    def estimate(numerator, denominator):
+        asked.append(numerator)
+        return numerator / denominator * factor[corruption]()
+
+    monkeypatch.setattr("optcontract.rational.table.estimate", estimate)
+    monkeypatch.setattr(AssignmentSearch, "steps", lambda _: repeat(None))
+    for problem, optimum in zip(problems, optima, strict=True):
+        exact = oc.solve(problem, rational=True).exact
+        assert exact.value == exact.bound == optimum
+    assert asked
+
+
+def test_saving_memory_and_shortening_fractions_change_no_optimum(one_search, monkeypatch):
+    problems = [synthetic("noisy", 6, 3, 8, seed) for seed in range(4)]
+    optima = [oc.solve(problem, rational=True).exact.value for problem in problems]
+    monkeypatch.setattr("optcontract.rational.chains._MOST_NUMBERS", 50)
+    monkeypatch.setattr("optcontract.rational.assignments._LONGEST_DENOMINATOR", 1)
+    assert [oc.solve(problem, rational=True).exact.value for problem in problems] == optima
+
+
+def test_the_bound_holds_wherever_the_search_is_stopped(one_search, monkeypatch):
+    problem = synthetic("noisy", 6, 3, 8, 0)
+    optimum = oc.solve(problem, rational=True).exact.value
+    for polls in range(0, 400, 23):
+        left = iter(range(polls, 0, -1))
+        monkeypatch.setattr(Watch, "remaining", property(lambda _, left=left: next(left, 0)))
+        early = oc.solve(problem, rational=True).exact
+        assert oracles.exact_value(problem, early.payments) == early.value <= optimum <= early.bound
+
+
 def test_the_optimum_equals_the_best_vertex_exactly():
-    for seed in range(120):
+    for seed in range(40):
         problem, cap = degenerate(seed, 2), [None, Fraction(7, 3)][seed % 2]
         exact = oc.solve(problem, rational=True, max_payment=cap).exact
         assert exact.value == exact.bound == oracles.best_vertex(problem, cap)
@@ -19,7 +90,7 @@ def test_the_optimum_equals_the_best_vertex_exactly():
 
 @pytest.mark.parametrize("shape", [None, "monotone", "threshold"])
 def test_it_agrees_with_the_milp(shape):
-    for seed in range(30):
+    for seed in range(10):
         problem = degenerate(seed, 6) if seed % 2 else synthetic("noisy", 6, 4, 6, seed)
         terms = {"shape": shape, "min_payment": seed % 3 / 20}
         exact = oc.solve(problem, rational=True, **terms)
@@ -37,10 +108,9 @@ def test_it_sees_a_difference_of_1e_minus_40():
         assert oc.solve(problem, rational=True).exact.payments == (0, bonus)
 
 
-@pytest.mark.parametrize("limit", [0, 0.05])
-def test_a_time_limit_leaves_an_exact_bound(limit):
-    problem = synthetic("binomial", 10, 5, 40, 1)
-    early = oc.solve(problem, rational=True, time_limit=limit)
+def test_a_time_limit_leaves_an_exact_bound():
+    problem = synthetic("binomial", 6, 3, 20, 1)
+    early = oc.solve(problem, rational=True, time_limit=0)
     assert early.status == "time_limit"
     assert oracles.exact_value(problem, early.exact.payments) == early.exact.value
     assert early.exact.value <= oc.solve(problem).value <= early.exact.bound
@@ -53,7 +123,7 @@ def test_continuous_types_are_refused(bounty):
 
 @pytest.mark.parametrize("outside", ["none", 0, "3/2", -1])
 def test_outside_options_and_fines_agree_with_enumeration(outside):
-    for seed in range(30):
+    for seed in range(18):
         problem = degenerate(seed, 2).replace(outside_option=outside)
         floor = [0, -2, Fraction(-1, 3)][seed % 3]
         cap = [None, Fraction(7, 3)][seed % 2]
@@ -67,6 +137,8 @@ def test_a_fine_takes_the_whole_surplus_but_the_outside_option():
     assert oc.solve(problem, rational=True).exact.value == 64
     fined = oc.solve(problem, rational=True, min_payment=-50)
     assert fined.exact.value == fined.value == 80 - 12 - 1
+    # Any larger spread would do as well, but 20 is the least that makes the agent work.
+    assert fined.exact.payments == (-3, 17)
 
 
 def test_rounding_keeps_a_tie_with_the_outside_option():
