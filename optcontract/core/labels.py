@@ -78,15 +78,25 @@ def in_named_order(values: Any, field: str, labels: Labels) -> Any:
     `labels` are their names, or their positions if they have none.
     """
     given = index_of_rows(values)
-    if given is not None and are_positions(labels) and not _are_text(given):
-        # Sorting a frame shuffles its row numbers, so they need not be the problem's positions.
-        if not are_positions(given) and matching(given, labels):
-            warn(
-                f"{field}: its labels are out of order and the problem has no names, so it is "
-                "read by position. Use .sort_index() to go by label, or .to_numpy() to agree."
-            )
+    if given is not None and _are_text(given) and matching(given, labels) is None:
+        raise _mismatch(given, labels, field)
+    if given is not None and not _are_text(given) and are_positions(labels):
+        warn_if_shuffled(values, field)
         return values
     return in_order(values, field, labels)
+
+
+def warn_if_shuffled(values: Any, field: str) -> None:
+    """Warn that a series is read by position although its labels are positions in another order.
+
+    Sorting a frame shuffles its row numbers, so they need not be the problem's positions.
+    """
+    given = index_of_rows(values)
+    if given and not are_positions(given) and matching(given, range(len(given))):
+        warn(
+            f"{field}: its labels are out of order and the problem has no names, so it is "
+            "read by position. Use .sort_index() to go by label, or .to_numpy() to agree."
+        )
 
 
 def _are_text(labels: Labels) -> bool:

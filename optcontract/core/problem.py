@@ -15,7 +15,7 @@ from optcontract.core.distributions import Distribution, as_distribution
 from optcontract.core.fields import MAX_ACTIONS, ExactData
 from optcontract.core.fields import MAX_CELLS as MAX_CELLS
 from optcontract.core.fields import MAX_OUTCOMES as MAX_OUTCOMES
-from optcontract.core.labels import in_named_order
+from optcontract.core.labels import warn_if_shuffled
 from optcontract.core.utility import as_utility
 from optcontract.errors import InputError, brief, check_keys, suggest, warn
 from optcontract.numeric import Floats
@@ -228,15 +228,12 @@ class Problem:
             if len(rows) != len(self._trials):
                 warn("trials: were dropped, since the number of actions changed. Give new ones.")
                 current["trials"] = None
-        if "probabilities" not in changes:
-            # The constructor matches labels to names. Without names, only positions are left.
-            unnamed = {"costs": "actions", "rewards": "outcomes"}
-            for field, names in unnamed.items():
-                if field in changes and (current | changes)[names] is None:
-                    changes[field] = in_named_order(
-                        changes[field], field, range(len(current[field]))
-                    )
-        return Problem(**current | changes)
+        keywords = current | changes
+        # The constructor matches labels to names. Without names, only positions are left.
+        for field, names in (("costs", "actions"), ("rewards", "outcomes")):
+            if keywords[names] is None and "probabilities" not in changes:
+                warn_if_shuffled(keywords[field], field)
+        return Problem(**keywords)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of a problem file. Nothing is rounded."""
