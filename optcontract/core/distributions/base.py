@@ -9,10 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optcontract import tolerances
+from optcontract.core.distributions.integration import Area, fit
 from optcontract.numeric import MAX_MAGNITUDE, Floats, float_below
 
 MAX_TYPES = 20_000_000
 LARGEST_TYPE = float(MAX_MAGNITUDE)
+#: A stretch of types with less mass than this is empty, as far as a float CDF near 1 can tell.
+NEGLIGIBLE_MASS = 1e-15
+#: A density or a list of chances may miss 1 by this much through its own rounding.
+UNACCOUNTED_MASS = 1e-7
+
+#: The area under a CDF starts from panels of equal mass, and tails of mass 2^-7, 2^-8, and so on.
+_PANELS = 64
+_FIRST_TAIL_BIT = 7
+_LAST_TAIL_BIT = 44
+#: A panel's area may be off by this share of its highest type, within this many halvings in all.
+_AREA_ERROR = 1e-9
+_MOST_SPLITS = 2000
+_TINY = 1e-300
 
 
 class Distribution(ABC):
@@ -134,22 +148,25 @@ class Distribution(ABC):
         -------
         float
         """
-        lowest, highest = self.support
-        top = min(limit, highest)
-        if top <= lowest:
-            return max(limit - highest, 0.0)
-        edges = np.append(self._panels[self._panels < top], top)
-        nodes, weights = np.polynomial.legendre.leggauss(8)
-        half = np.diff(edges)[:, None] / 2
-        heights = self.cdf(edges[:-1, None] + half * (1 + nodes))
-        return float(np.sum(half * weights * heights)) + limit - top
+        if limit <= self.support[0]:
+            return 0.0
+        area, top = self._area
+        below_top = float(area.up_to(limit)) if area else 0.0
+        # Beyond the last panel, all the mass lies below.
+        return below_top + max(limit - top, 0.0)
 
     @cached_property
-    def _panels(self) -> Floats:
-        """Types that cut the CDF into pieces smooth enough to integrate."""
-        tail = 2.0 ** -np.arange(8, 44)
-        chances = np.concatenate([tail, np.linspace(0, 1, 129)[:-1], 1 - tail])
-        return np.unique(self.quantile(chances))
+    def _area(self) -> tuple[Area | None, float]:
+        """The area under the CDF, if there is more than one type, and the type where it ends."""
+        tail = 2.0 ** -np.arange(_FIRST_TAIL_BIT, _LAST_TAIL_BIT)
+        chances = np.concatenate([tail, np.linspace(0, 1, _PANELS, endpoint=False), 1 - tail])
+        inner = self.quantile(chances * float(self.total_mass))
+        edges = np.unique([self.support[0], *np.minimum(inner, LARGEST_TYPE)])
+        if len(edges) == 1:
+            return None, float(edges[0])
+        # Panels of equal mass may still hide holes and small atoms, which halving finds.
+        panels = fit(self.cdf, edges, lambda right: _AREA_ERROR * right + _TINY, _MOST_SPLITS)
+        return Area(panels), float(edges[-1])
 
     def _key(self) -> Any:
         """Return what two equal distributions have in common."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from optcontract import numeric
 from optcontract.core import labels
+from optcontract.core.distributions.base import LARGEST_TYPE
 from optcontract.errors import InputError, warn
 from optcontract.numeric import Floats
 
@@ -30,7 +31,7 @@ def plain_floats(items: Sequence[Any], field: str) -> Floats | None:
     if array is None:
         return None
     # NaN fails both comparisons. Reading the first bad entry alone raises the usual error.
-    for i in np.flatnonzero(~((array >= 0) & (array <= float(numeric.MAX_MAGNITUDE))))[:1]:
+    for i in np.flatnonzero(~((array >= 0) & (array <= LARGEST_TYPE)))[:1].tolist():
         numeric.exact(items[i], f"{field}[{i}]", signed=False)
     # Larger integers would lose digits as floats.
     if not all(isinstance(items[i], float) for i in np.flatnonzero(array >= WHOLE_FLOATS)):

@@ -57,6 +57,8 @@ class Discrete(Distribution):
             raise InputError("types: has both weights and counts. Give one or the other.")
         # Few types are held as fractions. Many are held as floats, which stand for their decimal
         # text, with whole counts if there are any: fractions would take seconds for a million.
+        self._values: Floats
+        self._weights: Floats
         self._fractions: _Fractions | None = None
         self._counts: np.ndarray | None = None
         self._are_samples = weights is None and counts is None

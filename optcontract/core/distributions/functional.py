@@ -1,21 +1,40 @@
-"""Distributions known through a CDF: SciPy's, and users' own."""
+"""Distributions known through a CDF function."""
 
 # Methods without a docstring inherit that of `Distribution`.
 # ruff: noqa: D102
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optcontract import numeric
-from optcontract.core.distributions.base import Distribution
-from optcontract.errors import InputError, brief, check_keys, suggest
+from optcontract import numeric, tolerances
+from optcontract.core.distributions.base import LARGEST_TYPE, Distribution
+from optcontract.errors import InputError, brief
 from optcontract.numeric import Floats
 
-_SLACK = 1e-9
+#: A CDF may leave the range from 0 to 1, or end short of 1, by this much.
+SLACK = 1e-9
+#: A distribution that is declared on all numbers may have this much mass below zero.
+NEGATIVE_MASS = 1e-12
+NEGATIVE = (
+    "types: the distribution has mass below zero, and a cost cannot be negative. Truncate it at 0, "
+    "for example with scipy.stats.truncnorm or scipy.stats.truncate."
+)
+
+#: The search for the mass starts here when nothing is known about its scale.
+_SMALL_TYPE = 1e-12
+_SMALLEST_TYPE = 1e-300
+#: On the way down, each probe is this many times smaller, until the mass left is this small.
+_DESCENT = 16
+_NO_MASS = 1e-30
+#: The CDF is checked for falling at this many points.
+_CHECKED_POINTS = 257
+#: Two calls in a row that each take this many seconds would go on doubling until memory ran out.
+_SLOW_CALL = 0.5
 
 
 class CDF(Distribution):
@@ -29,7 +48,8 @@ class CDF(Distribution):
     function
         A non-decreasing, right-continuous function from 0 to 1.
     support
-        The lowest and highest type, if they are known.
+        The lowest and highest type, if they are known. Without a highest, the function is called
+        at ever larger types until it reaches 1, and never beyond that.
 
     Examples
     --------
@@ -55,9 +75,19 @@ class CDF(Distribution):
         self._function = function
         self._support = (low, high)
         self._takes_arrays = self._probe(low, min(high, low + 1))
-        self._check_ends()
+        # The function is only ever called at the lowest type and between these two. Formulas
+        # overflow far from their mass, and integrals step over it.
+        self._flat_until = low
+        self._full_from = high
+        if high == math.inf:
+            self._full_from = self._climb(self._first_probe(), LARGEST_TYPE)
+            if self._full_from < LARGEST_TYPE:
+                self._support = (low, self._full_from)
+        self._check_shape()
+        self._flat_until = self._descend(min(self._first_probe(), self._full_from))
 
     def _probe(self, low: float, high: float) -> bool:
+        """Tell whether the function accepts an array."""
         points = np.linspace(low, high, 3)
         try:
             with np.errstate(all="ignore"):
@@ -65,25 +95,77 @@ class CDF(Distribution):
         except Exception:  # A function of one number may fail on an array in any way.
             return False
 
-    def _check_ends(self) -> None:
-        low, high = self._support
-        if high == math.inf:
-            # Grow slowly: users' formulas tend to overflow far beyond their last type.
-            high = 2 * low or 1e-12
-            while high < 1e99 and self._call(np.array(high)) < 1:
-                high *= 2
-            if self._call(np.array(high)) >= 1:
-                self._support = (low, high)
-        if self._call(np.array(high)) < 1 - _SLACK:
+    def _first_probe(self) -> float:
+        return 2 * self._support[0] or _SMALL_TYPE
+
+    def _climb(self, start: float, limit: float) -> float:
+        """Double a type until the CDF has reached 1 there, and return it, or else `limit`."""
+        point = start
+        before = None
+        has_risen = float(self._call(np.array(self._support[0]))) < 1 - SLACK
+        slow_calls = 0
+        while point < limit:
+            clock = time.thread_time()
+            try:
+                height = float(self._call(np.array(point)))
+            except InputError:
+                if has_risen and before is not None and before >= 1 - SLACK:
+                    return point / 2
+                raise
+            if height >= 1:
+                return point
+            if before is not None:
+                if height < before - tolerances.CDF_DIP:
+                    raise InputError(
+                        f"types: the CDF falls near {point:g}. Give a CDF, not a density, and "
+                        "if it fails far out, its range: CDF(function, support=(lowest, highest))."
+                    )
+                # Rounding may hold a CDF just short of 1 for good. A function that started there
+                # is more likely a density, which the next steps will show.
+                if has_risen and 1 - SLACK <= height <= before:
+                    return point
+            slow_calls = slow_calls + 1 if time.thread_time() - clock > _SLOW_CALL else 0
+            if slow_calls > 1:
+                raise InputError(
+                    f"types: the CDF is too slow to use: one call at {point:g} takes over "
+                    f"{_SLOW_CALL} s. Cut off its tail, or give samples or a Histogram."
+                )
+            has_risen = has_risen or height < 1 - SLACK
+            before = height
+            point *= 2
+        return limit
+
+    def _descend(self, start: float) -> float:
+        """Return a type with no mass between it and the lowest, looking down from `start`."""
+        low = self._support[0]
+        if low > 0:
+            return low  # Only 0 has floats next to it that are many orders of magnitude smaller.
+        at_zero = self._call(np.array(low))
+        point = start
+        mass = 1.0
+        while point > _SMALLEST_TYPE:
+            try:
+                mass = float(self._call(np.array(point)) - at_zero)
+            except InputError:
+                return point * _DESCENT if mass <= SLACK else low
+            if mass <= _NO_MASS:
+                return point
+            point /= _DESCENT
+        return low
+
+    def _check_shape(self) -> None:
+        low = self._support[0]
+        high = self._full_from
+        if self._call(np.array(high)) < 1 - SLACK:
             raise InputError(f"types: the CDF is below 1 at {high:g}. Make it rise to 1.")
-        heights = self.cdf(np.linspace(low, high, 257))
-        if np.any(np.diff(heights) < -_SLACK):
+        heights = self.cdf(np.linspace(low, high, _CHECKED_POINTS))
+        if np.any(np.diff(heights) < -SLACK):
             raise InputError("types: the CDF falls somewhere. Give a CDF, not a density.")
-        if low == 0 and self._mass_below_zero(high) > _SLACK:
-            raise InputError(_NEGATIVE)
+        if low == 0 and self._mass_below_zero(high) > SLACK:
+            raise InputError(NEGATIVE)
 
     def _mass_below_zero(self, high: float) -> float:
-        if self.cdf(0.0) <= _SLACK:
+        if self.cdf(0.0) <= SLACK:
             return 0.0
         try:
             return float(self._call(np.array(-1e-9 * min(high, 1))))
@@ -99,11 +181,11 @@ class CDF(Distribution):
                 else:
                     heights = np.array([self._function(x) for x in flat.tolist()], dtype=float)
             heights = heights.reshape(flat.shape)
-        except (ArithmeticError, TypeError, ValueError) as error:
+        except (ArithmeticError, MemoryError, RecursionError, TypeError, ValueError) as error:
             raise InputError(
                 f"types: the CDF failed ({error}). Make it return a chance for every type."
             ) from error
-        bad = np.flatnonzero(~((heights >= -_SLACK) & (heights <= 1 + _SLACK)))
+        bad = np.flatnonzero(~((heights >= -SLACK) & (heights <= 1 + SLACK)))
         if len(bad):
             raise InputError(
                 f"types: the CDF is {heights[bad[0]]:g} at {flat[bad[0]]:g}. Keep it within 0 "
@@ -117,11 +199,12 @@ class CDF(Distribution):
 
     def cdf(self, types: ArrayLike) -> Floats:
         points = np.asarray(types, dtype=float)
-        low, high = self._support
-        heights = np.array(points >= high, dtype=float)
-        inside = (points >= low) & (points < high)
+        low = self._support[0]
+        heights = np.array(points >= self._full_from, dtype=float)
+        inside = (points >= low) & (points < self._full_from)
         if inside.any():
-            heights[inside] = self._call(points[inside])
+            asked = points[inside]
+            heights[inside] = self._call(np.where(asked < self._flat_until, low, asked))
         return heights
 
     def to_dict(self) -> dict[str, Any]:
@@ -135,84 +218,3 @@ class CDF(Distribution):
 
     def _key(self) -> Any:
         return self._function, self._support
-
-
-_NEGATIVE = (
-    "types: the distribution has mass below zero, and a cost cannot be negative. Truncate it at 0, "
-    "for example with scipy.stats.truncnorm or scipy.stats.truncate."
-)
-
-
-class Scipy(CDF):
-    """A frozen `scipy.stats` family, or one of SciPy's newer distribution objects."""
-
-    def __init__(self, source: Any) -> None:
-        ends = np.array(source.support(), dtype=float)
-        if ends.shape != (2,) or np.isnan(ends).any():
-            raise InputError(
-                "types: SciPy rejects the distribution's parameters. "
-                "Give one valid number for each."
-            )
-        if ends[0] < 0 and source.cdf(-math.ulp(0.0)) > 1e-12:
-            raise InputError(_NEGATIVE)
-        self._source = source
-        self._function = source.cdf
-        self._support = (max(float(ends[0]), 0.0), float(ends[1]))
-        self._takes_arrays = True
-
-    @classmethod
-    def from_keywords(cls, name: Any, keywords: dict[str, Any]) -> "Scipy":
-        """Freeze the continuous family called `name`."""
-        family = continuous_family(name)
-        check_keys(keywords, f"types ({name})", shape_names(family), ("loc", "scale"))
-        numbers = {k: float(numeric.exact(v, f"types.{k}")) for k, v in keywords.items()}
-        return cls(family(**numbers))
-
-    def quantile(self, chances: ArrayLike) -> Floats:
-        inverse = getattr(self._source, "ppf", None) or self._source.icdf
-        return np.clip(inverse(np.clip(chances, 0, 1)), *self._support)
-
-    def to_dict(self) -> dict[str, Any]:
-        return self._keywords() or super().to_dict()
-
-    def _keywords(self) -> dict[str, Any] | None:
-        from scipy import stats
-
-        family: Any = getattr(self._source, "dist", None)
-        listed = getattr(stats, str(getattr(family, "name", "")), None)
-        if not isinstance(listed, stats.rv_continuous) or type(listed) is not type(family):
-            return None
-        names = [*shape_names(family), "loc", "scale"]
-        given = dict(zip(names, self._source.args, strict=False)) | self._source.kwds
-        # JSON has no infinity, and a limit of 1e100 cuts off nothing.
-        numbers = {k: float(np.clip(given[k], -1e100, 1e100)) for k in names if k in given}
-        return {"distribution": family.name, **numbers}
-
-    def __repr__(self) -> str:
-        keywords = self._keywords()
-        if keywords is None:
-            return repr(self._source)
-        name = keywords.pop("distribution")
-        return f"{name}({', '.join(f'{key}={value:g}' for key, value in keywords.items())})"
-
-    def _key(self) -> Any:
-        keywords = self._keywords()
-        return {"loc": 0.0, "scale": 1.0} | keywords if keywords else id(self._source)
-
-
-def continuous_family(name: Any) -> Any:
-    """Return the continuous `scipy.stats` family called `name`."""
-    from scipy import stats
-
-    known = {k: v for k, v in vars(stats).items() if isinstance(v, stats.rv_continuous)}
-    if not isinstance(name, str) or name not in known:
-        raise InputError(
-            f"types.distribution: {brief(name)} is not a continuous scipy.stats family. "
-            + suggest(name, known)
-        )
-    return known[name]
-
-
-def shape_names(family: Any) -> list[str]:
-    """Return the names of a SciPy family's shape parameters, in order."""
-    return (family.shapes or "").replace(",", " ").split()

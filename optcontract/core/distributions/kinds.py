@@ -12,10 +12,13 @@ from numpy.typing import ArrayLike
 
 from optcontract import numeric
 from optcontract.core import labels
+from optcontract.core.distributions import introspection
 from optcontract.core.distributions.base import Distribution
 from optcontract.core.distributions.discrete import Discrete
-from optcontract.core.distributions.functional import CDF, Scipy
+from optcontract.core.distributions.families import Scipy
+from optcontract.core.distributions.functional import CDF
 from optcontract.core.distributions.histogram import Histogram
+from optcontract.core.distributions.lattices import from_lattice
 from optcontract.core.distributions.short_forms import from_short_form
 from optcontract.errors import InputError, brief, check_keys, naming, warn
 from optcontract.numeric import Floats
@@ -24,6 +27,7 @@ from optcontract.storage import check_nesting
 MAX_PARTS = 1000
 #: `repr` lists up to this many parts.
 _MOST_SHOWN = 8
+_SCIPY_CLASSES = ("rv_generic", "_ProbabilityDistribution")
 
 
 class Mixture(Distribution):
@@ -125,7 +129,7 @@ def as_distribution(types: Any) -> Distribution:
     if hasattr(types, "cdf") and hasattr(types, "support"):
         return _from_scipy(types)
     if callable(types):
-        return CDF(types)
+        return _from_function(types)
     if hasattr(types, "iloc") and types.ndim == 1 and types.name in ("count", "proportion"):
         return _from_value_counts(types)
     if isinstance(types, list | tuple | np.ndarray) or hasattr(types, "to_numpy"):
@@ -162,35 +166,33 @@ def _flattened(mixture: Mixture) -> Distribution:
 
 
 def _from_scipy(source: Any) -> Distribution:
-    family = getattr(source, "dist", source)
-    if hasattr(family, "xk"):
-        shift = source.support()[0] - family.xk[0]
-        return Discrete(family.xk + shift, family.pk)
-    if family is source and getattr(source, "shapes", None):
+    if introspection.is_a(source, "Mixture") and not all(
+        introspection.has_formula(part, "cdf") for part in source.components
+    ):
+        # A part without a formula is integrated on its own.
+        return Mixture(source.components, source.weights)
+    is_family = introspection.family_of(source) is source and not hasattr(source, "xk")
+    if is_family and getattr(source, "shapes", None):
         raise InputError("types: the SciPy family has no parameters. Call it, as in beta(2, 5).")
-    distribution = Scipy(source)
-    if _is_lattice(family):
-        # SciPy's newer discrete objects interpolate their CDF between integers.
-        low, high = distribution.support
-        return CDF(_Floored(source, low), (low, high))
-    return distribution
+    return from_lattice(source) if introspection.is_lattice(source) else Scipy(source)
 
 
-def _is_lattice(family: Any) -> bool:
-    return bool(
-        {"rv_discrete", "DiscreteDistribution"} & {kind.__name__ for kind in type(family).__mro__}
-    )
-
-
-class _Floored:
-    """The step CDF of a SciPy distribution on a lattice. A class, so that it pickles."""
-
-    def __init__(self, source: Any, start: float) -> None:
-        self.source = source
-        self.start = start
-
-    def __call__(self, types: Floats) -> Floats:
-        return self.source.cdf(self.start + np.floor(types - self.start))
+def _from_function(function: Any) -> Distribution:
+    if introspection.is_a(function, "gaussian_kde"):
+        raise InputError(
+            "types: a gaussian_kde is a density, and has mass below zero. Give the samples that "
+            "it was fitted to, or a Histogram."
+        )
+    owner = getattr(function, "__self__", None)
+    if introspection.is_a(owner, *_SCIPY_CLASSES):
+        if function.__name__ != "cdf":
+            raise InputError(
+                f"types: {function.__name__} is not a CDF. Give the distribution itself, "
+                "as in beta(2, 5)."
+            )
+        # The whole distribution says more than its CDF does, such as where its atoms are.
+        return _from_scipy(owner)
+    return CDF(function)
 
 
 def _from_dict(data: Mapping[str, Any]) -> Distribution:

@@ -4,7 +4,8 @@ import re
 
 from optcontract.core.distributions.base import Distribution
 from optcontract.core.distributions.discrete import Discrete
-from optcontract.core.distributions.functional import Scipy, continuous_family, shape_names
+from optcontract.core.distributions.families import Scipy
+from optcontract.core.distributions.introspection import continuous_family, shape_names
 from optcontract.errors import InputError, brief, warn
 
 _CALL = re.compile(r"(\w+)\s*\((.*)\)", re.DOTALL)
