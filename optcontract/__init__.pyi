@@ -29,6 +29,10 @@ from .files.problems import from_frame as from_frame
 from .files.problems import from_records as from_records
 from .files.problems import load as load
 from .files.types import read_types as read_types
+from .hedging.assessment import Assessment as Assessment
+from .hedging.assessment import Share as Share
+from .hedging.assessment import assess as assess
+from .hedging.choosing import hedge as hedge
 from .learning.budget import Budget as Budget
 from .learning.budget import sample_budget as sample_budget
 from .learning.candidates import candidate_contracts as candidate_contracts
@@ -51,6 +55,7 @@ from .reporting.plots import plot_payments as plot_payments
 from .reporting.plots import plot_ptas as plot_ptas
 from .reporting.plots import plot_regret as plot_regret
 from .reporting.plots import plot_types as plot_types
+from .reporting.spread import plot_spread as plot_spread
 from .setcover.covering import Cover as Cover
 from .setcover.covering import smallest_cover as smallest_cover
 from .setcover.instance import SetCover as SetCover

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import optcontract as oc
-from optcontract.cli import common
+from optcontract.cli import common, hedging
 
 
 def register(commands: Any) -> None:
@@ -46,6 +46,7 @@ def _solve(args: Namespace) -> int:
     # Printing comes first, so that a failed write does not lose the answer.
     if args.output:
         solution.save(args.output)
+    hedging.warn_if_fragile(problem, solution, args)
     return status
 
 

@@ -1,0 +1,1 @@
+"""Contracts for problems whose probabilities, costs or types are estimates."""

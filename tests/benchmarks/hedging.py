@@ -1,0 +1,191 @@
+"""Measure what hedged contracts earn on the truth, how honest their claims are, and their speed.
+
+    python -m tests.benchmarks.hedging [quality] [speed] [--rows NAME ...] [--problems N]
+
+Each problem has true rows, of which the methods see only counts. Scores are shares of the gain:
+0 is the true value of paying nothing, and 1 the true optimum. Tune on other seeds than those that
+are reported, as with ``--first 10000 --no-baseline``.
+"""
+
+import argparse
+import time
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+import optcontract as oc
+from optcontract.core.problem import agent_of
+from optcontract.core.responses import earnings
+from optcontract.core.terms import Terms
+from optcontract.hedging.assessment import Judge
+from optcontract.hedging.choosing import choose
+from optcontract.hedging.draws import Draws, Purpose, Uncertainty
+from optcontract.hedging.optima import Optima
+from optcontract.milp.settings import Settings
+
+
+class Row(NamedTuple):
+    truth: str
+    actions: int
+    outcomes: int
+    types: int
+    jobs: int
+
+
+ROWS = {
+    "one": Row("smooth", 4, 5, 1, 100),
+    "three": Row("smooth", 4, 5, 3, 100),
+    "rich": Row("smooth", 4, 5, 3, 1000),
+    "many": Row("smooth", 6, 5, 40, 100),
+    "poor": Row("smooth", 6, 5, 40, 30),
+    "sparse": Row("sparse", 4, 5, 3, 100),
+    "unordered": Row("unordered", 4, 5, 3, 100),
+    "linear": Row("linear costs", 4, 5, 3, 100),
+    "erratic": Row("erratic costs", 4, 5, 3, 100),
+}
+TIMED = [Row("smooth", n, m, types, 100) for n, m in ((6, 5), (30, 10)) for types in (1, 3, 40, 0)]
+
+
+def experiment(row, seed):
+    """Return a true problem, and what an analyst has after observing each action's jobs."""
+    rng = np.random.default_rng([seed, *row[1:], *row.truth.encode()])
+    rewards = np.linspace(0, 1, row.outcomes)
+    skill = np.linspace(0.2, 0.8, row.actions) + rng.uniform(-0.04, 0.04, row.actions)
+    rows = 0.85 * stats.binom.pmf(np.arange(row.outcomes), row.outcomes - 1, skill[:, None])
+    rows += 0.15 * rng.dirichlet(np.ones(row.outcomes), row.actions)
+    if row.truth == "unordered":
+        rows = rng.permutation(rows, axis=1)
+    if row.truth == "sparse":
+        rows = rng.random(rows.shape) * (np.arange(row.outcomes) < 3)
+        rows = rng.permuted(rows / rows.sum(axis=1, keepdims=True), axis=1)
+
+    gain = rows @ rewards - min(rows @ rewards)
+    costs = gain if row.truth == "linear costs" else gain**2 / gain.max()
+    costs = costs * rng.uniform(0.9, 1.1, row.actions)
+    if row.truth == "erratic costs":
+        costs *= rng.lognormal(0, 0.5, row.actions)
+
+    wages = stats.lognorm(0.4, scale=0.3)
+    if row.types == 0:
+        types = wages
+    elif row.types <= 3:
+        types = rng.uniform(0.1, 0.5, row.types)
+    else:
+        types = wages.ppf((np.arange(row.types) + 0.5) / row.types)
+    truth = oc.Problem(rows, rewards, costs, types)
+    counts = rng.multinomial(row.jobs, rows)
+    return truth, truth.replace(probabilities=counts / row.jobs, trials=row.jobs)
+
+
+class Unpooled(Uncertainty):
+    """The baseline: each row is Dirichlet(counts + 1/2), whatever the other rows say."""
+
+    def draws(self, purpose, size=None):
+        problem = self.problem
+        counts = problem.probabilities * np.array(problem.trials)[:, None]
+        size = size or (1000 if purpose is Purpose.SEARCH else 4000)
+        gammas = self.generator(purpose).standard_gamma(counts + 0.5, (size, *counts.shape))
+        assert not agent_of(problem).may_leave
+        rows = gammas / gammas.sum(axis=2, keepdims=True)
+        return Draws(problem, rows, np.tile(problem.costs, (size, 1)))
+
+
+def hedged(uncertainty):
+    """Return what `hedge` would but for its bound, which is slow, and the plain optimum."""
+    optima = Optima(Settings.of(), "highs", None)
+    chosen = choose(uncertainty, Terms.of(uncertainty.problem), None, 1, optima)
+    return Judge(uncertainty, 0.9, 1).assessment(chosen.payments), chosen.plain
+
+
+def trial(row, seed, baseline):
+    """Return the gain at stake, and what each method claims and earns of it, in money."""
+    truth, seen = experiment(row, seed)
+
+    def value(problem, payments):
+        return float(earnings(problem, oc.numeric.decimals(payments)))
+
+    unpaid = value(truth, [0] * row.outcomes)
+    figures = {"stake": oc.solve(truth).value - unpaid}
+    methods = {"hedge": Uncertainty} | ({"unpooled": Unpooled} if baseline else {})
+    for name, prior in methods.items():
+        found, plain = hedged(prior(seen, 0, None, seed))
+        earned = value(truth, found.payments)
+        low, high = found.value_interval
+        figures[f"{name} claims"] = found.value - unpaid
+        figures[f"{name} earns"] = earned - unpaid
+        figures[f"{name} holds"] = low <= earned <= high
+    figures["solve claims"] = value(seen, plain) - unpaid
+    figures["solve earns"] = value(truth, plain) - unpaid
+    return figures
+
+
+def share(amounts, stakes, pooled):
+    """Return a mean share of the gain and its standard error.
+
+    Where some problems have next to nothing at stake, sums are divided instead of single amounts.
+    """
+    if not pooled:
+        return np.mean(amounts / stakes), stats.sem(amounts / stakes)
+    ratio = amounts.sum() / stakes.sum()
+    return ratio, stats.sem(amounts - ratio * stakes) / stakes.mean()
+
+
+def quality(names, seeds, baseline):
+    print(
+        "| truth | size | jobs | method | claims | earns | claims - earns | holds | over unpooled |"
+    )
+    print("|---" * 9 + "|")
+    for name in names:
+        row = ROWS[name]
+        trials = [trial(row, seed, baseline) for seed in seeds]
+        data = {key: np.array([each[key] for each in trials]) for key in trials[0]}
+
+        def cell(amounts, sign="", row=row, stakes=data["stake"]):
+            mean, error = share(amounts, stakes, pooled=row.truth != "smooth")
+            return f"{mean:{sign}.3f} ± {error:.3f}"
+
+        for method in ("solve", "unpooled", "hedge") if baseline else ("solve", "hedge"):
+            claims = data[f"{method} claims"]
+            earns = data[f"{method} earns"]
+            cells = [row.truth, "×".join(map(str, row[1:4])), str(row.jobs), method]
+            cells += [cell(claims), cell(earns), cell(claims - earns, "+")]
+            cells.append("" if method == "solve" else f"{data[f'{method} holds'].mean():.1%}")
+            if baseline and method == "hedge":
+                cells.append(cell(earns - data["unpooled earns"], "+"))
+            print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def speed(seeds):
+    print("| size | types | CPU seconds, mean | most | bound - value, share of the gain |")
+    print("|---" * 5 + "|")
+    for row in TIMED:
+        seconds = []
+        room = []
+        for seed in seeds:
+            truth, seen = experiment(row, seed)
+            start = time.process_time()
+            found = oc.hedge(seen)
+            seconds.append(time.process_time() - start)
+            gain = found.plain.face_value - min(truth.probabilities @ truth.rewards)
+            room.append((found.bound - found.value) / gain)
+        print(
+            f"| {row.actions}×{row.outcomes} | {row.types or 'lognormal'} | {np.mean(seconds):.1f} "
+            f"| {max(seconds):.1f} | {np.mean(room):.2f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["quality", "speed"])
+    parser.add_argument("--rows", nargs="+", choices=list(ROWS), default=list(ROWS))
+    parser.add_argument("--problems", type=int, default=300, help="for each row of quality")
+    parser.add_argument("--timed", type=int, default=3, help="problems for each row of speed")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--no-baseline", action="store_true", help="halves the time, for tuning")
+    args = parser.parse_args()
+    if "quality" in args.parts:
+        quality(args.rows, range(args.first, args.first + args.problems), not args.no_baseline)
+    if "speed" in args.parts:
+        speed(range(args.first, args.first + args.timed))
