@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Sequence
 
 import optcontract as oc
-from optcontract.cli import contracts, hedging, learning, signing, sweeping, theory
+from optcontract.cli import contracts, hedging, learning, reporting, signing, sweeping, theory
 
 #: Each module adds its commands with `register(commands)`.
-_MODULES = (contracts, hedging, signing, theory, learning, sweeping)
+_MODULES = (contracts, hedging, signing, reporting, theory, learning, sweeping)
 
 _SOLVER_FAILED = 1
 _BAD_INPUT = 2

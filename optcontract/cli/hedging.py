@@ -17,7 +17,8 @@ def register(commands: Any) -> None:
     summary = "find a contract that holds up when the numbers are estimates"
     hedge = common.add_command(commands, "hedge", summary, _hedge)
     common.add_problem(hedge)
-    _add_uncertainty(hedge)
+    add_uncertainty(hedge)
+    _add_plot(hedge)
     common.add_terms(hedge)
     hedge.add_argument("--step", metavar="S", help="make every payment a multiple of this")
     common.add_search(hedge)
@@ -29,10 +30,12 @@ def register(commands: Any) -> None:
     assess.add_argument(
         "--payments", nargs="+", required=True, metavar="P", help="one for each outcome"
     )
-    _add_uncertainty(assess)
+    add_uncertainty(assess)
+    _add_plot(assess)
 
 
-def _add_uncertainty(parser: ArgumentParser) -> None:
+def add_uncertainty(parser: ArgumentParser) -> None:
+    """Add the arguments that `uncertainty` reads."""
     parser.add_argument("--cost-error", metavar="E", help="relative standard error, such as 0.1")
     parser.add_argument(
         "--type-samples", type=int, metavar="N", help="observed agents behind the types"
@@ -42,24 +45,28 @@ def _add_uncertainty(parser: ArgumentParser) -> None:
         "--worst-share", metavar="W", help="judge by the mean of this worst share of the draws"
     )
     parser.add_argument("--seed", type=int, default=0, help="for the draws")
+
+
+def _add_plot(parser: ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE", help="draw the spread of values: png, svg or pdf")
 
 
-def _uncertainty(args: Namespace) -> dict[str, Any]:
+def uncertainty(args: Namespace) -> dict[str, Any]:
+    """Return the keywords that `hedge` and `assess` share, as far as they were given."""
     return common.pick(args, "cost_error", "type_samples", "level", "worst_share", "seed")
 
 
 def _hedge(args: Namespace) -> int:
     problem = common.read_problem(args)
     figure = _blank_figure(args)
-    found = common.search(args, oc.hedge, problem, step=args.step, **_uncertainty(args))
+    found = common.search(args, oc.hedge, problem, step=args.step, **uncertainty(args))
     return _show(args, found, figure)
 
 
 def _assess(args: Namespace) -> int:
     problem = common.read_problem(args)
     figure = _blank_figure(args)
-    return _show(args, oc.assess(problem, args.payments, **_uncertainty(args)), figure)
+    return _show(args, oc.assess(problem, args.payments, **uncertainty(args)), figure)
 
 
 def _blank_figure(args: Namespace) -> Any:

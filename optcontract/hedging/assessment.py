@@ -145,7 +145,8 @@ class Assessment(Result):
         summary["if the estimates are exact"] = self._money(self.face_value)
         if self.bound is not None:
             room = self._money(self.bound - self.value)
-            summary["bound"] = f"{self._money(self.bound)} (more data can add at most {room})"
+            cause = "more data" if self.worst_share == 1 else "more data and less caution"
+            summary["bound"] = f"{self._money(self.bound)} ({cause} can add at most {room})"
         if self.plain:
             summary["the plain optimum"] = (
                 f"claims {self._money(self.plain.face_value)}; expect "
