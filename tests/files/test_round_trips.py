@@ -14,8 +14,6 @@ import pytest
 import optcontract as oc
 
 SEEDS = range(100)
-    int(__import__("os").environ.get("A", 0)), int(__import__("os").environ.get("B", 150))
-)
 NAMES = [
     "fail",
     "Pass",
