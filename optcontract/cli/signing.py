@@ -1,8 +1,6 @@
-"""The commands for contracts that people can sign, and for reports on them."""
+"""The commands for contracts that people can sign, and for menus."""
 
-import json
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import optcontract as oc
@@ -14,7 +12,7 @@ _INDEX_DIGITS = 8
 
 
 def register(commands: Any) -> None:
-    """Add the commands compare, round, induce, menu and report."""
+    """Add the commands compare, round, induce and menu."""
     compare = common.add_command(commands, "compare", "show what each simple shape costs", _compare)
     common.add_problem(compare)
     common.add_terms(compare, shape=False)
@@ -44,16 +42,6 @@ def register(commands: Any) -> None:
     common.add_terms(menu, shape=False)
     common.add_search(menu)
     common.add_solver(menu)
-
-    report = common.add_command(commands, "report", "write an HTML page for a manager", _report)
-    common.add_problem(report)
-    report.add_argument(
-        "-o", "--output", metavar="PAGE", help="default: FILE's name with .html, here"
-    )
-    report.add_argument("--step", help="round payments to multiples of this")
-    common.add_terms(report)
-    common.add_search(report)
-    common.add_solver(report)
 
 
 def _compare(args: Namespace) -> int:
@@ -85,15 +73,3 @@ def _menu(args: Namespace) -> int:
     problem = common.read_problem(args)
     found = common.search(args, oc.menu, problem, randomized=args.randomized, buckets=args.buckets)
     return common.show(args, found)
-
-
-def _report(args: Namespace) -> int:
-    problem = common.read_problem(args)
-    page = args.output or f"{Path(args.file).stem}.html"
-    common.check_output(page, args.file, args.types)
-    solution = common.search(args, oc.report, problem, page, step=args.step)
-    if args.json:
-        print(json.dumps({"file": page, "solution": solution.to_dict()}))
-    else:
-        print(f"Wrote {page}")
-    return 0
