@@ -44,7 +44,7 @@ class Optima:
     cut_short: bool = False
 
     def of_estimates(self, problem: Problem, terms: Terms, seconds: float) -> Solution | None:
-        """Return what `solve` finds within `seconds`, or None after Ctrl-C."""
+        """Return what `solve` finds within `seconds`, or None if the watch has stopped."""
         return self._solve(problem, terms, self.settings.gap, seconds)
 
     def starts(self, draws: Draws, terms: Terms, seconds: float) -> list[tuple[float, ...]]:
@@ -102,9 +102,10 @@ class Optima:
     ) -> Solution | None:
         watch = self.settings.watch
 
-        def stop_with_the_watch(_: Progress) -> None:
-            # Ctrl-C reaches only the outermost watch.
-            watch.poll()
+        def pass_on_ctrl_c(_: Progress) -> None:
+            # It reaches only the outermost watch.
+            if watch.stopped is Status.INTERRUPTED:
+                raise Stopped
 
         try:
             watch.poll()
@@ -115,7 +116,7 @@ class Optima:
                 solver=self.solver,
                 solver_options=self.solver_options,
                 seed=self.settings.seed,
-                progress=stop_with_the_watch,
+                progress=pass_on_ctrl_c,
                 **terms.keywords(),
             )
         except Stopped:

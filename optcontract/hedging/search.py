@@ -50,8 +50,6 @@ _NUDGE = 0.02
 _POLISHES = 8
 #: Fewer digits may give up this share of what the best contract gains over the least.
 _TIDY_SHARE = 5e-4
-#: With exact rows the last choice is made in fractions, on this many draws.
-_EXACT_DRAWS = 100
 
 
 class _Population(NamedTuple):
@@ -165,11 +163,9 @@ class Search:
         """Return the shortest way to write the contract that earns about as much as any."""
         least = next(space.written(np.zeros(space.dimension)))
         contracts = [least, *space.written(amounts)]
-        if draws.problem.trials is None:
-            # A tie can then last through the draws, and only the MILP's contracts keep it exactly.
-            draws = draws.first(_EXACT_DRAWS)
-            if space.step is None:
-                contracts += map(numeric.decimals, starts)
+        if space.step is None:
+            # The best contract may sit on a lasting tie, which only the MILP's keep exactly.
+            contracts += map(numeric.decimals, starts)
         contracts = list(dict.fromkeys(contracts))
         values = np.array([valuing.play(draws, contract).values for contract in contracts])
         scores = valuing.worst_mean(values, self._worst_share)

@@ -18,6 +18,10 @@ _TILT = 1e-11
 _TINY = 1e-150
 #: Contracts are valued in batches of about this many numbers, which fit the processor's cache.
 _BATCH = 60_000
+#: Where ties can last, floats are trusted if they give the exact shares in this many draws...
+_CHECKED_DRAWS = 50
+#: ...to within this, which allows for the tilt's effect on continuous types.
+_SAME_SHARE = 1e-7
 
 
 class Played(NamedTuple):
@@ -52,17 +56,19 @@ def worst_mean(sample: Floats, share: float) -> Floats:
 
 def play(draws: Draws, payments: Sequence[Fraction]) -> Played:
     """Return what one contract does in each draw, with ties settled as `evaluate` settles them."""
-    if draws.problem.trials is None:
-        return _play_exactly(draws, payments)
     worth, gain = _lines(draws, np.array([payments], dtype=float))
     masses = np.zeros(worth.shape)
     for move in _climb(draws, worth):
         masses[move.cases, move.options] = move.mass
+    if draws.problem.trials is None:
+        # Exact rows let a tie last through the draws, and floats cannot tell a near miss from it.
+        checked = _play_exactly(draws.first(_CHECKED_DRAWS), payments).shares
+        if np.abs(checked - masses[:_CHECKED_DRAWS]).max() > _SAME_SHARE:
+            return _play_exactly(draws, payments)
     return Played(np.sum(masses * gain, axis=1), masses)
 
 
 def _play_exactly(draws: Draws, payments: Sequence[Fraction]) -> Played:
-    """Use fractions, since with exact rows a contract can be within rounding of a lasting tie."""
     lines = draws.agent.lines(payments)
     costs_are_exact = bool(np.all(draws.costs == [float(line.cost) for line in lines]))
     played = responses.shares(lines, draws.problem.types)

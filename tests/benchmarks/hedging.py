@@ -15,14 +15,18 @@ import numpy as np
 from scipy import stats
 
 import optcontract as oc
-from optcontract.core.problem import agent_of
+from optcontract import numeric
 from optcontract.core.responses import earnings
 from optcontract.core.terms import Terms
+from optcontract.hedging import valuing
 from optcontract.hedging.assessment import Judge
 from optcontract.hedging.choosing import choose
-from optcontract.hedging.draws import Draws, Purpose, Uncertainty
+from optcontract.hedging.draws import Draws, Uncertainty
 from optcontract.hedging.optima import Optima
+from optcontract.hedging.search import Search
+from optcontract.hedging.space import Space
 from optcontract.milp.settings import Settings
+from optcontract.stopping import Watch
 
 
 class Row(NamedTuple):
@@ -78,24 +82,27 @@ def experiment(row, seed):
     return truth, truth.replace(probabilities=counts / row.jobs, trials=row.jobs)
 
 
-class Unpooled(Uncertainty):
-    """The baseline: each row is Dirichlet(counts + 1/2), whatever the other rows say."""
+def hedged(problem, seed):
+    """Return what `hedge` would but for its bound, which is slow, and its search's starts."""
+    uncertainty = Uncertainty(problem, 0, None, seed)
+    chosen = choose(uncertainty, Terms.of(problem), None, 1, Optima(Settings.of(), "highs", None))
+    return Judge(uncertainty, 0.9, 1).assessment(chosen.payments), chosen
 
-    def draws(self, purpose, size=None):
-        problem = self.problem
-        counts = problem.probabilities * np.array(problem.trials)[:, None]
-        size = size or (1000 if purpose is Purpose.SEARCH else 4000)
-        gammas = self.generator(purpose).standard_gamma(counts + 0.5, (size, *counts.shape))
-        assert not agent_of(problem).may_leave
+
+def unpooled(problem, starts, seed):
+    """Return the baseline's contract, claim and interval. Each row is Dirichlet(counts + 1/2)."""
+    rng = np.random.default_rng(seed)
+    counts = problem.probabilities * np.array(problem.trials)[:, None]
+
+    def draws(size):
+        gammas = rng.standard_gamma(counts + 0.5, (size, *counts.shape))
         rows = gammas / gammas.sum(axis=2, keepdims=True)
         return Draws(problem, rows, np.tile(problem.costs, (size, 1)))
 
-
-def hedged(uncertainty):
-    """Return what `hedge` would but for its bound, which is slow, and the plain optimum."""
-    optima = Optima(Settings.of(), "highs", None)
-    chosen = choose(uncertainty, Terms.of(uncertainty.problem), None, 1, optima)
-    return Judge(uncertainty, 0.9, 1).assessment(chosen.payments), chosen.plain
+    spaces = [Space(Terms.of(problem).hull, None)]
+    payments = Search(draws(1000), 1, rng, Watch()).run(spaces, starts, np.inf)
+    values = valuing.play(draws(1000), payments).values
+    return payments, values.mean(), np.quantile(values, [0.05, 0.95])
 
 
 def trial(row, seed, baseline):
@@ -103,20 +110,23 @@ def trial(row, seed, baseline):
     truth, seen = experiment(row, seed)
 
     def value(problem, payments):
-        return float(earnings(problem, oc.numeric.decimals(payments)))
+        return float(earnings(problem, numeric.decimals(payments)))
 
+    found, chosen = hedged(seen, seed)
+    methods = {"hedge": (found.payments, found.value, found.value_interval)}
+    if baseline:
+        methods["unpooled"] = unpooled(seen, chosen.starts, seed)
     unpaid = value(truth, [0] * row.outcomes)
-    figures = {"stake": oc.solve(truth).value - unpaid}
-    methods = {"hedge": Uncertainty} | ({"unpooled": Unpooled} if baseline else {})
-    for name, prior in methods.items():
-        found, plain = hedged(prior(seen, 0, None, seed))
-        earned = value(truth, found.payments)
-        low, high = found.value_interval
-        figures[f"{name} claims"] = found.value - unpaid
+    figures = {
+        "stake": oc.solve(truth).value - unpaid,
+        "solve claims": value(seen, chosen.plain) - unpaid,
+        "solve earns": value(truth, chosen.plain) - unpaid,
+    }
+    for name, (payments, claim, (low, high)) in methods.items():
+        earned = value(truth, payments)
+        figures[f"{name} claims"] = claim - unpaid
         figures[f"{name} earns"] = earned - unpaid
-        figures[f"{name} holds"] = low <= earned <= high
-    figures["solve claims"] = value(seen, plain) - unpaid
-    figures["solve earns"] = value(truth, plain) - unpaid
+        figures[f"{name} holds"] = bool(low <= earned <= high)
     return figures
 
 
@@ -183,7 +193,7 @@ if __name__ == "__main__":
     parser.add_argument("--problems", type=int, default=300, help="for each row of quality")
     parser.add_argument("--timed", type=int, default=3, help="problems for each row of speed")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--no-baseline", action="store_true", help="halves the time, for tuning")
+    parser.add_argument("--no-baseline", action="store_true", help="saves time when tuning")
     args = parser.parse_args()
     if "quality" in args.parts:
         quality(args.rows, range(args.first, args.first + args.problems), not args.no_baseline)

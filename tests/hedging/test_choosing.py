@@ -51,7 +51,7 @@ def test_the_worked_model(solar):
     again = oc.assess(solar, found.payments)
     assert (again.value, again.value_interval) == (found.value, found.value_interval)
     # The benchmark's short cut measures the same contract.
-    assert benchmark.hedged(Uncertainty(solar, 0, None, 0))[0] == again
+    assert benchmark.hedged(solar, 0)[0] == again
 
     draws = Uncertainty(solar, 0, None, 1).draws(Purpose.SEARCH, 1000)
     rival = optimize.differential_evolution(
