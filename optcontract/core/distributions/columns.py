@@ -34,7 +34,8 @@ def plain_floats(items: Sequence[Any], field: str) -> Floats | None:
     for i in np.flatnonzero(~((array >= 0) & (array <= LARGEST_TYPE)))[:1].tolist():
         numeric.exact(items[i], f"{field}[{i}]", signed=False)
     # Larger integers would lose digits as floats.
-    if not all(isinstance(items[i], float) for i in np.flatnonzero(array >= WHOLE_FLOATS)):
+    large = np.flatnonzero(array >= WHOLE_FLOATS).tolist()
+    if not all(isinstance(items[i], float) for i in large):
         return None
     return array + 0.0  # This turns -0.0 into 0.0.
 

@@ -1,6 +1,7 @@
 """SciPy's continuous distributions."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -95,12 +96,17 @@ class Scipy(CDF):
         return np.clip(np.where(wanted == 1, math.inf, types), *self._support)
 
     def _inverse(self, chances: Floats) -> Floats:
+        """Return SciPy's quantiles, or NaN if it gives up, as it may far out in a tail."""
         inverse = getattr(self._source, "ppf", None) or self._source.icdf
+        unknown = np.full(chances.shape, np.nan)
+        # Boost reports a failed root search as a warning, and returns its last guess.
+        catching = warnings.catch_warnings(record=True, action="always", category=RuntimeWarning)
         try:
-            with np.errstate(all="ignore"):
-                return np.array(inverse(chances), dtype=float)
-        except (ArithmeticError, RuntimeError, ValueError):  # Some give up far out in a tail.
-            return np.full(chances.shape, np.nan)
+            with np.errstate(all="ignore"), catching as complaints:
+                types = np.array(inverse(chances), dtype=float)
+        except (ArithmeticError, RuntimeError, ValueError):
+            return unknown
+        return unknown if complaints else types
 
     def to_dict(self) -> dict[str, Any]:
         """Return the family and its parameters. Other objects cannot be saved."""

@@ -61,6 +61,14 @@ def test_a_class_with_only_a_density(frozen):
     assert problem.types.cdf(points) == pytest.approx(-np.expm1(-points / 50), abs=1e-11)
 
 
+def test_a_tail_where_scipys_inverse_gives_up():
+    source = stats.beta(0.5, 2, scale=80)
+    types = BOUNTY.replace(types=source).types
+    chances = 2.0 ** -np.arange(1, 44)
+    assert source.cdf(types.quantile(chances)) == pytest.approx(chances, rel=1e-9, abs=0)
+    assert types.area_below(80) == pytest.approx(80 - source.mean())
+
+
 def test_poles_at_both_ends_of_a_density():
     like = stats.beta(0.2, 0.3, loc=10)
     types = BOUNTY.replace(types=own(like.pdf, a=10, b=11)).types
