@@ -179,5 +179,6 @@ class Incentives:
     ) -> set[tuple[int, int]]:
         """Return the pairs of an option that a group should take and one that it takes instead."""
         lines = lines_of(self.problem, numeric.decimals(payments))
-        moves = {(g.option, best_response(lines, end)) for g in groups for end in (g.low, g.high)}
+        ends = {(g.option, end) for g in groups for end in (g.low, g.high)}
+        moves = {(option, best_response(lines, end)) for option, end in ends}
         return {(a, b) for a, b in moves if lines[b].gain < lines[a].gain or (insist and a != b)}

@@ -5,7 +5,7 @@ one over who takes what (`assignments`). Each is far the faster on some problems
 first has proved the optimum.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -26,7 +26,7 @@ from optcontract.stopping import Stopped, Watch
 
 #: A turn is this many pivots and pauses. Counting those, and not seconds, makes runs repeatable.
 _TURN = 100
-#: The search with the lower bound gets turns that are this many times as long.
+#: The search that seems the stronger gets turns that are this many times as long.
 _LEAD = 8
 
 
@@ -48,28 +48,44 @@ class _Race:
         """No contract earns more, in money."""
         return self._money(min(self._chains.bound, self._assignments.bound))
 
+    @property
+    def _value(self) -> Fraction:
+        return self._money(self.best.value)
+
     def run(self) -> bool:
         """Search until the optimum is proved or the watch stops, and tell which."""
         steps = {search: search.steps() for search in (self._chains, self._assignments)}
         allowed = dict.fromkeys(steps, 0)
         with suppress(Stopped):
-            while self.bound > self._money(self.best.value):
-                self._watch.report(float(self._money(self.best.value)), float(self.bound))
-                leader = min(steps, key=lambda search: search.bound)
-                for search in steps:
-                    leads = search is leader and self._assignments.has_branched
-                    # A search pauses only between steps, so it may owe work from its last turn.
-                    allowed[search] += _TURN * _LEAD if leads else _TURN
-                    self._work = 0
-                    while self._work < allowed[search]:
-                        self._poll()
-                        try:
-                            next(steps[search])
-                        except StopIteration:
-                            return True
-                    allowed[search] -= self._work
-            return True
-        return False
+            while self.bound > self._value:
+                self._watch.report(float(self._value), float(self.bound))
+                leader = self._leader()
+                for search in sorted(steps, key=lambda search: search is not leader):
+                    allowed[search] += _TURN * _LEAD if search is leader else _TURN
+                    # A search pauses only between steps, so it may owe work after its turn.
+                    allowed[search] -= self._turn(steps[search], allowed[search])
+                    if search.bound == self.best.value:
+                        break
+        return self.bound == self._value
+
+    def _leader(self) -> ChainSearch | AssignmentSearch:
+        """Return the search that seems the stronger here."""
+        if self._assignments.has_branched:
+            return min(self._chains, self._assignments, key=lambda search: search.bound)
+        # Chains multiply with the ranks, and assignments with the types.
+        table = self.best.table
+        return self._chains if len(table.costs) <= len(table.types) else self._assignments
+
+    def _turn(self, steps: Iterator[None], allowed: int) -> int:
+        """Take steps until they end or the allowed work is done, and return the work done."""
+        self._work = 0
+        if allowed > 0:
+            self._poll()
+            for _ in steps:
+                self._poll()
+                if self._work >= allowed:
+                    break
+        return self._work
 
     def _poll(self) -> None:
         self._work += 1
