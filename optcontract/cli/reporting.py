@@ -1,12 +1,15 @@
 """The command that writes a report."""
 
 import json
+import os
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import optcontract as oc
-from optcontract.cli import common
+from optcontract.cli import common, hedging
+
+#: The exit status after Ctrl-C.
+_INTERRUPTED = 130
 
 
 def register(commands: Any) -> None:
@@ -18,19 +21,62 @@ def register(commands: Any) -> None:
     report.add_argument(
         "-o", "--output", metavar="PAGE", help="default: FILE's name with .html, here"
     )
-    report.add_argument("--step", help="round payments to multiples of this")
+    report.add_argument(
+        "--current",
+        nargs="+",
+        metavar="P",
+        help="today's payment for each outcome, to measure gains from (default: the least pay)",
+    )
+    report.add_argument(
+        "--payments", nargs="+", metavar="P", help="report on this contract, not on the best one"
+    )
+    report.add_argument("--currency", metavar="SIGN", help="such as '$' or EUR")
+    report.add_argument("--step", metavar="S", help="make every payment a multiple of this")
     common.add_terms(report)
+    hedging.add_uncertainty(report)
     common.add_search(report)
     common.add_solver(report)
 
 
 def _report(args: Namespace) -> int:
-    problem = common.read_problem(args)
-    page = args.output or f"{Path(args.file).stem}.html"
-    common.check_output(page, args.file, args.types)
-    solution = common.search(args, oc.report, problem, page, step=args.step)
+    # Loaded only here, so that other commands start without the solver and the templates.
+    from optcontract.reporting.page import collected_warnings, write_report
+    from optcontract.reporting.request import Request
+
+    args.output = args.output or f"{Path(args.file).stem}.html"
+    # The page also lists the warnings from reading its inputs.
+    with collected_warnings() as raised:
+        problem = common.read_problem(args)
+        common.check_output(args.output, args.file, args.types)
+
+        def write(**keywords: Any) -> Any:
+            return write_report(
+                Request.of(problem, **keywords), args.output, raised, _sources(args)
+            )
+
+        choices = common.pick(args, "current", "payments", "currency", "step")
+        solution, found = common.search(args, write, **choices, **hedging.uncertainty(args))
     if args.json:
-        print(json.dumps({"file": page, "solution": solution.to_dict()}))
+        print(json.dumps({"file": args.output, **found.to_dict(), "solution": solution.to_dict()}))
     else:
-        print(f"Wrote {page}")
-    return 0
+        print(f"Wrote {args.output}")
+    return _INTERRUPTED if solution.status == "interrupted" else 0
+
+
+def _sources(args: Namespace) -> dict[str, str]:
+    """Return where the inputs came from. The page is passed on, so it names no folders."""
+    labels = {
+        "file": "Problem from",
+        "sheet": "Sheet",
+        "costs": "Effort from",
+        "rewards": "Rewards from",
+        "types": "Agents' costs from",
+        "types_sheet": "Their sheet",
+        "type_column": "Their column",
+    }
+    given = common.pick(args, *labels)
+    # Unlike Path.exists, this takes text that is too long for a file's name.
+    return {
+        labels[key]: Path(text).name if os.path.exists(text) else text  # noqa: PTH110
+        for key, text in given.items()
+    }

@@ -135,11 +135,11 @@ def _draw_types(
 
 def _add_legend(ax: Any, problem: Problem, groups: Sequence[_Group]) -> None:
     options = agent_of(problem).options
-    named = {
-        group.colour: f"{canvas.label(options[group.span.option].name)} ({canvas.percent(group.mass)})"
-        for group in groups
-        if group.colour != _OTHERS
-    }
+    named = {}
+    for group in groups:
+        if group.colour != _OTHERS:
+            name = canvas.label(options[group.span.option].name)
+            named[group.colour] = f"{name} ({canvas.percent(group.mass)})"
     if rest := sum(group.mass for group in groups if group.colour == _OTHERS):
         named[_OTHERS] = f"other actions ({canvas.percent(rest)})"
     key = import_extra("matplotlib.lines", "plot").Line2D
