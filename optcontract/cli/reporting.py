@@ -40,18 +40,19 @@ def register(commands: Any) -> None:
 
 def _report(args: Namespace) -> int:
     # Loaded only here, so that other commands start without the solver and the templates.
-    from optcontract.reporting.page import collected_warnings, write_report
+    from optcontract.reporting.notices import Notices
+    from optcontract.reporting.page import write_report
     from optcontract.reporting.request import Request
 
     args.output = args.output or f"{Path(args.file).stem}.html"
     # The page also lists the warnings from reading its inputs.
-    with collected_warnings() as raised:
+    with Notices() as notices:
         problem = common.read_problem(args)
         common.check_output(args.output, args.file, args.types)
 
         def write(**keywords: Any) -> Any:
             return write_report(
-                Request.of(problem, **keywords), args.output, raised, _sources(args)
+                Request.of(problem, **keywords), args.output, notices, _sources(args)
             )
 
         choices = common.pick(args, "current", "payments", "currency", "step")

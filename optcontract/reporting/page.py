@@ -1,8 +1,6 @@
 """One self-contained HTML page from which a manager can decide on a contract."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +8,9 @@ from optcontract import storage
 from optcontract.core.problem import Problem
 from optcontract.core.shapes import Shape
 from optcontract.core.solution import Solution
-from optcontract.errors import ContractWarning, warn
 from optcontract.numeric import Number
 from optcontract.reporting.findings import Findings, work_out
+from optcontract.reporting.notices import Notices
 from optcontract.reporting.rendering import Page
 from optcontract.reporting.request import Request
 from optcontract.reporting.searches import Searches
@@ -83,7 +81,7 @@ def report(
     >>> oc.report(problem, "translation.html", current=[0, 200, 400], currency="$").value
     416.0
     """
-    with collected_warnings() as raised:
+    with Notices() as notices:
         request = Request.of(
             problem,
             current=current,
@@ -104,48 +102,22 @@ def report(
             seed=seed,
             progress=progress,
         )
-        return write_report(request, path, raised)[0]
+        return write_report(request, path, notices)[0]
 
 
 def write_report(
     request: Request,
     path: storage.PathLike,
-    raised: Sequence[warnings.WarningMessage],
+    notices: Notices,
     sources: Mapping[str, str] | None = None,
 ) -> tuple[Solution, Findings]:
-    """Search, and write the page with the warnings `raised` by then and the inputs' `sources`."""
+    """Search, and write the page with the `notices` so far and the inputs' `sources`."""
     searches = Searches(request)
     # What is left is quick, so a first Ctrl-C lets it finish.
     with Watch() as watch:
         found = work_out(request, searches)
         page = Page(found, sources or {})
-        storage.write_text(path, page.html(_messages(raised)))
+        storage.write_text(path, page.html(notices.messages()))
     if searches.interrupted or watch.stopped:
         return replace(searches.optimum, status=Status.INTERRUPTED), found
     return searches.optimum, found
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
-    """Yield a list that gathers the warnings raised inside, and raise each once at the end.
-
-    The page needs them even if the caller's filters would hide them.
-    """
-    raised: list[warnings.WarningMessage] = []
-    try:
-        with warnings.catch_warnings(record=True) as raised:
-            warnings.simplefilter("always", ContractWarning)
-            yield raised
-    finally:
-        for each in {str(each.message): each for each in raised}.values():
-            if each.category is ContractWarning:
-                warn(str(each.message))
-            else:
-                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-
-
-def _messages(raised: Sequence[warnings.WarningMessage]) -> list[str]:
-    """Return each warning once, but for those about libraries' plans, which say nothing of data."""
-    plans = (DeprecationWarning, PendingDeprecationWarning, FutureWarning)
-    about_data = [each for each in raised if not issubclass(each.category, plans)]
-    return list(dict.fromkeys(str(each.message) for each in about_data))

@@ -34,11 +34,11 @@ EXACT = 1e-12
 CASES = {
     "finite": ({}, TIES, EXACT),
     "fractions": ({"types": oc.Discrete([0, "100/3", 35], ["1/7", "2/7", "4/7"])}, TIES, EXACT),
-    "equal actions": ({"probabilities": [ROWS[0], ROWS[2], ROWS[2]], "costs": [1, 9, 9]}, TIES, EXACT),
+    "twins": ({"probabilities": [ROWS[0], ROWS[2], ROWS[2]], "costs": [1, 9, 9]}, TIES, EXACT),
     "histogram": ({"types": oc.Histogram([10, 20, 30, 70], [0.5, 0, 0.5])}, TIES, EXACT),
     "scipy": ({"types": stats.lognorm(0.5, scale=30)}, TIES, 1e-6),
     "lattice": ({"types": stats.poisson(30)}, TIES, 1e-6),
-    "mixture": ({"types": oc.Mixture([[0, 35], stats.beta(0.5, 2, scale=80)], [0.3, 0.7])}, TIES, 1e-6),
+    "mixture": ({"types": oc.Mixture([[0, 35], stats.gamma(0.5, 0, 40)], [0.3, 0.7])}, TIES, 1e-6),
     "jumps": ({"types": oc.CDF(lambda t: t / 160 + (t >= 35) / 2, (0, 80))}, TIES, 1e-6),
     "samples": ({"types": np.append(SAMPLES, [35] * 5000)}, TIES, 1e-4),
     "outside option": ({"outside_option": 120}, TIES + FINES, EXACT),
