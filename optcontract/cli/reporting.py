@@ -14,8 +14,6 @@ _INTERRUPTED = 130
 
 def register(commands: Any) -> None:
     """Add `report`."""
-    if "report" in commands.choices:
-        return
     report = common.add_command(commands, "report", "write an HTML page for a manager", _report)
     common.add_problem(report)
     report.add_argument(
