@@ -141,7 +141,7 @@ class TypesReader:
         rows = without_footnotes(account, body, sorted({*own, *data}))
 
         numbers = Numbers(table, rows, data, self.decimal)
-        labels = [c for c in own if c != weights and c not in header.find(NOTES)]
+        labels = [types, *(c for c in own if c not in data and c not in header.find(NOTES))]
         numbers.keep(~summaries.among_samples(account, rows, numbers.values[:, 0], labels))
         _skip_missing(account, header, numbers)
         is_dash = numbers.dashes & (numbers.columns == types)

@@ -83,6 +83,11 @@ def is_year(text: str) -> bool:
     return bool(re.fullmatch(r"(19[89]|20\d)\d", text.removeprefix(STORED)))
 
 
+def has_other_digits(text: str) -> bool:
+    """Say whether text holds digits of another script than 0 to 9."""
+    return not text.isascii() and bool(_OTHER_DIGITS.search(text))
+
+
 def ascii_digits(text: str) -> str:
     """Write the digits of any script as 0 to 9."""
     if text.isascii():

@@ -1,6 +1,8 @@
 """Choosing among the tables that a file may hold: one for each sheet, or for each separator."""
 
-from collections.abc import Callable, Iterable
+import gc
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -60,6 +62,19 @@ def check_decimal(decimal: Any) -> None:
         raise InputError(f"decimal: {brief(decimal)} is not a decimal mark. Use '.' or ','.")
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Keep the garbage collector from scanning a million new cells, of which none is garbage."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_file(
     content: bytes, name: object, reader: Reader[Value], sheet: str | None = None
 ) -> Reading[Value]:

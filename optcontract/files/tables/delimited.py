@@ -33,20 +33,12 @@ class DelimitedText:
             raise InputError("is not readable text. Save it as UTF-8.")
         declared = _DECLARED.match(text)
         self._declared = declared and declared[1]
-        self._text = text[declared.end() :] if declared else text
-        self._check_length()
-        lines = self._text[:_SAMPLE_LENGTH].splitlines()
+        text = text[declared.end() :] if declared else text
+        _check_length(text)
+        # StringIO would take four bytes for each character.
+        self._encoded = text.encode(errors="replace")
+        lines = text[:_SAMPLE_LENGTH].splitlines()
         self._sample = list(islice(filter(str.strip, lines), _SAMPLE_LINES))
-
-    def _check_length(self) -> None:
-        text = self._text
-        lines = (text.count("\n") or text.count("\r")) + (not text.endswith(("\n", "\r")))
-        headers = 1 if re.match(r"[^\r\n]{0,200}?[^\W\d]", text) else 0
-        if lines - headers > grid.MAX_ROWS:
-            raise InputError(
-                f"has {lines:,} rows, and the limit is {grid.MAX_ROWS:,}. Use a sample of them, "
-                "or list each distinct row once, with a column 'count'."
-            )
 
     def separators(self, decimal: str | None, has_columns: bool) -> list[list[str]]:
         """Return the candidate separators, in ranks of equally good ones, the best rank first.
@@ -112,7 +104,7 @@ class DelimitedText:
         """Split the text, or only so many rows of it that are not empty."""
         doubts: list[str] = []
         cells = grid.stacked(self._batches(separator, most_rows, doubts), limit)
-        if '="' in self._text:
+        if b'="' in self._encoded:
             cells = np.asarray(np.frompyfunc(unwrapped, 1, 1)(cells))
         table = Table(cells, separator, doubts=doubts)
         return _with_corner(table) if self._lacks_corner(table) else table
@@ -120,10 +112,7 @@ class DelimitedText:
     def _batches(
         self, separator: str, most_rows: int | None, doubts: list[str]
     ) -> Iterator[list[list[str]]]:
-        # StringIO would take four bytes for each character.
-        lines = io.TextIOWrapper(
-            io.BytesIO(self._text.encode(errors="replace")), "utf-8", newline=""
-        )
+        lines = io.TextIOWrapper(io.BytesIO(self._encoded), "utf-8", newline="")
         # An empty line at the end makes an empty row, unless a quote is still open.
         reader = _reader(chain(lines, ["\n"]), separator)
         done = 0
@@ -168,6 +157,16 @@ class DelimitedText:
             return not any(map(is_number, table.cells[body, 0]))
         has_own_index = is_heading(first, IDENTIFIERS)
         return table.separator != "," and not has_own_index and is_index(table, body, 0)
+
+
+def _check_length(text: str) -> None:
+    lines = (text.count("\n") or text.count("\r")) + (not text.endswith(("\n", "\r")))
+    headers = 1 if re.match(r"[^\r\n]{0,200}?[^\W\d]", text) else 0
+    if lines - headers > grid.MAX_ROWS:
+        raise InputError(
+            f"has {lines:,} rows, and the limit is {grid.MAX_ROWS:,}. Use a sample of them, "
+            "or list each distinct row once, with a column 'count'."
+        )
 
 
 def _with_corner(table: Table) -> Table:

@@ -165,16 +165,13 @@ def stacked(parts: Iterable[list[list[str]]], limit: Limit = ANY_TABLE) -> NDArr
     blocks = []
     height = width = filled = 0
     for batch in parts:
-        block = _block(batch)
-        is_filled = block.astype(bool)
-        filled += int(is_filled.sum())
+        block, count = _block(batch)
+        filled += count
         if filled > limit.cells:
             raise InputError(limit.message)
-        # Spreadsheets pad rows with empty cells, sometimes by thousands.
-        used = int(np.flatnonzero(is_filled.any(axis=0)).max(initial=-1)) + 1
-        if used:
-            blocks.append((height, block[:, :used].copy()))
-            width = max(width, used)
+        if count:
+            blocks.append((height, block))
+            width = max(width, block.shape[1])
             if (height + len(batch)) * width > MAX_CELLS:
                 raise InputError(ANY_TABLE.message)
         height += len(batch)
@@ -186,10 +183,16 @@ def stacked(parts: Iterable[list[list[str]]], limit: Limit = ANY_TABLE) -> NDArr
     return cells
 
 
-def _block(batch: list[list[str]]) -> NDArray[np.object_]:
+def _block(batch: list[list[str]]) -> tuple[NDArray[np.object_], int]:
+    """Return some rows as a matrix, and the number of its cells that are filled."""
     lengths = set(map(len, batch))
     width = max(lengths, default=0)
     if len(lengths) > 1:
         batch = [row + [""] * (width - len(row)) for row in batch]
-    flat = map(str.strip, chain.from_iterable(batch))
-    return np.fromiter(flat, dtype=object, count=len(batch) * width).reshape(len(batch), width)
+    flat = list(map(str.strip, chain.from_iterable(batch)))
+    block = np.fromiter(flat, dtype=object, count=len(flat)).reshape(len(batch), width)
+    # Spreadsheets pad rows with empty cells, sometimes by thousands.
+    used = width
+    while used and not any(flat[used - 1 :: width]):
+        used -= 1
+    return block[:, :used].copy() if used < width else block, len(flat) - flat.count("")

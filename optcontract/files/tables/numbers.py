@@ -1,13 +1,13 @@
 """The numbers in a table's data, read under the one decimal mark that fits them."""
 
 from collections.abc import Callable
-from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
 from optcontract.errors import InputError, brief
+from optcontract.files.tables import plain_text
 from optcontract.files.tables.account import Account, listed_cells
 from optcontract.files.tables.cells import (
     DASHES,
@@ -83,11 +83,7 @@ class Numbers:
         values = np.full(self._places.size, np.nan)
         with np.errstate(all="ignore"):
             for template, places, texts in self._found.rewritten(self._plain):
-                if "/" in template:
-                    top, _, bottom = np.char.partition(texts, b"/").T
-                    values[places] = top.astype(float) / bottom.astype(float)
-                else:
-                    values[places] = texts.astype(float)
+                values[places] = plain_text.floats(template, texts)
             return np.where(np.abs(values) <= MAX_MAGNITUDE, values + 0.0, np.nan)
 
     def _where(self, test: Callable[[str], bool]) -> NDArray[np.bool_]:
@@ -96,6 +92,8 @@ class Numbers:
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
         """Narrow the rows to those that are marked."""
+        if kept.all():
+            return
         self.rows = self.rows[kept]
         self._places = self._places[kept]
         self.values = self.values[kept]
@@ -166,7 +164,7 @@ class Numbers:
                 "Retype it, or leave out the decimal option."
             )
         if self._found.codes[self._places[row, column]] not in self._plain:
-            point, comma = (float(_fraction(plain[mark])) for mark in ".,")
+            point, comma = (plain_text.approximate(plain[mark]) for mark in ".,")
             return (
                 f"{quoted} could mean {point:g} or {comma:g}. Name the decimal mark with the "
                 "decimal option (--decimal), or leave out thousands separators."
@@ -180,12 +178,9 @@ class Numbers:
         wanted = np.zeros(len(self._found.codes), dtype=bool)
         wanted[self._places[self.values != 0]] = True
         fractions = np.full(len(wanted), Fraction(0), dtype=object)
-        for _, places, texts in self._found.rewritten(self._plain):
+        for template, places, texts in self._found.rewritten(self._plain):
             kept = wanted[places]
-            written = texts[kept].tolist()
-            distinct = {text: _fraction(text.decode()) for text in set(written)}
-            found = map(distinct.__getitem__, written)
-            fractions[places[kept]] = np.fromiter(found, dtype=object, count=len(written))
+            fractions[places[kept]] = plain_text.fractions(template, texts[kept])
         return fractions[self._places]
 
 
@@ -206,9 +201,3 @@ def refuse_merged(table: Table, column: int) -> None:
         raise InputError(
             f"{address(min(rows), column)}: is merged with the count above. Give each row its own."
         )
-
-
-def _fraction(plain: str) -> Fraction:
-    top, _, bottom = plain.partition("/")
-    number = Fraction(*Decimal(top).as_integer_ratio())
-    return number / int(bottom) if bottom else number

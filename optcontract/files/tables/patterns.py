@@ -7,12 +7,13 @@ million cells have few patterns. So `spell` reads each pattern once, and NumPy m
 
 import re
 from collections.abc import Iterator
+from itertools import count
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optcontract.files.tables.cells import ascii_digits, is_number
+from optcontract.files.tables.cells import ascii_digits, has_other_digits, is_number
 
 Cells: TypeAlias = NDArray[np.object_]
 
@@ -28,20 +29,23 @@ class Patterns:
     """The distinct `patterns` of some cells, and for each cell the `code` of its own."""
 
     def __init__(self, cells: Cells) -> None:
-        self.cells = cells
         self.codes = np.empty(len(cells), dtype=np.int32)
+        self._digits: list[NDArray[np.uint8]] = []
         known: dict[bytes, int] = {}
         for start in range(0, len(cells), _SLAB):
-            text = _joined(cells[start : start + _SLAB])
-            is_digit = _is_digit(text)
-            starts_run = is_digit & ~np.append(False, is_digit[:-1])
-            text[is_digit & ~(starts_run & (text == _ZERO))] = _NINE
-            found = text.tobytes().split(b"\0")
-            for pattern in dict.fromkeys(found):
+            # No cell holds NUL, so it can part them.
+            text = "\0".join(cells[start : start + _SLAB].tolist())
+            digits, found = _split(text)
+            distinct = dict.fromkeys(found)
+            if has_other_digits(b"".join(distinct).decode()):
+                digits, found = _split(ascii_digits(text))
+                distinct = dict.fromkeys(found)
+            for pattern in distinct:
                 known.setdefault(pattern, len(known))
             self.codes[start : start + _SLAB] = list(map(known.__getitem__, found))
+            self._digits.append(digits)
         self._encoded = list(known)
-        self.patterns = [pattern.decode(errors="replace") for pattern in known]
+        self.patterns = [pattern.decode() for pattern in known]
 
     def numeric(self) -> list[int]:
         """Return the codes of the patterns that are numbers."""
@@ -56,13 +60,12 @@ class Patterns:
         lengths = np.zeros(len(self.patterns), dtype=np.intp)
         for code, pattern in enumerate(self._encoded):
             lengths[code] = pattern.count(b"9") + pattern.count(b"0")
-        for start in range(0, len(self.cells), _SLAB):
-            text = _joined(self.cells[start : start + _SLAB])
-            digits = text[_is_digit(text)]
+        for start, digits in zip(count(0, _SLAB), self._digits):
             codes = self.codes[start : start + _SLAB]
             first_digits = np.cumsum(lengths[codes]) - lengths[codes]
 
-            order = np.argsort(codes, kind="stable")
+            # NumPy sorts small integers by radix, which is much faster.
+            order = np.argsort(codes.astype(np.min_scalar_type(len(lengths))), kind="stable")
             for group in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
                 code = int(codes[group[0]])
                 if code not in plain:
@@ -80,10 +83,13 @@ def number_mask(cells: Cells) -> NDArray[np.bool_]:
     return np.isin(found.codes, found.numeric()).reshape(cells.shape)
 
 
-def _joined(cells: Cells) -> NDArray[np.uint8]:
-    """Return the cells as one run of bytes, parted by NUL, which no cell holds."""
-    text = ascii_digits("\0".join(cells.tolist()))
-    return np.frombuffer(bytearray(text, "utf-8", "replace"), dtype=np.uint8)
+def _split(text: str) -> tuple[NDArray[np.uint8], list[bytes]]:
+    """Return all the digits of some joined cells, and each cell's pattern."""
+    letters = np.frombuffer(text.encode(errors="replace"), dtype=np.uint8)
+    is_digit = _is_digit(letters)
+    starts_run = is_digit & ~np.append(False, is_digit[:-1])
+    is_masked = is_digit & ~(starts_run & (letters == _ZERO))
+    return letters[is_digit], np.where(is_masked, _NINE, letters).tobytes().split(b"\0")
 
 
 def _is_digit(text: NDArray[np.uint8]) -> NDArray[np.bool_]:

@@ -111,6 +111,7 @@ def among_samples(
 
     A row is left out if it is labelled as a total, or if its label and its arithmetic agree. The
     lack of a label, where the other rows have one, counts as a label. Weaker signs draw a warning.
+    The first of `label_columns` is that of the values.
     """
     rows = np.asarray(rows, dtype=np.intp)
     labels = _sample_labels(account, rows, values, label_columns)
@@ -152,8 +153,12 @@ def among_samples(
 def _sample_labels(
     account: Account, rows: NDArray[np.intp], values: Floats, columns: list[int]
 ) -> dict[int, Label]:
-    """Return the rows that may be summaries. The `columns` include that of the values."""
-    labels = find_labels(account.table, rows, columns)
+    """Return the rows that may be summaries. The first of `columns` holds the values."""
+    labels = find_labels(account.table, rows, columns[1:])
+    # In the column of values, only what is no number can be a label.
+    places = np.flatnonzero(np.isnan(values)).tolist()
+    own = find_labels(account.table, rows[places], columns[:1])
+    labels |= {places[i]: label for i, label in own.items()}
     # Max and Min are names too. They are statistics only in a block of such rows at the end.
     closing = _closing_block(labels, len(rows))
     for place, label in list(labels.items()):
