@@ -1,6 +1,7 @@
 """Every name, argument and flag of every release still works."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,11 @@ def released(request):
     return json.loads(request.param.read_text())
 
 
+def plain(default):
+    """Drop a class's module from a default, since submodules are private and may move."""
+    return re.sub(r"optcontract[\w.]*\.", "", str(default))
+
+
 def assert_accepts(where, now, then):
     """Check that every call which fitted the parameters `then` fits those `now`."""
     by_name = {name: (place, kind, default) for place, (name, kind, default) in enumerate(now)}
@@ -23,7 +29,7 @@ def assert_accepts(where, now, then):
         assert name in by_name, (where, name)
         new_place, new_kind, new_default = by_name.pop(name)
         assert kind not in POSITIONAL or (new_place, new_kind) == (place, kind), (where, name)
-        assert default is None or new_default == default, (where, name)
+        assert default is None or plain(new_default) == plain(default), (where, name)
     required = [n for n, (_, kind, d) in by_name.items() if d is None and "VAR" not in kind]
     assert required == [], where
 
