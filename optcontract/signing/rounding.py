@@ -4,29 +4,22 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise, product
-from typing import Any
-
-import pyomo.core as pyo
+from itertools import product
+from typing import Any, NamedTuple
 
 from optcontract import numeric
 from optcontract.core.distributions import Discrete
 from optcontract.core.evaluation import Evaluation, describe, exact_payments
-from optcontract.core.problem import Problem, agent_of, check_problem
+from optcontract.core.problem import Problem, check_problem
 from optcontract.core.responses import earnings, lines_of, shares
 from optcontract.core.shapes import Shape
 from optcontract.core.terms import Terms
 from optcontract.display import Record, Result, payment_records
 from optcontract.errors import InputError, warn
-from optcontract.milp.formulations.blocks import linear
 from optcontract.milp.settings import Settings
-from optcontract.milp.solvers import solve_once
 from optcontract.numeric import Number
-from optcontract.rational.incentives import Group
-
-_RADII = (3, 30, 1000, 100_000)
-#: A count, not a time, so that the answer is the same on every machine.
-_NODES = 2000
+from optcontract.signing.grid import Fit, Grid, fit
+from optcontract.signing.moves import proposals
 
 
 @dataclass(frozen=True)
@@ -97,9 +90,11 @@ def round_payments(
     step
         The grid, such as 0.01 for whole cents.
     shape
-        With a shape, equal payments stay equal and none overtakes another.
+        The shape that the payments have, and are to keep. It then counts from the first multiple
+        of `step` at or above `min_payment`. A linear contract only stays monotone. A warning says
+        if the shape is not kept.
     min_payment, max_payment
-        Limits on every payment.
+        Limits on every payment. Payments beyond them are moved inside.
     solver, solver_options
         As in `solve`, for the integer program that looks for payments.
 
@@ -118,113 +113,155 @@ def round_payments(
     check_problem(problem)
     contract = exact_payments(problem, payments)
     settings = Settings.of(solver=solver, solver_options=solver_options)
+    terms = Terms.of(problem, shape, min_payment, max_payment)
+    grid = _grid_of(step, terms)
+    if min(contract) < 0 <= terms.floor:
+        warn("The fines are below min_payment, so they were raised to it. Lower it to keep them.")
+    kept_shape = terms.rule.rounds_as or shape
+    with settings.watch:
+        best = _Search(problem, contract, grid, kept_shape, settings).run()
+    if not best.keeps_shape:
+        warn(
+            f"No nearby {kept_shape} contract on this grid keeps the incentives, so the result "
+            "does not have that shape. Check that the payments had it, or use a smaller step."
+        )
+    switched = float(_switched(problem, contract, best.payments))
+    if isinstance(problem.types, Discrete) and switched:
+        warn(
+            f"No nearby payments on this grid keep every incentive: {switched:.1%} of types switch."
+        )
+    evaluation = describe(problem, best.payments)
+    return Rounding(
+        payments=tuple(map(float, best.payments)),
+        value=evaluation.value,
+        loss=float(earnings(problem, contract) - best.value),
+        switched=switched,
+        outcomes=problem.outcomes,
+        evaluation=evaluation,
+    )
+
+
+def _grid_of(step: Number, terms: Terms) -> Grid:
     numeric.positive(step, "step")
     unit = numeric.exact(step, "step")
     if numeric.decimal(float(unit)) != unit:
         raise InputError(f"step: {unit} is not a decimal number. Use one such as 0.01.")
-    family = Terms.of(problem, shape, min_payment, max_payment).families[0]
-    least = math.ceil(family.floor / unit)
-    most = math.inf if family.cap is None else family.cap // unit
+    least = math.ceil(terms.floor / unit)
+    most = math.inf if terms.cap is None else terms.cap // unit
     if least > most:
         raise InputError("step: has no multiple between the limits on payments. Use a smaller one.")
+    return Grid(unit, least, most)
 
-    def on_grid(counts: Sequence[int]) -> tuple[Fraction, ...]:
-        return tuple(numeric.decimal(float(min(max(n, least), most) * unit)) for n in counts)
 
-    tried = [on_grid([way(p / unit) for p in contract]) for way in (round, math.ceil, math.floor)]
-    finite = isinstance(problem.types, Discrete)
-    if _switched(problem, contract, tried[0]) == 0:
-        tried = tried[:1]
-    else:
-        for counts in _incentive_keepers(
-            problem, contract, unit, (least, most), shape is not None, settings
+class _Candidate(NamedTuple):
+    """A contract on the grid, checked exactly."""
+
+    keeps_shape: bool
+    keeps_incentives: bool
+    value: Fraction
+    payments: tuple[Fraction, ...]
+
+
+def _best(tried: Sequence[_Candidate]) -> _Candidate:
+    """Put the shape first, since it is one of the terms, then the incentives, then the value."""
+    return max(tried, key=lambda found: (found.keeps_shape, found.keeps_incentives, found.value))
+
+
+class _Search:
+    """Tries plain rounding first, and then the proposals of the integer program."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        contract: Sequence[Fraction],
+        grid: Grid,
+        shape: Shape | None,
+        settings: Settings,
+    ) -> None:
+        self.problem = problem
+        self.contract = contract
+        self.grid = grid
+        self.settings = settings
+        self.finite = isinstance(problem.types, Discrete)
+        self.shaped = shape is not None
+        cap = None if math.isinf(grid.most) else int(grid.most) * grid.step
+        self.families = Terms.of(problem, shape, grid.least * grid.step, cap).families
+
+    def run(self) -> _Candidate:
+        """Return the first candidate that keeps everything, or else the best."""
+        counts = [payment / self.grid.step for payment in self.contract]
+        tried = [
+            self._checked(self.grid.payments([way(count) for count in counts]))
+            for way in (round, math.ceil, math.floor)
+        ]
+        nearest = tried[0]
+        harmless = not _switched(self.problem, self.contract, nearest.payments)
+        if nearest.keeps_shape and harmless:
+            return nearest
+        for shape in self._fits():
+            if self._add_proposals(tried, shape):
+                return _best(tried)
+        if self.shaped and _best(tried).keeps_shape:
+            return _best(tried)
+        # There is no shape, or no way to keep it, so only the incentives are left to keep.
+        if harmless:
+            return nearest
+        self._add_proposals(tried, None)
+        return _best(tried)
+
+    def _fits(self) -> Iterator[Fit]:
+        """Yield the shape's families that are within a step of the contract, the nearest first."""
+        if self.shaped:
+            limits = self.families[0]
+            inside = numeric.decimals(limits.rounded(self.contract))
+            fits = [fit(family, inside) for family in self.families]
+            near = [found for found in fits if found.distance <= self.grid.step]
+            yield from sorted(near, key=lambda found: found.distance)
+
+    def _add_proposals(self, tried: list[_Candidate], shape: Fit | None) -> bool:
+        """Check proposals until one does what the solver promised, and tell whether one did."""
+        for payments in proposals(
+            self.problem, self.contract, self.grid, shape, self.shaped, self.settings
         ):
-            tried.append(on_grid(counts))
-            if not finite or _switched(problem, contract, tried[-1]) == 0:
-                break
-    best = max(
-        tried, key=lambda p: (finite and not _switched(problem, contract, p), earnings(problem, p))
-    )
-    switched = float(_switched(problem, contract, best))
-    loss = float(earnings(problem, contract) - earnings(problem, best))
-    if finite and switched:
-        warn(
-            f"No nearby payments on this grid keep every incentive: {switched:.1%} of types switch."
+            found = self._checked(payments)
+            tried.append(found)
+            # Among continuous types a few always switch.
+            if (found.keeps_shape or not shape) and (found.keeps_incentives or not self.finite):
+                return True
+        return False
+
+    def _checked(self, payments: tuple[Fraction, ...]) -> _Candidate:
+        in_families = (fit(family, payments).distance == 0 for family in self.families)
+        return _Candidate(
+            keeps_shape=not self.shaped or any(in_families),
+            keeps_incentives=self.finite and not _switched(self.problem, self.contract, payments),
+            value=earnings(self.problem, payments),
+            payments=payments,
         )
-    evaluation = describe(problem, best)
-    rounded = tuple(map(float, best))
-    return Rounding(rounded, evaluation.value, loss, switched, problem.outcomes, evaluation)
+
+
+class _Stretch(NamedTuple):
+    """The types that take an `option`, from `low` to `high` as values of the CDF."""
+
+    option: int
+    low: Fraction
+    high: Fraction
 
 
 def _switched(problem: Problem, old: Sequence[Fraction], new: Sequence[Fraction]) -> Fraction:
     """Return the weight of the types whose action differs between two contracts."""
-    before, after = (_levels(problem, contract) for contract in (old, new))
-    return sum(
-        (
-            max(min(a.high, b.high) - max(a.low, b.low), Fraction(0))
-            for a, b in product(before, after)
-            if a.option != b.option
-        ),
-        Fraction(0),
-    )
+    weight = Fraction(0)
+    for before, after in product(_stretches(problem, old), _stretches(problem, new)):
+        overlap = min(before.high, after.high) - max(before.low, after.low)
+        if before.option != after.option and overlap > 0:
+            weight += overlap
+    return weight
 
 
-def _levels(problem: Problem, contract: Sequence[Fraction]) -> list[Group]:
-    """Return who does what, with the ends of each group as values of the CDF."""
-    groups, level = [], Fraction(0)
+def _stretches(problem: Problem, contract: Sequence[Fraction]) -> list[_Stretch]:
+    stretches = []
+    level = Fraction(0)
     for span, mass in shares(lines_of(problem, contract), problem.types):
-        groups.append(Group(span.option, level, level + mass, mass))
+        stretches.append(_Stretch(span.option, level, level + mass))
         level += mass
-    return groups
-
-
-def _incentive_keepers(
-    problem: Problem,
-    contract: Sequence[Fraction],
-    unit: Fraction,
-    limits: tuple[int, float],
-    ordered: bool,
-    settings: Settings,
-) -> Iterator[list[int]]:
-    """Yield counts of steps from an integer program, looking ever further from the contract."""
-    types, options = problem.types, agent_of(problem).options
-    centre = [int(min(max(round(p / unit), limits[0]), limits[1])) for p in contract]
-    lines = lines_of(problem, [count * unit for count in centre])
-    # Variables are small moves from the nearest grid point, which keeps the rows well scaled.
-    model = pyo.ConcreteModel("rounding")
-    model.move = pyo.Var(range(len(centre)), domain=pyo.Integers, initialize=0)
-    model.margin = pyo.Param(initialize=0, mutable=True)
-    model.rows = pyo.ConstraintList()
-    moves, pay = list(model.move.values()), 0
-    for span, mass in shares(lines_of(problem, contract), types):
-        a = span.option
-        pay += float(mass) * linear(options[a].probabilities, moves)
-        if isinstance(types, Discrete):
-            ends = tuple(map(types.exact_value, span.indices(types)))
-        else:
-            below = types.mass_below(span.low, not span.has_low)
-            inner = types.quantile([float(below + mass / 20), float(below + mass * 19 / 20)])
-            ends = numeric.decimals(inner)
-        for b, other in enumerate(options):
-            apart = [
-                x - y for x, y in zip(options[a].probabilities, other.probabilities, strict=True)
-            ]
-            extra = max(theta * (lines[a].cost - lines[b].cost) for theta in ends)
-            if size := max(map(abs, apart)):
-                slack = (lines[a].pay - lines[b].pay - extra) / unit / size
-                row = linear([x / size for x in apart], moves, float(min(slack, Fraction(10**9))))
-                model.rows.add(row >= model.margin)
-    by_pay = sorted(range(len(centre)), key=contract.__getitem__)
-    for i, j in pairwise(by_pay if ordered else ()):
-        rise = centre[j] + moves[j] - centre[i] - moves[i]
-        model.rows.add(rise == 0 if contract[i] == contract[j] else rise >= 0)
-    model.saving = pyo.Objective(expr=-pay, sense=pyo.maximize)
-    # Base pay stays where it is if it can, and always in a contract with a shape.
-    attempts = [(_RADII[0], True), *((radius, ordered) for radius in _RADII[ordered:])]
-    for (radius, pinned), margin in product(attempts, (0, 1e-6)):
-        model.margin = margin
-        for count, move in zip(centre, moves, strict=True):
-            reach = 0 if pinned and count == limits[0] else radius
-            move.bounds = max(-reach, limits[0] - count), min(reach, limits[1] - count)
-        if solve_once(model, settings.solver.but(mip_max_nodes=_NODES), settings.watch, 1e-6)[1]:
-            yield [count + round(move.value) for count, move in zip(centre, moves, strict=True)]
+    return stretches

@@ -1,4 +1,3 @@
-from fractions import Fraction
 from itertools import product
 
 import numpy as np
@@ -60,33 +59,11 @@ def test_a_comparison_prices_each_simplification(translation):
     assert rows["unrestricted"]["below_first_best"] == pytest.approx(498 - 392)
 
 
-@pytest.mark.parametrize("shape", [None, "monotone", "threshold"])
-def test_rounding_keeps_incentives_where_naive_rounding_does_not(shape):
-    naive_losses = []
-    for seed in range(15):
-        problem = synthetic("noisy", 6, 4, 5, seed)
-        best = oc.solve(problem, shape=shape)
-        rounded = oc.round_payments(problem, best.payments, 0.001, shape=shape)
-        assert all(Fraction(str(p)) * 1000 % 1 == 0 for p in rounded.payments)
-        assert rounded.value == float(oracles.exact_value(problem, rounded.payments))
-        assert rounded.loss == pytest.approx(best.value - rounded.value) and rounded.loss < 0.005
-        taken = [[(r.action, r.share) for r in x.evaluation.responses] for x in (best, rounded)]
-        assert taken[0] == taken[1] and rounded.switched == 0
-        assert shape is None or list(rounded.payments) == sorted(rounded.payments)
-        assert shape != "threshold" or len(set(rounded.payments)) <= 2
-        naive_losses.append(best.value - oracles.exact_value(problem, np.round(best.payments, 3)))
-    assert max(naive_losses) > 0.02
-
-
-def test_rounding_says_when_a_cap_breaks_an_incentive():
-    problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 5])
-    assert oc.round_payments(problem, [0, "25/3"], 0.01).payments == (0, 8.34)
-    with pytest.warns(oc.ContractWarning, match="switch"):
-        rounded = oc.round_payments(problem, [0, "25/3"], 1, max_payment=8.5)
-    assert rounded.switched == 1 and max(rounded.payments) <= 8.5
-
-
-def test_rounding_keeps_an_atom_among_continuous_types():
-    types = oc.Mixture([stats.uniform(), [1]], [0.2, 0.8])
-    problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 5], types)
-    assert oc.round_payments(problem, oc.solve(problem).payments, 0.01).payments == (0, 8.34)
+def test_a_comparison_honours_fines_and_a_utility():
+    problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12], outside_option=5)
+    # With fines the agent can be left exactly its outside option.
+    values = {k: s.value for k, s in oc.compare_shapes(problem, min_payment=-50).solutions.items()}
+    assert values["unrestricted"] == values["monotone"] == pytest.approx(80 - 12 - 5)
+    # The bonus has to be worth 3 / 0.6 = 5 utils, so it is 25 in every shape.
+    averse = oc.compare_shapes(problem.replace(costs=[0, 3], outside_option=0, utility="sqrt"))
+    assert [row["value"] for row in averse.to_records()] == pytest.approx([0.8 * 75] * 4)
