@@ -1,25 +1,26 @@
 """The cheapest contract under which one type takes a chosen action."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
-
-from gmpy2 import mpq
 
 from optcontract import numeric
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem, agent_of, check_problem, index_of
-from optcontract.core.responses import best_response, lines_of
+from optcontract.core.responses import lines_of
 from optcontract.core.shapes import Shape
-from optcontract.core.terms import Family, Terms
+from optcontract.core.terms import Terms
 from optcontract.display import Record, Result, payment_records
-from optcontract.errors import InfeasibleError, InputError, check_choice, warn
+from optcontract.errors import InputError, check_choice, warn
 from optcontract.numeric import Number
-from optcontract.rational.incentives import Group, Incentives, Margins, to_fraction
-from optcontract.rational.simplex import ONE, ZERO, Rational, Row, minimise
+from optcontract.rational.incentives import Group
+from optcontract.signing.cheapest import cheapest_contracts
+from optcontract.signing.obstacles import obstacle
 
 OBJECTIVES = ("expected_pay", "max_payment")
+#: A margin is worth a warning if it costs more than this share of the scale and the payments.
+_NOTABLE_MARGIN = Fraction(1, 10**9)
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ class Inducement(Result):
         What the principal then earns.
     exact_payments
         The exact optimum, at which the agent may be indifferent. `payments` adds a margin in the
-        last digits where that is needed.
+        last digits where that is needed. With a `utility` the optimum is irrational, and these
+        are `payments` as fractions.
 
     Examples
     --------
@@ -76,25 +78,6 @@ class Inducement(Result):
         }
 
 
-class _LowestCap(Incentives):
-    """Finds the least largest payment first, and then the least expected pay under it."""
-
-    def cheapest(self, groups: Any, margins: Margins | None = None) -> tuple[Fraction, ...] | None:
-        broken = self.oracle([(g.option, mpq(g.low)) for g in groups], margins)
-
-        def violated(point: list[Rational]) -> Row | None:
-            for peak in self.family.peaks:
-                if sum(mpq(x) * point[j] for j, x in peak) > point[-1]:
-                    return [(self.size, ONE), *((j, -mpq(x)) for j, x in peak)], ZERO
-            return broken(point[:-1])
-
-        found = minimise([*[ZERO] * self.size, ONE], violated)
-        if found is None:
-            return None
-        capped = replace(self.family, headroom=to_fraction(found[0]))
-        return Incentives(self.problem, capped).cheapest(groups, margins)
-
-
 def induce(
     problem: Problem,
     action: int | str,
@@ -105,7 +88,10 @@ def induce(
     min_payment: Number = 0,
     max_payment: Number | None = None,
 ) -> Inducement:
-    """Find, in exact arithmetic, the cheapest contract under which a type takes an action.
+    """Find the cheapest contract under which a type takes an action.
+
+    For a risk-neutral agent all of it is exact. With a `utility`, whether it can be done and what
+    the agent does are exact, and the payments are the cheapest to the precision of floats.
 
     Parameters
     ----------
@@ -141,88 +127,50 @@ def induce(
     check_problem(problem)
     target = index_of(action, problem.actions, "action")
     check_choice(minimize, "minimize", OBJECTIVES)
-    if type is not None:
-        theta = numeric.exact(type, "type", signed=False)
-    elif isinstance(problem.types, Discrete) and len(problem.types) == 1:
-        theta = problem.types.exact_values[0]
-    else:
-        raise InputError("type: the problem has several. Say which cost per unit of effort to use.")
-    groups = [Group(target, theta, theta, Fraction(1))]
-    chances = problem.exact.probabilities[target]
-    kind = Incentives if minimize == "expected_pay" else _LowestCap
-    programs = [
-        kind(problem, f) for f in Terms.of(problem, shape, min_payment, max_payment).families
-    ]
-    found = [(program, c) for program in programs if (c := program.cheapest(groups))]
-    if not found:
-        raise _obstacle(problem, groups, shape, min_payment)
+    theta = _type_of(problem, type)
+    terms = Terms.of(problem, shape, min_payment, max_payment)
+    group = Group(target, theta, theta, Fraction(1))
+    candidates = cheapest_contracts(problem, terms, group, minimize)
+    if not candidates:
+        raise obstacle(problem, terms, group)
 
-    def cost(contract: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
-        pair = numeric.dot(chances, contract), max(contract)
-        return pair if minimize == "expected_pay" else pair[::-1]
+    def costs(contract: Sequence[Fraction]) -> tuple[Fraction, Fraction]:
+        """Return the goal, and then the other measure, which breaks ties."""
+        pay = numeric.dot(problem.exact.probabilities[target], contract)
+        return (pay, max(contract)) if minimize == "expected_pay" else (max(contract), pay)
 
-    program, contract = min(found, key=lambda pair: cost(pair[1]))
-    payments = program.in_floats(groups, contract, insist=True)
-    lines = lines_of(problem, numeric.decimals(payments))
-    if (taken := best_response(lines, theta)) != target:
-        warn(
-            f"At best the agent is indifferent between {problem.actions[target]!r} and "
-            f"{agent_of(problem).options[taken].name!r}, and the tie goes to the latter."
-        )
-    pay, value = float(lines[target].pay), float(lines[target].gain)
+    best = min(candidates, key=lambda found: (found.taken != target, costs(found.exact)))
+    contract = numeric.decimals(best.payments)
+    margin = costs(contract)[0] - costs(best.exact)[0]
     name = problem.actions[target]
-    return Inducement(
-        name, float(theta), payments, pay, max(payments), value, problem.outcomes, contract
-    )
-
-
-def _obstacle(
-    problem: Problem, groups: list[Group], shape: Shape | None, min_payment: Number
-) -> InfeasibleError:
-    target, theta = groups[0].option, groups[0].low
-    start = f"action: {problem.actions[target]!r} cannot be induced"
-    uncapped = Terms.of(problem, shape, min_payment).families
-    needs = [max(c) for f in uncapped if (c := _LowestCap(problem, f).cheapest(groups))]
-    if needs:
-        least = numeric.float_above(min(needs))
-        return InfeasibleError(f"{start} within max_payment. Raise it to at least {least!r}.")
-    widest = Terms.of(problem, shape, min_payment).hull
-    mix = _imitation(problem, widest, target, theta)
-    if mix is None:
-        return InfeasibleError(
-            f"{start} by a threshold: each one pays some cheaper mix as well. Try shape='monotone'."
+    if best.taken != target:
+        warn(
+            f"At best the agent is indifferent between {name!r} and "
+            f"{agent_of(problem).options[best.taken].name!r}, and the tie goes to the latter."
         )
-    cost = sum(weight * agent_of(problem).options[a].cost for a, weight in mix.items())
-    names = {agent_of(problem).options[a].name: weight for a, weight in mix.items()}
-    parts = " and ".join(f"{float(weight):.4g} of {name!r}" for name, weight in names.items())
-    likeness = f"is paid as much by every {shape} contract" if shape else "has the same outcomes"
-    error = InfeasibleError(
-        f"{start}: a mix of {parts} {likeness} and costs {float(cost):.6g}, not "
-        f"{problem.costs[target]:.6g}. Choose another action, or measure an outcome that tells "
-        "them apart."
+    elif not best.converged:
+        warn(f"These payments induce {name!r}, but floating point could not find the cheapest.")
+    elif margin > _NOTABLE_MARGIN * (Fraction(problem.scale) + max(map(abs, contract))):
+        warn(
+            f"The outcomes barely tell {name!r} from other actions, so breaking the tie in "
+            f"floating point costs {float(margin):.3g} more than exact_payments do."
+        )
+    line = lines_of(problem, contract)[target]
+    return Inducement(
+        action=name,
+        type=float(theta),
+        payments=best.payments,
+        expected_pay=float(line.pay),
+        max_payment=max(best.payments),
+        value=float(line.gain),
+        outcomes=problem.outcomes,
+        exact_payments=best.exact,
     )
-    error.mix = names
-    return error
 
 
-def _imitation(
-    problem: Problem, family: Family, target: int, theta: Fraction
-) -> Mapping[int, Fraction] | None:
-    """Return the cheapest mix that every bonus pays as well as the target, if it beats the target.
-
-    By Farkas' lemma there is one exactly when the target cannot be induced.
-    """
-    program = Incentives(problem, family)
-    table = [dict(row) for row in program.rows]
-    everyone = range(len(table))
-    rows: list[Row] = [([(a, ONE) for a in everyone], ONE), ([(a, -ONE) for a in everyone], -ONE)]
-    for j, chance in program.rows[target]:
-        rows.append(([(a, table[a][j]) for a in everyone if j in table[a]], chance))
-
-    def violated(mix: list[Rational]) -> Row | None:
-        return next((r for r in rows if sum(w * mix[a] for a, w in r[0]) < r[1]), None)
-
-    forgone = [max(program.base) - base for base in program.base]
-    costs = [mpq(theta) * cost + loss for cost, loss in zip(program.costs, forgone, strict=True)]
-    found = minimise(costs, violated, cutoff=costs[target])
-    return found and {a: to_fraction(weight) for a, weight in enumerate(found[1]) if weight}
+def _type_of(problem: Problem, given: Number | None) -> Fraction:
+    if given is not None:
+        return numeric.exact(given, "type", signed=False)
+    if isinstance(problem.types, Discrete) and len(problem.types) == 1:
+        return problem.types.exact_values[0]
+    raise InputError("type: the problem has several. Say which cost per unit of effort to use.")
