@@ -29,7 +29,7 @@ from optcontract.stopping import OnProgress, Status
 _BUCKETS = 20
 _TAIL = 0.005
 #: How far to move a menu for buckets toward the rewards, so that it suits the types inside them.
-_TILTS = (0, *(Fraction(1, parts) for parts in (10**9, 10**7, 10**5, 1000, 100, 30)))
+_TILTS = (Fraction(0), *(Fraction(1, parts) for parts in (10**9, 10**7, 10**5, 1000, 100, 30)))
 #: Each search aims for this share of the gap. The rest is room for preferring a plainer menu.
 _SEARCH_SHARE_OF_GAP = 0.5
 _PLAIN_SHARE_OF_GAP = 0.6
@@ -190,9 +190,9 @@ def _carry_over(designed: BestMenu, best: BestMenu) -> None:
     family = best.family
     rewards = best.problem.exact.rewards
     # Losses are shifted away, so that no payment falls below the floor.
-    aims = [family.floor + reward - min(*rewards, 0) for reward in rewards]
+    aims = [family.floor + reward - min(*rewards, Fraction(0)) for reward in rewards]
 
-    def moved(offer: Offer, tilt: Fraction | int) -> Offer:
+    def moved(offer: Offer, tilt: Fraction) -> Offer:
         pairs = zip(numeric.decimals(offer.payments), aims, strict=True)
         return offer._replace(payments=family.rounded([p + tilt * (aim - p) for p, aim in pairs]))
 

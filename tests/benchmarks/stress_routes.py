@@ -248,13 +248,19 @@ def check_inducement(oracle, action, goal):
         return
     require(least is not None, "false feasibility", **asked)
     claimed = cost(map(exact, found.exact_payments))
-    require(claimed == least, "false value", exact=claimed, least=least, **asked)
+    rooms = [oracle.room(bonuses, rows) for bonuses in families]
+    # A family in which the tie always goes to another action counts only if all are so.
+    winning = [cost(contract) for contract, room in zip(contracts, rooms, strict=True) if room]
+    cheapest = least <= claimed <= min(winning, default=least)
+    require(cheapest, "false value", exact=claimed, least=least, **asked)
     payments = check_terms(oracle, found.payments, case.shape)
     check_value(getattr(found, goal), cost(payments))
     taken = oracle.respond(payments, theta)[2]
     require((taken != action) == ("tie goes" in warned), "false warning", says=warned, **asked)
     size = oracle.scale + max(map(abs, payments))
-    excess = cost(payments) - least
+    could_win = max(rooms) > size / 10**9
+    require(taken == action or not could_win, "false infeasibility", says=warned, **asked)
+    excess = cost(payments) - claimed
     require(warned or excess <= size / 10**9, "unclosed gap", excess=excess, **asked)
 
 

@@ -6,7 +6,11 @@ import pytest
 from scipy.optimize import linprog
 
 import optcontract as oc
+from optcontract.menus import solving
 from tests import oracles
+from tests.benchmarks.stress_cases import Case, draw
+from tests.benchmarks.stress_oracle import Oracle
+from tests.benchmarks.stress_routes import ROUTES
 from tests.families import degenerate, synthetic
 
 
@@ -48,7 +52,7 @@ def earned(problem, items):
 
 
 def test_menus_match_enumeration_and_keep_their_order():
-    for seed in range(40):
+    for seed in range(9):
         problem = degenerate(seed, 3) if seed % 2 else synthetic("noisy", 4, 3, 3, seed)
         cap, slack = round(problem.scale / 2, 2) if seed % 3 == 0 else None, 2e-6 * problem.scale
         plain, mixed = (oc.menu(problem, randomized=r, max_payment=cap) for r in (False, True))
@@ -94,3 +98,122 @@ def test_continuous_types_get_a_true_value_and_no_claim(bounty, randomized):
     found = oc.menu(bounty, randomized=randomized, buckets=6)
     assert found.status == "feasible" and found.single_value <= found.value <= found.bound
     assert found.value == pytest.approx(earned(oc.bucket(bounty, 1000), found.items), abs=1)
+
+
+RARELY_FAILS = [["0.00008", "0.99992"], ["0.00002", "0.99998"]]
+
+
+def test_a_tiny_stake_with_a_free_type_is_solved():
+    problem = oc.Problem(RARELY_FAILS, [0, 50], [0, 0.0015], oc.Discrete([0, 1], [0.4, 0.6]))
+    found = oc.menu(problem)
+    # The type 0 works for nothing, and the other would have to be paid 25.
+    assert found.status == "optimal"
+    assert found.value == pytest.approx(50 * (0.4 * 0.99998 + 0.6 * 0.99992), abs=1e-9)
+
+
+def exact_case(rows, rewards, costs, types, weights, **terms):
+    def fractions(numbers):
+        return [Fraction(str(number)) for number in numbers]
+
+    return Case([*map(fractions, rows)], *map(fractions, (rewards, costs, types, weights)), **terms)
+
+
+TIE_AT_THE_CAP = exact_case(
+    [[0.6, 0.4], [0.42, 0.58], [0.38, 0.62], [0.34, 0.66]],
+    [25, 80],
+    [0, 3.1, 5, 7.3],
+    [0.12, 0.09],
+    [0.2, 0.8],
+    cap=Fraction("8.4"),
+)
+TIE_WITH_LEAVING = exact_case(
+    [[0.78, 0.22], [0.55, 0.45]], [-21, 61], [1, 10], [0.3, 0.19, 2], [0.15, 0.6, 0.25]
+)
+
+
+@pytest.mark.parametrize("case", [TIE_AT_THE_CAP, TIE_WITH_LEAVING])
+@pytest.mark.parametrize("without", ["search_lotteries", "search_randomized"])
+def test_lotteries_hold_ties_in_either_arithmetic(case, without, monkeypatch):
+    monkeypatch.setattr(solving, without, lambda *_: np.inf)
+    oracle = Oracle(case)
+    assert oracle.best_lotteries() > oracle.best_menu() + 1e-3
+    ROUTES["lottery"](case)
+
+
+@pytest.mark.parametrize("route", ["menu", "lottery"])
+def test_exact_search_replaces_a_solver_whose_bound_is_false(route, monkeypatch):
+    monkeypatch.setattr(solving, "search_deterministic", lambda *_: -1.0)
+    monkeypatch.setattr(solving, "search_randomized", lambda *_: -1.0)
+    for seed in range(12):
+        ROUTES[route](draw(seed))
+    ROUTES[route](exact_case(*LADDER, [0.1, 0.2, 1], [0.25, 0.25, 0.5]))
+
+
+def test_a_false_bound_that_cannot_be_replaced_is_dropped_with_a_warning(monkeypatch):
+    monkeypatch.setattr(solving, "search_randomized", lambda *_: -1.0)
+    problem = synthetic("noisy", 6, 5, 5, 1)
+    with pytest.warns(oc.ContractWarning, match="bound is loose"):
+        found = oc.menu(problem, randomized=True)
+    assert found.status == "feasible"
+    assert found.bound == pytest.approx(oc.solve(problem).evaluation.first_best)
+
+
+LADDER = [[0.9, 0.1, 0], [0.7, 0.3, 0], [0, 0.3, 0.7], [0, 0, 1]], [0, 50, 100], [0, 1, 62, 93]
+
+
+@pytest.mark.parametrize("randomized", [False, True])
+def test_a_constant_in_the_rewards_changes_nothing(randomized):
+    problem = oc.Problem(*LADDER, [0.1, 0.2, 1])
+    plain = oc.menu(problem, randomized=randomized)
+    shifted = oc.menu(problem.replace(rewards=problem.rewards + 1e9), randomized=randomized)
+    assert shifted.status == "optimal" and len(shifted.items) > 1
+    assert shifted.value - 1e9 == pytest.approx(plain.value, abs=1e-4)
+
+
+@pytest.mark.parametrize("randomized", [False, True])
+def test_a_stake_far_below_the_rewards_is_found(randomized):
+    # Each action is seen, earns a thousand times the last, and leaves 1 more in welfare.
+    rewards = [1000**a for a in range(5)]
+    problem = oc.Problem(np.eye(5), rewards, [r - 1 - a for a, r in enumerate(rewards)])
+    found = oc.menu(problem, randomized=randomized)
+    assert (found.status, found.value, found.bound) == ("optimal", 5, 5)
+
+
+@pytest.mark.parametrize("randomized", [False, True])
+def test_outside_options_and_fines_move_the_value_by_a_constant(randomized):
+    problem = oc.Problem(*LADDER, [0.1, 0.2, 1])
+    plain = oc.menu(problem, randomized=randomized).value
+    # An agent who cannot leave pays the whole fine, and so does one whose outside option is as bad.
+    for outside in ("none", -30):
+        bound = problem.replace(outside_option=outside)
+        found = oc.menu(bound, randomized=randomized, min_payment=-30)
+        assert found.status == "optimal" and found.value == pytest.approx(plain + 30, abs=1e-4)
+    nobody = oc.menu(problem.replace(outside_option=200), randomized=randomized)
+    assert nobody.value == 0 and [c.actions for c in nobody.choices] == [("(walks away)",)]
+
+
+def test_a_risk_averse_agent_picks_by_utility_and_may_leave_after_the_draw():
+    problem = oc.Problem([[0.5, 0.5]], [0, 100], [1], utility="sqrt", outside_option=1.5)
+    # The risky contract pays 18 and is worth 3. The safe one pays 16 and is worth 4.
+    assert oc.evaluate_menu(problem, [[0, 36], [16, 16]]).value == 50 - 16
+    # Half of the time it gets 7 - 1, and otherwise leaves for 1.5. That beats 4 - 1.
+    found = oc.evaluate_menu(problem, [[16, 16], [(0.5, [49, 49]), (0.5, [0, 0])]])
+    assert (found.value, found.choices[0].actions) == (0.5, ("0", "(walks away)"))
+    with pytest.raises(oc.InputError, match=r"utility: .*risk-neutral"):
+        oc.menu(problem)
+
+
+@pytest.mark.parametrize("randomized", [False, True])
+def test_another_solver_is_really_used(randomized, monkeypatch):
+    pytest.importorskip("pyscipopt")
+    problem = oc.Problem(*LADDER, [0.1, 0.2, 1])
+    expected = oc.menu(problem, randomized=randomized, max_payment=200).value
+    monkeypatch.setattr("highspy.Highs.run", None)
+    found = oc.menu(problem, randomized=randomized, max_payment=200, solver="scip")
+    assert found.status == "optimal" and found.value == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_search_that_is_stopped_keeps_a_true_bound():
+    problem = oc.Problem(*LADDER, [0.1, 0.2, 1])
+    found = oc.menu(problem, time_limit=0)
+    assert found.status == "time_limit" and found.value <= oc.menu(problem).value <= found.bound

@@ -1,0 +1,51 @@
+"""A quick sample of the stress run, and checks that its oracle is right and can object."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import optcontract as oc
+from tests.benchmarks.stress import fault_of
+from tests.benchmarks.stress_oracle import maximise
+from tests.benchmarks.stress_routes import ROUTES
+
+SAMPLE = 20
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_no_route_gives_a_wrong_answer(route):
+    first = SAMPLE * list(ROUTES).index(route)
+    faults = {seed: fault_of(seed, route) for seed in range(first, first + SAMPLE)}
+    assert {seed: fault for seed, fault in faults.items() if fault} == {}
+
+
+def test_the_oracles_simplex_agrees_with_scipy():
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        left = np.vstack([rng.integers(-3, 4, (4, 3)), np.ones(3, dtype=int)]).tolist()
+        right = [*rng.integers(-3, 4, 4).tolist(), 9]
+        objective = rng.integers(-3, 4, 3)
+        found = maximise(objective.tolist(), list(zip(left, right, strict=True)))
+        plain = linprog(-objective, left, right)
+        assert (found and float(found[0])) == (pytest.approx(-plain.fun) if plain.success else None)
+
+
+@pytest.mark.parametrize(
+    ("kind", "field", "error"),
+    [
+        ("false value", "value", -1e-6),
+        ("false bound", "bound", -1e-3),
+        ("unclosed gap", "bound", 1e-3),
+    ],
+)
+def test_a_wrong_answer_is_noticed(kind, field, error, monkeypatch):
+    solve = oc.solve
+
+    def wrong(*arguments, **keywords):
+        found = solve(*arguments, **keywords)
+        return replace(found, **{field: getattr(found, field) + error})
+
+    monkeypatch.setattr(oc, "solve", wrong)
+    assert fault_of(1, "ladder")[0] == kind
