@@ -15,7 +15,8 @@ from optcontract.reporting.canvas import COLOURS
 from optcontract.reporting.envelope import draw_envelope
 
 if TYPE_CHECKING:
-    from optcontract import Estimate, Verification
+    from optcontract.approximation.verification import Verification
+    from optcontract.learning.learner import Estimate
 
 _FINE = "#D55E00"
 #: The room that a bar's label takes beyond its end.

@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from optcontract import __version__
+import optcontract
 from optcontract.core.problem import agent_of
 from optcontract.core.shapes import SHAPES
 from optcontract.core.terms import rule_of
@@ -52,7 +52,7 @@ class Page:
             "sources": sources,
             "wording": wording,
             "today": datetime.date.today().isoformat(),
-            "version": __version__,
+            "version": optcontract.__version__,
         }
 
     def html(self, warnings: Sequence[str]) -> str:
