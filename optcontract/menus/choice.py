@@ -82,7 +82,7 @@ class Menu(Result):
     Attributes
     ----------
     items
-        Each is a tuple of `Offer`s: a lottery, or a single contract with probability 1.
+        Each is a tuple of `Offer` objects: a lottery, or a single contract with probability 1.
     value
         What the principal earns under exact best responses.
     choices
