@@ -1,48 +1,19 @@
-"""What all learners share: the log of observations, and saving it."""
+"""What all learners share: the observations, and saving them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any, ClassVar, Self, TypeAlias
-
-import numpy as np
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 from optcontract import numeric, storage
-from optcontract.core.agent import WALK_AWAY
 from optcontract.core.evaluation import exact_payments
-from optcontract.core.problem import Problem, agent_of, index_of
-from optcontract.core.responses import lines_of, spans
-from optcontract.core.terms import Terms
+from optcontract.core.problem import Problem
 from optcontract.errors import InputError, brief, check_keys, naming
+from optcontract.learning.observations import Checker, Contract, Row, Tally, stored_tally
 from optcontract.learning.oracle import Oracle
 from optcontract.milp.settings import Settings
-from optcontract.numeric import Floats
 
 FORMAT_VERSION = 2
-_MAX_COUNT = 10**15
-Contract: TypeAlias = tuple[Fraction, ...]
-
-
-@dataclass
-class Tally:
-    """One contract's observations.
-
-    The types between consecutive `cuts` produce outcomes by a row of `chances`. The last outcome,
-    in `chances`, `possible` and `counts`, is walking away.
-    """
-
-    contract: Contract
-    cuts: Floats
-    chances: Floats
-    possible: list[bool]
-    counts: list[int]
-
-
-def outcome_chances(problem: Problem) -> Floats:
-    """Return a row for each option, with walking away as one more outcome."""
-    rows = [[*option.probabilities, option.action is None] for option in agent_of(problem).options]
-    return np.array(rows, dtype=float)
 
 
 def check_range(type_range: Any) -> tuple[float, float]:
@@ -63,18 +34,18 @@ class BaseLearner(ABC):
         problem: Problem,
         type_range: Any,
         seed: int,
-        terms: Terms,
-        solver: str,
-        solver_options: Mapping[str, Any] | None,
+        oracle: Oracle,
+        uncertain: bool = False,
     ) -> None:
         self.problem = problem.replace(types=None)
         self.type_range = check_range(type_range)
         self.seed = numeric.whole(seed, "seed", 0)
         #: The keywords for `solve` that describe the contracts on offer.
-        self.terms = terms.keywords()
-        self._oracle = Oracle(terms, solver, solver_options)
+        self.terms = oracle.terms.keywords()
         self.rounds = 0
-        self._chances = outcome_chances(problem)
+        #: Whether `simulate` has told it invented rounds.
+        self.simulated = False
+        self._checker = Checker(self.problem, self.type_range, uncertain)
         self._tallies: dict[Contract, Tally] = {}
         # Hashing fractions is slow, and the same tuple of floats comes back round after round.
         self._by_floats: dict[tuple[float, ...], Tally] = {}
@@ -103,29 +74,51 @@ class BaseLearner(ABC):
         tally = self._by_floats.get(payments) if plain else None
         if tally is None:
             tally = self._tally(exact_payments(self.problem, payments))
-        names = self.problem.outcomes
-        if outcome is None or (outcome == WALK_AWAY and WALK_AWAY not in names):
-            index = len(names)
-        elif type(outcome) is int and 0 <= outcome < len(names):
-            index = outcome
-        else:
-            index = index_of(outcome, names, "outcome")
-        if type(count) is not int or count != 1:
-            count = numeric.whole(count, "count", 1, _MAX_COUNT)
-        if not tally.possible[index]:
-            low, high = self.type_range
-            raise InputError(
-                f"outcome: {[*names, 'walking away'][index]!r} is impossible under these payments "
-                f"for every type from {low:g} to {high:g}. Check the record, widen type_range, or "
-                "give the outcome a small probability."
-            )
-        if not any(tally.counts):
-            self._tallies[tally.contract] = tally
+        index = self._checker.outcome(outcome)
+        count = self._checker.count(count)
+        if not tally.counts[index]:
+            self._checker.check_possible(tally.contract, index)
         if plain:
             self._by_floats[payments] = tally
-        tally.counts[index] += count
-        self.rounds += count
-        self._observed(tally, index, count)
+        self._record(tally, index, count)
+
+    def catch_up(self, log: Iterable[Sequence[Any]]) -> int:
+        """Make a log the learner's whole history. On an error nothing changes.
+
+        Rounds that the learner already knows do not count twice, and those that the log no longer
+        holds are withdrawn.
+
+        Parameters
+        ----------
+        log
+            What `read_log` returns, or any rows of payments, outcome and count, oldest first.
+
+        Returns
+        -------
+        int
+            The number of rounds that were withdrawn.
+        """
+        rows = self._checker.rows(log)
+        unmatched = Counter(
+            {
+                (tally.contract, outcome): count
+                for tally in self._tallies.values()
+                for outcome, count in enumerate(tally.counts)
+                if count
+            }
+        )
+        news = []
+        for row in rows:
+            known = min(unmatched[row.contract, row.outcome], row.times) if self.rounds else 0
+            if known:
+                unmatched[row.contract, row.outcome] -= known
+            if known < row.times:
+                news.append(row._replace(times=row.times - known))
+        withdrawn = unmatched.total()
+        if withdrawn:
+            self._start_over()
+        self._take_in(rows, rows if withdrawn else news)
+        return withdrawn
 
     def observations(self) -> dict[tuple[Contract, int | None], int]:
         """Return how often each pair of exact payments and outcome has been told."""
@@ -137,34 +130,48 @@ class BaseLearner(ABC):
             if count
         }
 
-    def _observed(self, tally: Tally, outcome: int, count: int) -> None:  # noqa: B027
-        """React to an observation that has been recorded."""
-
     def _tally(self, contract: Contract) -> Tally:
-        """Return a contract's observations: an empty tally, not yet recorded, if it is new."""
-        if contract in self._tallies:
-            return self._tallies[contract]
-        low, high = numeric.decimals(self.type_range)
-        pieces = [
-            span
-            for span in spans(lines_of(self.problem, contract))
-            if (span.high > low or (span.high == low and span.has_high))
-            and (span.low < high or (span.low == high and span.has_low))
-        ]
-        chances = self._chances[[span.option for span in pieces]]
-        cuts = np.array([span.high for span in pieces[:-1]], dtype=float)
-        return Tally(
-            contract, cuts, chances, (chances.max(axis=0) > 0).tolist(), [0] * chances.shape[1]
-        )
+        """Return a contract's tally: an empty one, not yet recorded, if the contract is new."""
+        if tally := self._tallies.get(contract):
+            return tally
+        return Tally(contract, len(self._tallies), [0] * (len(contract) + 1))
+
+    def _record(self, tally: Tally, outcome: int, count: int) -> None:
+        if tally.number == len(self._tallies):
+            self._tallies[tally.contract] = tally
+        tally.counts[outcome] += count
+        self.rounds += count
+        self._observed(tally, outcome, count)
+
+    def _take_in(self, log: Sequence[Row], news: Sequence[Row]) -> None:
+        """Record the rows of a whole `log` that are `news`."""
+        for contract, outcome, count in news:
+            self._record(self._tally(contract), outcome, count)
+
+    def _forget(self) -> None:
+        """Drop the observations."""
+        self.rounds = 0
+        self._tallies = {}
+        self._by_floats = {}
+
+    @abstractmethod
+    def _start_over(self) -> None:
+        """Drop the observations, and the plans that rest on them."""
+
+    @abstractmethod
+    def _observed(self, tally: Tally, outcome: int, count: int) -> None:
+        """React to an observation that has been recorded."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of a state file."""
         problem = self.problem.to_dict()
         del problem["types"]
+        # Older releases can read version 1, so it is kept for all that it can hold.
+        newer = problem["version"] > 1 or self.simulated or self._needs_version_2()
         return {
-            # Older releases can read version 1, so it is kept for all that it can hold.
-            "version": 2 if problem["version"] > 1 or self._needs_version_2() else 1,
+            "version": 2 if newer else 1,
             "algorithm": self.algorithm,
+            **({"simulated": True} if self.simulated else {}),
             "problem": problem,
             "settings": {"type_range": list(self.type_range), "seed": self.seed} | self._settings(),
             "observations": [stored_tally(t.contract, t.counts) for t in self._tallies.values()],
@@ -202,38 +209,41 @@ class BaseLearner(ABC):
         -------
         The learner.
         """
+        # Checked first, so that a wrong solver is not blamed on the file.
         Settings.of(solver=solver, solver_options=solver_options)
         data = storage.read_json(path)
         with naming(path):
             storage.check_version(data, FORMAT_VERSION)
             keys = ("algorithm", "problem", "settings", "observations", "state")
-            check_keys(data, "learner", keys, ["version"])
+            check_keys(data, "learner", keys, ["version", "simulated"])
             if data["algorithm"] != cls.algorithm:
                 raise InputError(
                     f"algorithm: the state is from {brief(data['algorithm'])}, not "
                     f"{cls.algorithm!r}. Load it with the learner that saved it."
                 )
+            keywords: dict[str, Any] = {"solver": solver, "solver_options": solver_options}
             try:
-                problem = Problem.from_dict(data["problem"])
-                settings = data["settings"]
-                learner = cls(problem, **settings, solver=solver, solver_options=solver_options)
-                learner._replay(data["observations"])
+                learner = cls(Problem.from_dict(data["problem"]), **data["settings"], **keywords)
+                learner._restore_tallies(data["observations"])
                 learner._restore(data["state"])
             except (AttributeError, LookupError, TypeError, ValueError) as error:
                 raise InputError(f"the state is damaged ({error}). Restore a copy.") from None
+        learner.simulated = bool(data.get("simulated"))
         return learner
 
-    def _replay(self, observations: Sequence[Mapping[str, Any]]) -> None:
+    def _restore_tallies(self, observations: Sequence[Mapping[str, Any]]) -> None:
         for entry in observations:
-            tally = self._tally(exact_payments(self.problem, entry["payments"]))
-            numeric.check_length(entry["counts"], "counts", len(tally.counts), "outcome")
-            tally.counts = [numeric.whole(count, "counts", 0) for count in entry["counts"]]
-            self._tallies[tally.contract] = tally
-            self.rounds += sum(tally.counts)
+            contract = exact_payments(self.problem, entry["payments"])
+            numeric.check_length(entry["counts"], "counts", len(contract) + 1, "outcome")
+            counts = [numeric.whole(count, "counts", 0) for count in entry["counts"]]
+            tally = Tally(contract, len(self._tallies), counts)
+            if self._tallies.setdefault(contract, tally) is not tally:
+                raise InputError("observations: a contract appears twice")
+            self.rounds += sum(counts)
 
+    @abstractmethod
     def _needs_version_2(self) -> bool:
-        """Tell whether the settings or the state hold something that version 1 cannot."""
-        return False
+        """Tell whether the settings hold something that version 1 cannot."""
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]:
@@ -246,8 +256,3 @@ class BaseLearner(ABC):
     @abstractmethod
     def _restore(self, state: Mapping[str, Any]) -> None:
         """Undo `_state`."""
-
-
-def stored_tally(contract: Contract, counts: Sequence[int]) -> dict[str, Any]:
-    """Return a contract's counts of outcomes as a state file holds them."""
-    return {"payments": [numeric.to_json(p) for p in contract], "counts": list(counts)}

@@ -14,7 +14,8 @@ from optcontract.core.distributions import Discrete, Histogram
 from optcontract.core.problem import Problem, agent_of, check_problem, refuse_utility
 from optcontract.core.terms import Terms
 from optcontract.errors import InputError
-from optcontract.learning.base import Contract, check_range
+from optcontract.learning.base import check_range
+from optcontract.learning.observations import Contract
 from optcontract.learning.oracle import Oracle
 from optcontract.numeric import Floats, Number
 

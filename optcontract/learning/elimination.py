@@ -14,9 +14,11 @@ from optcontract.core.problem import Problem
 from optcontract.core.responses import lines_of, spans
 from optcontract.core.terms import Terms
 from optcontract.errors import InputError, warn
-from optcontract.learning.base import BaseLearner, Contract, Tally, stored_tally
+from optcontract.learning.base import BaseLearner
 from optcontract.learning.candidates import MAX_VERTICES, candidate_contracts, paper_limits
+from optcontract.learning.observations import Contract, Tally, stored_tally
 from optcontract.learning.optimal_design import g_optimal, in_span
+from optcontract.learning.oracle import Oracle
 from optcontract.numeric import Floats, Number
 
 MAX_GRID = 100_000
@@ -123,7 +125,7 @@ class PhasedElimination(BaseLearner):
                 "trials: the paper's algorithms take the probabilities as exact, so their "
                 "guarantees do not hold here. Learner learns the probabilities too."
             )
-        super().__init__(problem, type_range, seed, terms, solver, solver_options)
+        super().__init__(problem, type_range, seed, Oracle(terms, solver, solver_options))
         self.horizon = numeric.whole(horizon, "horizon", 1, MAX_ROUNDS)
         if grid is None:
             root_rounded_up = math.isqrt(self.horizon - 1) + 1
@@ -144,7 +146,7 @@ class PhasedElimination(BaseLearner):
         self._candidates = _checked_candidates(problem, candidates, terms)
         self._offers = [tuple(map(float, contract)) for contract in self._candidates]
         self._arm_of = {numeric.decimals(offer): arm for arm, offer in enumerate(self._offers)}
-        self._begin()
+        self._start_over()
 
     @property
     def active(self) -> list[tuple[float, ...]]:
@@ -190,7 +192,8 @@ class PhasedElimination(BaseLearner):
         """The candidates in utility space, a row for each, within [-1, 1]."""
         return np.array([self.utilities(contract) for contract in self._candidates]) / self._unit
 
-    def _begin(self) -> None:
+    def _start_over(self) -> None:
+        self._forget()
         self.phase = 0
         self._leader = 0
         # Candidates with the same utilities are one arm, and the first stands for them.

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from optcontract.core import welfare
 from optcontract.core.problem import Problem
 from optcontract.core.terms import Terms
 from optcontract.milp.settings import Settings
@@ -23,11 +24,16 @@ class Oracle:
         # A wrong name or option is refused now, and not at the first offer.
         Settings.of(solver=self.solver, solver_options=self.solver_options)
 
-    def best(self, guess: Problem, gap: float) -> tuple[float, ...]:
-        """Return the best payments for a problem whose types are a guess."""
+    def best(
+        self, guess: Problem, gap: float, time_limit: float | None = None
+    ) -> tuple[float, ...]:
+        """Return the best payments for a guess, to a `gap` of its scale or of what is at stake."""
+        # Large rewards that no contract can change must not excuse a poor offer.
+        at_stake = min(welfare.stake(guess, self.terms.floor) / guess.scale, 1)
         solution = solve(
             guess,
-            gap=gap,
+            gap=gap * (at_stake or 1),
+            time_limit=time_limit,
             solver=self.solver,
             solver_options=self.solver_options,
             **self.terms.keywords(),

@@ -130,7 +130,6 @@ class PacLearner(PhasedElimination):
         self._target = Target.of(problem, type_range, unit, eta, beta)
         #: Whether this is the theorem's algorithm, with its grid and all its contracts.
         self._faithful = candidates is None and _within_reach(problem, budget, self.max_samples)
-        self._certified = False
         if self._faithful:
             types = _midpoints(type_range, budget.grid)
             candidates = vertex_contracts(problem, types, max_payment, min_payment=min_payment)
@@ -164,6 +163,10 @@ class PacLearner(PhasedElimination):
         """Return the best contract so far, and whether it is certified."""
         outcomes = self.problem.outcomes
         return PacResult(self.recommend(), self.rounds, self._certified, self.budget, outcomes)
+
+    def _start_over(self) -> None:
+        self._certified = False
+        super()._start_over()
 
     def _usable(self, count: int, asked_for: int) -> int:
         # The theorem is about the design's own samples. Others would change the fit's bias.

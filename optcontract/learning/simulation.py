@@ -10,11 +10,12 @@ import numpy as np
 
 from optcontract import numeric
 from optcontract.core.evaluation import exact_payments
-from optcontract.core.problem import Problem, check_problem
+from optcontract.core.problem import Problem, agent_of, check_problem
 from optcontract.core.responses import lines_of, shares
 from optcontract.display import Record, Result, payment_records
 from optcontract.errors import InputError, warn
-from optcontract.learning.base import outcome_chances
+from optcontract.learning.base import BaseLearner
+from optcontract.numeric import Number
 from optcontract.solving import solve
 from optcontract.stopping import Status, Watch
 
@@ -95,7 +96,8 @@ class Effect(NamedTuple):
         """Work them out from exact best responses. Walking away is the last outcome."""
         lines = lines_of(problem, exact_payments(problem, payments))
         played = shares(lines, problem.types)
-        rows = outcome_chances(problem)
+        options = agent_of(problem).options
+        rows = np.array([[*o.probabilities, o.action is None] for o in options], dtype=float)
         running = np.cumsum(sum(float(mass) * rows[span.option] for span, mass in played))
         value = sum(mass * lines[span.option].gain for span, mass in played)
         return cls(float(value), (running / running[-1]).tolist())
@@ -107,6 +109,7 @@ def simulate(
     rounds: int,
     seed: int = 0,
     *,
+    time_limit: Number | None = None,
     progress: Callable[[int, int], None] | None = None,
     solver: str = "highs",
     solver_options: Mapping[str, Any] | None = None,
@@ -118,13 +121,16 @@ def simulate(
     Parameters
     ----------
     learner
-        Any object with `ask`, `tell` and `recommend`. It is not changed.
+        Any object with `ask`, `tell` and `recommend`. It is not changed, and the copy is marked as
+        `simulated`.
     problem
         The truth: agents are drawn from its types, and outcomes from its probabilities.
     rounds
         The number of agents.
     seed
         For the agents and their outcomes.
+    time_limit
+        Seconds. At the limit, the run ends with the rounds so far.
     progress
         Called with the rounds so far and the rounds in all.
     solver, solver_options
@@ -149,17 +155,19 @@ def simulate(
     if not all(hasattr(learner, method) for method in ("ask", "tell", "recommend")):
         raise InputError("learner: lacks ask, tell or recommend. Make one with Learner(problem).")
     learner = copy.deepcopy(learner)
+    if isinstance(learner, BaseLearner):
+        learner.simulated = True
     luck = _luck(seed, getattr(learner, "rounds", 0))
     walked_away = len(problem.outcomes)
     effects: dict[tuple[float, ...], Effect] = {}
     curve = {0: 0.0}
     regret = 0.0
     played = 0
-    with Watch() as watch:
+    with Watch(time_limit) as watch:
         best = solve(
             problem,
             gap=_OPTIMUM_GAP,
-            time_limit=_OPTIMUM_SECONDS,
+            time_limit=min(_OPTIMUM_SECONDS, watch.remaining / 2),
             solver=solver,
             solver_options=solver_options,
             **getattr(learner, "terms", {}),

@@ -1,25 +1,37 @@
-"""Measure the learners' regret, and how often `Learner`'s intervals hold the truth.
+"""Measure the learners: regret, intervals, the fit check, estimated probabilities and change.
 
-    python -m tests.benchmarks.learning [regret] [coverage] [cost] [--files PROBLEM ...]
+    python -m tests.benchmarks.learning [regret] [trials] [change] [rows] [cost] [--runs N]
 
-Types lie in [0, 1] and payments are capped at 1. None of these problems was used to tune `Learner`.
+Each run has a problem and a seed of its own. Types lie in [0, 1] and payments are capped at 1.
+Neither these problems nor these distributions were used to tune `Learner`.
 """
 
 import argparse
-import gc
+import contextlib
+import io
+import tempfile
 import time
-import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 import optcontract as oc
+from optcontract import cli
 from optcontract.jobs import Job, run_jobs
+from optcontract.learning.simulation import Effect
 from tests.benchmarks import bandits
+from tests.benchmarks.bandits import play
 from tests.families import synthetic
 
+FIRST_SEED = 4000
 ROUNDS = 100_000
+CHECKED_AT = (100, 300, 1000, 3000, 10_000, 30_000, ROUNDS)
+ESTIMATED_AT = (1000, 10_000, ROUNDS)
+TRIALS = 100
+TRIALS_ROUNDS = 10_000
+HALF_LIFE = 1000
 HUMPS = [stats.truncnorm(-4, 16, 0.2, 0.05), stats.truncnorm(-9.375, 3.125, 0.75, 0.08)]
 TYPES = {
     "cheap": stats.beta(2, 5),
@@ -29,90 +41,164 @@ TYPES = {
 }
 
 
-def interval(replication):
-    assert not replication.errors, replication.errors
-    row = next(row for row in replication.to_records() if row["rounds"] == ROUNDS)
-    return f"{row['regret']:.0f} ± {row['high'] - row['regret']:.0f}", row["regret"]
+def problem_of(seed, actions=6, outcomes=4):
+    return synthetic("noisy", actions, outcomes, list(TYPES.values())[seed % len(TYPES)], seed)
 
 
-def regret(problems, seeds, workers):
-    print("| problem | none | UCB1 | Thompson | paper | paper, tuned | Learner | exponent |")
-    print("|---" * 8 + "|")
-    for name, problem in problems.items():
-        common = {"seeds": range(seeds), "executor": workers, "max_payment": 1}
-        arms = common | {"candidates": oc.candidate_contracts(problem, max_payment=1)}
-        paper = arms | {"learner": oc.PhasedElimination, "horizon": ROUNDS}
-        kinds = (bandits.NoLearning, bandits.UCB1, bandits.Thompson)
-        cells = [interval(oc.replicate(problem, ROUNDS, learner=k, **arms)) for k in kinds]
-        cells.append(interval(oc.replicate(problem, ROUNDS, **paper)))
-        # Tuned with hindsight on each problem, which flatters it.
-        tuned = (
-            oc.replicate(problem, ROUNDS, grid=10, radius=r, **paper) for r in (0.02, 0.05, 0.1)
-        )
-        cells.append(min(map(interval, tuned), key=lambda cell: cell[1]))
-        ours = oc.replicate(problem, 10 * ROUNDS, **common)
-        late = [(r["rounds"], r["regret"]) for r in ours.to_records() if r["rounds"] >= 10_000]
-        exponent = np.polyfit(*np.log(late).T, 1)[0]
-        texts = [text for text, _ in [*cells, interval(ours)]]
-        print(f"| {name} | {' | '.join(texts)} | {exponent:.2f} |", flush=True)
+def optimum(problem):
+    return oc.solve(problem, gap=1e-5, max_payment=1).bound
 
 
-def covered(problem, rounds, seed):
-    run = oc.simulate(oc.Learner(problem, max_payment=1, seed=seed), problem, rounds, seed)
-    estimate = run.learner.estimate(0.9)
+def judged(learner, problem):
+    """Tell whether the 90% intervals hold the truth, and whether the fit check passes."""
+    with warnings.catch_warnings(action="ignore"):
+        estimate = learner.estimate(0.9)
     low, high = estimate.value_interval
-    points, edges = np.linspace(0.1, 0.9, 9) + 0.013, estimate.types.edges
-    bands = [np.interp(points, edges, band) for band in (estimate.cdf_low, estimate.cdf_high)]
+    value = Effect.of(problem, estimate.payments).value
+    points = np.linspace(0.1, 0.9, 9) + 0.013
+    below = np.interp(points, estimate.types.edges, estimate.cdf_low)
+    above = np.interp(points, estimate.types.edges, estimate.cdf_high)
     truth = problem.types.cdf(points)
-    inside = (bands[0] - 1e-3 <= truth) & (truth <= bands[1] + 1e-3)
-    return {"value": bool(low <= run.recommended_value <= high), "cdf": float(inside.mean())}
+    return {
+        "value held": bool(low <= value <= high),
+        "CDF held": float(np.mean((below - 1e-3 <= truth) & (truth <= above + 1e-3))),
+        "alarm": not estimate.fit.passed,
+    }
 
 
-def coverage(seeds, workers):
-    print("| types | runs | value covered | CDF covered |\n|---|---|---|---|")
-    for name, types in TYPES.items():
-        runs = [
-            (synthetic("noisy", 6, 4, types, s), (1000, 10_000)[s % 2], s)
-            for s in range(200, 200 + 3 * seeds)
-        ]
-        results = run_jobs(covered, [Job(run, None) for run in runs], workers)
-        value, cdf = (np.mean([result[key] for result in results]) for key in ("value", "cdf"))
-        print(f"| {name} | {len(results)} | {value:.0%} | {cdf:.0%} |", flush=True)
+def regret_run(seed):
+    problem = problem_of(seed)
+    best = optimum(problem)
+    rng = np.random.default_rng(seed)
+    learner = oc.Learner(problem, max_payment=1, seed=seed)
+    curve, alarms, estimates = [], [], []
+    for rounds in CHECKED_AT:
+        curve.append(play(learner, problem, rounds, best, rng))
+        alarms.append(not learner.check_fit().passed)
+        if rounds in ESTIMATED_AT:
+            estimates.append(judged(learner, problem))
+
+    arms = oc.candidate_contracts(problem, max_payment=1)
+
+    def paper(**settings):
+        one = oc.PhasedElimination(problem, (0, 1), 1, horizon=ROUNDS, candidates=arms, **settings)
+        return play(one, problem, ROUNDS, best, rng)
+
+    regrets = {
+        kind.__name__: play(kind(problem, arms, seed), problem, ROUNDS, best, rng)
+        for kind in (bandits.NoLearning, bandits.UCB1, bandits.Thompson)
+    }
+    regrets["paper"] = paper()
+    # Tuned with hindsight on each run, which flatters it.
+    regrets["paper, tuned"] = min(paper(grid=10, radius=radius) for radius in (0.02, 0.05, 0.1))
+    regrets["Learner"] = sum(curve)
+    return regrets | {
+        "Learner at 10,000": sum(curve[: CHECKED_AT.index(10_000) + 1]),
+        "value held": np.mean([one["value held"] for one in estimates]),
+        "CDF held": np.mean([one["CDF held"] for one in estimates]),
+        "checks with an alarm": np.mean(alarms),
+        "runs with an alarm": any(alarms),
+    }
 
 
-def cost(problem):
-    print("| rounds | seconds | distinct contracts | memory held |\n|---|---|---|---|")
+def trials_run(seed):
+    truth = problem_of(seed, 4, 3)
+    best = optimum(truth)
+    counts = np.random.default_rng([seed, 1]).multinomial(TRIALS, truth.probabilities)
+    # Taken as exact, a count of 0 would make the learner refuse a real outcome.
+    smoothed = (counts + 0.5) / (counts + 0.5).sum(axis=1, keepdims=True)
+    results = {}
+    for name, stated in (
+        ("exact", truth.replace(probabilities=smoothed)),
+        ("trials", truth.replace(probabilities=counts / TRIALS, trials=TRIALS)),
+    ):
+        learner = oc.Learner(stated, max_payment=1, seed=seed)
+        regret = play(learner, truth, TRIALS_ROUNDS, best, np.random.default_rng(seed))
+        figures = {"regret": regret} | judged(learner, truth)
+        results |= {f"{name}: {key}": figure for key, figure in figures.items()}
+    return results
+
+
+def change_run(seed):
+    after = problem_of(seed, 4, 3)
+    before = after.replace(types=TYPES["dear" if seed % len(TYPES) != 1 else "cheap"])
+    best = optimum(after)
+    results = {}
+    for name, half_life in (("without", None), ("with", HALF_LIFE)):
+        learner = oc.Learner(after, max_payment=1, seed=seed, half_life=half_life)
+        rng = np.random.default_rng(seed)
+        play(learner, before, 10 * HALF_LIFE, 0, rng)
+        play(learner, after, 15 * HALF_LIFE, 0, rng)
+        shortfall = (best - Effect.of(after, learner.recommend()).value) / after.scale
+        results[f"{name}: shortfall"] = shortfall
+        results[f"{name}: within 0.01"] = bool(shortfall <= 0.01)
+        results[f"{name}: change found"] = learner.check_fit().changed_after is not None
+    return results
+
+
+def table(run, runs, workers):
+    """Print the mean of each figure by distribution, and over all runs with a 95% interval."""
+    seeds = range(FIRST_SEED, FIRST_SEED + runs)
+    results = run_jobs(run, [Job((seed,), None) for seed in seeds], workers)
+    assert all("error" not in result for result in results), results
+    print(f"| {runs} runs | {' | '.join(TYPES)} | all |\n" + "|---" * (len(TYPES) + 2) + "|")
+    for key in results[0]:
+        figures = np.array([result[key] for result in results], dtype=float)
+        cells = [f"{figures[kind :: len(TYPES)].mean():.4g}" for kind in range(len(TYPES))]
+        half = stats.t.ppf(0.975, runs - 1) * stats.sem(figures)
+        print(f"| {key} | {' | '.join(cells)} | {figures.mean():.4g} ± {half:.2g} |", flush=True)
+
+
+def rows_seconds(rows, seed):
+    """Time the whole `learn` command on a log in which no two rows have the same payments."""
+    rng = np.random.default_rng(seed)
+    bonuses = rng.uniform(0, 2000, rows)
+    works = 0.6 * bonuses >= 10 * rng.uniform(20, 120, rows)
+    found = rng.random(rows) < np.where(works, 0.7, 0.1)
+    names = np.array(["nothing found", "bug found"])[found.astype(int)]
+    lines = (f"0,{bonus:.6f},{name}\n" for bonus, name in zip(bonuses, names, strict=True))
+    model = Path(__file__).parents[2] / "models/bug_bounty.json"
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
+        log = Path(folder) / "log.csv"
+        log.write_text("nothing found,bug found,outcome\n" + "".join(lines))
+        start = time.process_time()
+        status = cli.main(["learn", str(model), "--log", str(log), "--type-range", "20", "120"])
+        assert status == 0
+        return time.process_time() - start
+
+
+def rows(runs):
+    print("| rows | runs | median CPU seconds | most |\n|---|---|---|---|")
+    for size in (20_000, 100_000):
+        seconds = [rows_seconds(size, seed) for seed in range(runs)]
+        print(f"| {size:,} | {runs} | {np.median(seconds):.1f} | {max(seconds):.1f} |", flush=True)
+
+
+def cost():
+    print("| rounds | CPU seconds | distinct contracts | state file |\n|---|---|---|---|")
+    problem = problem_of(FIRST_SEED)
     for rounds in (10_000, ROUNDS, 10 * ROUNDS):
-        start = time.perf_counter()
+        start = time.process_time()
         learner = oc.simulate(oc.Learner(problem, max_payment=1), problem, rounds).learner
-        seconds = time.perf_counter() - start
-        tracemalloc.start()
-        copy = oc.simulate(learner, problem, 1).learner
-        gc.collect()
-        held = tracemalloc.get_traced_memory()[0] / 2**20
-        tracemalloc.stop()
-        contracts = len({contract for contract, _ in copy.observations()})
-        print(f"| {rounds:,} | {seconds:.1f} | {contracts} | {held:.1f} MB |", flush=True)
+        seconds = time.process_time() - start
+        state = learner.to_dict()
+        size = len(str(state)) / 1000
+        print(f"| {rounds:,} | {seconds:.1f} | {len(state['observations'])} | {size:.0f} kB |")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["regret", "coverage", "cost"])
-    parser.add_argument("--files", nargs="+", help="problems to use instead of the synthetic ones")
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("parts", nargs="*", default=["regret", "trials", "change", "rows", "cost"])
+    parser.add_argument("--runs", type=int, default=32)
     parser.add_argument("--workers", type=int)
     args = parser.parse_args()
-    problems = {
-        name: synthetic("noisy", 6, 4, t, seed) for seed, (name, t) in enumerate(TYPES.items())
-    }
-    if args.files:
-        problems = {Path(file).stem: oc.load(file) for file in args.files}
-    if "regret" in args.parts:
-        regret(problems, args.seeds, args.workers)
-    if "coverage" in args.parts:
-        coverage(args.seeds, args.workers)
+    for part, run in (("regret", regret_run), ("trials", trials_run), ("change", change_run)):
+        if part in args.parts:
+            table(run, args.runs, args.workers)
+    if "rows" in args.parts:
+        rows(args.runs)
     if "cost" in args.parts:
-        cost(next(iter(problems.values())))
+        cost()
 
 
 if __name__ == "__main__":

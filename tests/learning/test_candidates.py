@@ -65,6 +65,24 @@ def test_candidates_start_with_the_uniform_optimum():
     assert 1 < len(found) <= 6
 
 
+def test_the_guesses_are_humps_all_over_the_range():
+    rng = np.random.default_rng(0)
+    guesses = np.array([candidates._random_humps(rng) for _ in range(300)])
+    means = guesses @ (np.arange(40) + 0.5) / 40
+    assert guesses.sum(axis=1) == pytest.approx(1) and np.mean(means) == pytest.approx(
+        0.5, abs=0.04
+    )
+    assert means.min() < 0.1 and means.max() > 0.9 and 0.08 < np.median(guesses.max(axis=1)) < 0.13
+
+
+def test_what_is_no_problem_or_has_no_cap_is_refused():
+    for call in (oc.candidate_contracts, lambda path: oc.vertex_contracts(path, [1], 1)):
+        with pytest.raises(oc.InputError, match="not a Problem"):
+            call("problem.json")
+    with pytest.raises(oc.InputError, match="bounded"):
+        oc.vertex_contracts(TWO, [1], None)
+
+
 def test_candidates_use_fines():
     # With p0 at the floor, a bonus b earns b (1 - b) + 1, which peaks at 1/2.
     problem = TWO.replace(outside_option="none")

@@ -69,13 +69,14 @@ def test_each_phase_forgets_the_last_and_only_the_first_is_trusted_early():
     assert learner.recommend() == (0, 0.2)
 
 
-@pytest.mark.parametrize(("failures", "best"), [(159, (0, 1)), (161, (0, 0))])
+@pytest.mark.parametrize(("failures", "best"), [(158, (0, 2)), (162, (0, 0))])
 def test_least_squares_weighs_any_offer_by_its_rounds(failures, best):
     # With one type, the estimate of p is φ ν(p), and φ has the sign of Σ ν · gain over the rounds.
     # ν is minus the mean payment, so the contract that pays nothing leads if φ is positive.
     problem = oc.Problem([[0.5, 0.5]], [-2, 2], [0])
-    learner = learner_of([(0, 0), (0, 1)], problem, max_payment=2, grid=1)
-    learner.tell((0, 2), 0, failures)  # each adds -1 · -2
+    learner = learner_of([(0, 0), (0, 1), (0, 2)], problem, max_payment=2, grid=1)
+    learner.tell((0, 2), 0, 10)  # each adds -1 · -2
+    learner.tell((2, 0), 0, failures // 2 - 5)  # each adds -1 · -4
     learner.tell((2, 0), 1, 120)  # each adds -1 · 2
     learner.tell((1, 0), 1, 80)  # each adds -1/2 · 2
     assert learner.recommend() == best
@@ -107,6 +108,24 @@ def test_a_type_on_a_switch_sides_with_the_principal():
     assert learner.utilities((0, 0.4)).tolist() == [0.6, 0.6, 0, 0, 0]
     harmful = learner_of([(0, 0)], TWO.replace(rewards=[0, -1]), grid=5)
     assert harmful.utilities((0, 0.5)).tolist() == [-1.5, -1.5, 0, 0, 0]
+    assert harmful.utilities((0, 0.6)).tolist() == [-1.6, -1.6, -1.6, 0, 0]
+
+
+def test_candidates_and_other_offers_share_one_scale():
+    # (0, 1) has ν = -1/2 and 12 failures add 12 · -1/2 · -2 to Σ ν · gain. (1, 0) is no candidate,
+    # and each success adds -1/2 · 2.
+    problem = oc.Problem([[0.5, 0.5]], [-2, 2], [0])
+    for successes, best in ((11, (0, 0)), (13, (0, 1))):
+        learner = learner_of([(0, 0), (0, 1)], problem, max_payment=2, grid=1)
+        learner.tell((0, 1), 0, 12)
+        learner.tell((1, 0), 1, successes)
+        assert learner.recommend() == best
+
+
+def test_the_default_candidates_keep_the_terms(monkeypatch):
+    monkeypatch.setitem(oc.candidate_contracts.__kwdefaults__, "count", 2)
+    learner = learner_of(None, type_range=(0, 2), min_payment=0.1, max_payment=0.3)
+    assert learner.seed == 0 and learner.active == [(0.1, 0.3)]
 
 
 def test_defaults_follow_the_horizon():
@@ -151,7 +170,7 @@ def test_the_unit_holds_every_gain_and_loss(rewards, floor, cap, unit):
 def test_bad_settings(settings, message):
     assert learner_of([(0, 0.5)], max_payment=0.5, delta=1).active == [(0, 0.5)]
     with pytest.raises(oc.InputError, match=message):
-        learner_of([(0, 0.5)], **settings)
+        learner_of([(0, 0.5), (0.2, 0.3)], **settings)
 
 
 def test_estimated_probabilities_draw_a_warning():
@@ -186,7 +205,16 @@ def test_the_design_is_near_g_optimal_on_the_span(seed):
     assert np.count_nonzero(weights) <= 4 * 7 * np.log(np.log(7)) + 16
 
 
+def test_one_step_of_the_design_is_the_best_one():
+    # From equal weights on the first two arms, the third has a leverage of 2 (0.81 + 0.81) = 3.24.
+    # The log determinant is then highest at a step of (3.24 / 2 - 1) / (3.24 - 1).
+    arms = np.array([[2, 0], [-1.3, 1.5], [0.63, 1.35]])
+    step = 0.62 / 2.24
+    assert g_optimal(arms) == pytest.approx([(1 - step) / 2, (1 - step) / 2, step])
+
+
 def test_a_design_for_arms_that_are_all_0():
     assert g_optimal(in_span(np.zeros((3, 2)))).tolist() == [1, 0, 0]
     learner = learner_of([(0, 0)])
     assert len(finish_phase(learner, lambda _: 0)) == 17
+    assert learner.to_dict()["state"]["dimension"] == 1

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
+from optcontract.learning import elimination
 from optcontract.learning.budget import Target
 from tests import oracles
 
@@ -102,7 +103,6 @@ def test_without_a_certificate_to_earn_every_sample_counts_and_nothing_is_allowe
     assert learner.active == [(0, 0.543)] and not learner.done
 
 
-@pytest.mark.filterwarnings("ignore:trials")
 @pytest.mark.parametrize(
     ("problem", "changes"),
     [
@@ -117,9 +117,10 @@ def test_what_the_theorem_does_not_cover_is_stated_and_never_certified(
     problem, changes, monkeypatch
 ):
     arms = [(0,) * len(problem.outcomes)]
-    monkeypatch.setattr(oc.learning.elimination, "candidate_contracts", lambda *_, **__: arms)
-    with pytest.warns(oc.ContractWarning, match="will not be certified"):
+    monkeypatch.setattr(elimination, "candidate_contracts", lambda *_, **__: arms)
+    with pytest.warns(oc.ContractWarning) as caught:
         learner = oc.PacLearner(problem, **GOAL | changes)
+    assert "will not be certified" in str(caught[0].message)
     for phase in range(12):
         learner.tell(learner.ask(), 0, 17 * 2**phase)
     assert learner.phase == 13 and not learner.result().certified and learner.grid <= 2500
