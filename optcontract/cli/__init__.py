@@ -7,10 +7,19 @@ import warnings
 from collections.abc import Sequence
 
 import optcontract as oc
-from optcontract.cli import contracts, hedging, learning, reporting, signing, sweeping, theory
+from optcontract.cli import (
+    contracts,
+    hedging,
+    learning,
+    reporting,
+    showing,
+    signing,
+    sweeping,
+    theory,
+)
 
 #: Each module adds its commands with `register(commands)`.
-_MODULES = (contracts, hedging, signing, reporting, theory, learning, sweeping)
+_MODULES = (showing, contracts, hedging, signing, reporting, theory, learning, sweeping)
 
 _SOLVER_FAILED = 1
 _BAD_INPUT = 2
