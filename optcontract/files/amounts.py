@@ -147,7 +147,8 @@ class _AmountsReader:
         ]
         labels = summaries.find_labels(table, rows, [owner])
         totals = [rows[place] for place, label in labels.items() if label.sure]
-        account.skip_rows(totals, "left out as a summary, by its label.", warning=True)
+        new = [row for row in totals if account.has_left([row], owner)]
+        account.skip_rows(new, "left out as a summary, by its label.", warning=True)
         rows = [row for row in rows if row not in totals]
 
         numbers = Numbers(table, rows, columns, self.decimal)

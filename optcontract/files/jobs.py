@@ -135,11 +135,12 @@ def read_jobs(account: Account, layout: JobLayout, given: Amounts, decimal: str 
     used += [] if given.rewards else header.find("reward")
     actions = _positions(account, rows, action, list(costs), "action")
     outcomes = _positions(account, rows, outcome, list(rewards), "outcome")
-    times = records.times(account, header, rows, used, decimal, None, "head it 'count'")
-    explain_other_columns(account, header, rows, [*used, *times.columns], _COUNT_CURE)
+    columns = records.find_counts(account, header, rows, used, None, "head it 'count'")
+    times = records.read_times(account, Numbers(table, rows, columns, decimal))
+    explain_other_columns(account, header, rows, [*used, *columns], _COUNT_CURE)
 
     counts: Counter[tuple[int, int]] = Counter()
-    for pair, count in zip(zip(actions, outcomes, strict=True), times.counts, strict=True):
+    for pair, count in zip(zip(actions, outcomes, strict=True), times, strict=True):
         counts[pair] += count
     return counted(counts, Amounts(costs, rewards))
 

@@ -6,7 +6,6 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from optcontract import storage
 from optcontract.core.agent import WALK_AWAY
@@ -202,24 +201,26 @@ class _LogReader:
             raise names.refuse(table, rows[wrong][0], column, "outcome")
 
         rows = rows[kept]
-        contracts = self._contracts(account, rows, payments)
+        numbers = Numbers(table, rows, payments, self.decimal)
+        contracts = self._contracts(account, numbers)
         account.use(rows, [column])
         used = [*payments, column]
-        times = records.times(account, header, rows, used, self.decimal, self.count_column, _INSIST)
-        explain_other_columns(account, header, rows, [*used, *times.columns], _OTHER_COLUMN)
+        counts = records.find_counts(account, header, rows, used, self.count_column, _INSIST)
+        times = records.read_times(
+            account, Numbers(table, rows, counts, self.decimal, numbers.marks)
+        )
+        explain_other_columns(account, header, rows, [*used, *counts], _OTHER_COLUMN)
 
         results = [None if o == UNKNOWN else o for o in outcomes[kept].tolist()]
-        offers = map(Observation, contracts, results, times.counts, (rows + 1).tolist())
+        offers = map(Observation, contracts, results, times, (rows + 1).tolist())
         log = Log([], [], [])
         for offer, waits in zip(offers, is_open[kept].tolist(), strict=True):
             if offer.times:
                 (log.pending if waits else log.observations).append(offer)
         return log
 
-    def _contracts(
-        self, account: Account, rows: NDArray[np.intp], columns: list[int]
-    ) -> list[tuple[Fraction, ...]]:
-        numbers = Numbers(account.table, rows, columns, self.decimal)
+    def _contracts(self, account: Account, numbers: Numbers) -> list[tuple[Fraction, ...]]:
+        rows = numbers.rows
         numbers.check(account)
         if not len(rows):
             return []
@@ -242,7 +243,7 @@ def _payment_columns(header: Header, outcomes: tuple[str, ...]) -> list[int]:
 
     def prefixed(text: str) -> int:
         match = _PREFIXED.fullmatch(keyword(text))
-        is_a_name = text in outcomes
+        is_a_name = text in outcomes and f"pay {keyword(text)}" not in header.words
         return names.find_header(match["name"]) if match and not is_a_name else UNKNOWN
 
     def exactly(text: str) -> int:

@@ -26,6 +26,7 @@ from optcontract.files.tables.headers import (
     IDENTIFIERS,
     NOTES,
     explain_other_columns,
+    holds_amounts,
     is_heading,
     is_index,
 )
@@ -137,8 +138,13 @@ class MatrixReader:
         rows = sorted([*self.rows, *([] if self.reward is None else [self.reward])])
         if is_heading(word, NOTES):
             return not all(map(is_number, self.table.cells[rows, column]))
-        is_numbering = is_heading(word, f"{IDENTIFIERS}|x") or is_index(self.table, rows, column)
-        return column < self.name and is_numbering
+        if column > self.name:
+            return False
+        filled = [row for row in rows if self.table.filled[row, column]]
+        is_distinct = len(set(self.table.cells[filled, column])) == len(filled) > 2
+        is_named = is_heading(word, IDENTIFIERS) and not holds_amounts(self.table, rows, column)
+        is_index_named = is_heading(word, "x|unnamed: 0") and is_index(self.table, rows, column, 2)
+        return (is_named and is_distinct) or is_index_named or is_index(self.table, rows, column)
 
     def _holds_words(self, column: int) -> bool:
         """Say whether a column has only words, even as its reward, and no error or "?"."""
@@ -157,6 +163,8 @@ class MatrixReader:
             is_labelled = len(self.rows) - 1 in labels
             statistic = summaries.of_last_row(values[: len(self.rows)], labels)
             has_cost = self.cost is None or is_number(self.table.cells[row, self.cost])
+            if has_cost and statistic not in (None, "sum") and not self._has_cost_of(statistic):
+                statistic = None
             is_whole_action = has_cost and self.table.filled[row, self.name]
             is_under_rewards = self.reward is not None and self.rows[0] < self.reward < row
 
@@ -164,8 +172,12 @@ class MatrixReader:
                 is_summary = is_labelled or statistic is not None
             else:
                 # An action named "average" may well lie halfway between two others.
-                is_proved = statistic is not None and (statistic != "mean" or is_under_rewards)
-                is_summary = is_labelled and is_proved
+                is_valid = _is_near(values[len(self.rows) - 1].sum(), 1)
+                may_be_an_action = is_valid or statistic == "mean"
+                is_proved = statistic is not None and (is_under_rewards or not may_be_an_action)
+                # Under the rewards, a total may have added them in, and so matches nothing.
+                is_stray = is_under_rewards and not is_valid
+                is_summary = is_labelled and (is_proved or is_stray)
             if is_summary:
                 text = "left out as a summary of the rows above. Delete it."
                 self.account.skip_rows([self.rows.pop()], text, warning=True)
@@ -176,6 +188,14 @@ class MatrixReader:
                 self.account.warn(listed_rows([row]), text)
             return
 
+    def _has_cost_of(self, statistic: str) -> bool:
+        """Say whether the last row's cost is this statistic of the costs of the first few."""
+        if self.cost is None:
+            return True
+        *above, last = self._values([self.cost])[:, 0]
+        ends = range(max(len(above) - summaries.TAIL_ROWS, 1), len(above) + 1)
+        return any(summaries.agrees(statistic, last, np.array(above[:end])) for end in ends)
+
     def _settle_columns(self, rewarded: list[int], unrewarded: list[int]) -> _Columns:
         """Tell the outcomes from a column of trials, a total, and other numbers."""
         values = dict(
@@ -185,25 +205,22 @@ class MatrixReader:
         def sums(columns: list[int]) -> Floats:
             return np.sum([np.zeros(len(self.rows)), *(values[c] for c in columns)], axis=0)
 
-        def is_near(totals: Floats, target: Floats | float) -> bool:
-            return bool(np.allclose(totals, target, rtol=float(numeric.ROUNDING), atol=0))
-
         # A total may have been dragged over the rewards, and empty cells filled with 0. But if the
         # rows sum to 1 with a column, it is an outcome whatever its name.
         texts = [column for column in rewarded if self._holds_words(column)]
-        if is_near(sums([c for c in rewarded if c not in texts]), 1):
+        if _is_near(sums([c for c in rewarded if c not in texts]), 1):
             rewarded = [c for c in rewarded if c not in texts]
         outcomes = rewarded
-        if not is_near(sums(rewarded), 1):
+        if not _is_near(sums(rewarded), 1):
             suspects = [c for c in self.header.find(f"{_TRIALS}|{_TOTAL}") if c in rewarded]
             rest = sums([c for c in rewarded if c not in suspects])
-            is_complete = is_near(rest, 1) or is_near(rest, PERCENT)
+            is_complete = _is_near(rest, 1) or _is_near(rest, PERCENT)
             extra = [c for c in suspects if is_complete or np.array_equal(values[c], rest)]
             outcomes = [c for c in rewarded if c not in extra]
             unrewarded = sorted([*unrewarded, *extra])
 
         totals = sums(outcomes)
-        is_complete = is_near(totals, 1) or is_near(totals, PERCENT)
+        is_complete = _is_near(totals, 1) or _is_near(totals, PERCENT)
         trials = None
         for column in unrewarded:
             word = self.header.words[column]
@@ -211,7 +228,7 @@ class MatrixReader:
                 continue
             if is_heading(word, _TRIALS) and trials is None:
                 trials = column
-            elif is_heading(word, _TOTAL) and is_near(values[column], totals):
+            elif is_heading(word, _TOTAL) and _is_near(values[column], totals):
                 self.account.note(self.header.title(column), "ignored, as the total of each row.")
                 self.account.ignore(
                     self.table.rows[self.table.rows >= self.header.rows[0]], [column]
@@ -271,6 +288,10 @@ class MatrixReader:
 
     def _costs_of(self, actions: list[str]) -> list[Fraction]:
         return _in_order(self.given.costs, actions, "--costs")
+
+
+def _is_near(totals: Floats, target: Floats | float) -> bool:
+    return bool(np.allclose(totals, target, rtol=float(numeric.ROUNDING), atol=0))
 
 
 def _in_order(amounts: dict[str, Fraction], names: list[str], flag: str) -> list[Fraction]:

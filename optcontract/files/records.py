@@ -1,7 +1,7 @@
 """What logs and tables of jobs have in common: a record in each row, perhaps with a count."""
 
 from collections.abc import Callable, Collection
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,20 +12,15 @@ from optcontract.files.tables.account import Account
 from optcontract.files.tables.cells import is_missing, keyword
 from optcontract.files.tables.footnotes import MOST_PIECES, footnote_text, is_sentence
 from optcontract.files.tables.grid import Table, area
-from optcontract.files.tables.headers import COUNTS, NOTES, Header, count_column, is_remark
-from optcontract.files.tables.numbers import read_counts
+from optcontract.files.tables.headers import COUNTS, NOTES, Header, holds_counts, is_remark
+from optcontract.files.tables.numbers import Numbers, refuse_merged
 
 Rows: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
 _STILL_OPEN = ("pending", "open")
-
-
-class Times(NamedTuple):
-    """How often each row occurred, and the `columns`, one or none, that say so."""
-
-    counts: list[int]
-    columns: list[int]
+#: Beyond this a float cannot tell a whole number from a fraction.
+_MOST_TIMES = 10**15
 
 
 def body(account: Account, header: Header, used: list[int]) -> Rows:
@@ -94,27 +89,30 @@ def skip_non_records(
     return skipped
 
 
-def times(
-    account: Account,
-    header: Header,
-    rows: Rows,
-    used: list[int],
-    decimal: str | None,
-    named: str | None,
-    insist: str,
-) -> Times:
-    """Read the column of counts that the user has `named`, or else one that is headed so."""
+def find_counts(
+    account: Account, header: Header, rows: Rows, used: list[int], named: str | None, insist: str
+) -> list[int]:
+    """Return the column of counts, if there is one: that which is `named`, or else headed so."""
     if named is not None:
-        columns = [header.named(named, "count_column")]
+        columns = [header.named(named, "--log-count-column")]
         if columns[0] in used:
-            raise InputError(f"count_column: {header.title(columns[0])} holds no counts. Check it.")
-    else:
-        headed = [c for c in header.find(COUNTS) if c not in used]
-        columns = [
-            c for c in headed if count_column(account, header, rows, c, min(used), insist) == c
-        ]
+            raise InputError(f"--log-count-column: {header.title(columns[0])} holds no counts.")
+        return columns
+    headed = [c for c in header.find(COUNTS) if c not in used]
+    columns = [c for c in headed if holds_counts(account, header, rows, c, min(used), insist)]
     if len(columns) > 1:
         raise InputError(f"row {header.last + 1}: has several columns of counts. Keep one.")
-    if not columns:
-        return Times([1] * len(rows), [])
-    return Times(read_counts(account, rows, columns[0], decimal), columns)
+    return columns
+
+
+def read_times(account: Account, counts: Numbers) -> list[int]:
+    """Return how many times each row occurred, from one column of counts or none."""
+    if not len(counts.columns):
+        return [1] * len(counts.rows)
+    counts.check(account)
+    values = counts.values
+    counts.refuse(
+        (values < 0) | (values > _MOST_TIMES) | (values % 1 != 0), "is no count. Use 0, 1, 2..."
+    )
+    refuse_merged(account.table, int(counts.columns[0]))
+    return values[:, 0].astype(np.int64).tolist()

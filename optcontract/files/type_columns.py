@@ -13,7 +13,8 @@ from optcontract.files.tables.headers import (
     IDENTIFIERS,
     SAMPLE_ROWS,
     Header,
-    count_column,
+    holds_amounts,
+    holds_counts,
     is_index,
     is_unit,
     whole_numbers,
@@ -57,7 +58,7 @@ def find_columns(
     block = adjoining(table, [*header.rows, *rows], types)
     weights = [c for c in weights if c != types and (has_numbers[c] or c in block)]
     insist = "give --count-column"
-    weights = [c for c in weights if count_column(account, header, rows, c, types, insist) == c]
+    weights = [c for c in weights if holds_counts(account, header, rows, c, types, insist)]
     if len(weights) > 1:
         raise InputError(
             f"row {rows[0] + 1}: it is unclear which column holds the weights. {_CURE}"
@@ -73,7 +74,7 @@ def _type_column(
     with_digits = [c for c in occupied if re.search(r"\d", "".join(table.cells[rows, c]))]
     words_only = [c for c in occupied if table.filled[rows, c].any() and c not in with_digits]
     indices = [c for c in numeric if is_index(table, rows, c, shortest=2)]
-    identifiers = header.find(IDENTIFIERS)
+    identifiers = [c for c in header.find(IDENTIFIERS) if not holds_amounts(table, rows, c)]
 
     found = header.find(VALUES)
     # "type" may head words such as "senior", and "sample" may head the numbers of the samples.
@@ -92,14 +93,14 @@ def _type_column(
         unlikely = (
             words_only,
             [c for c in found[:-1] if c in indices or _is_old_index(table, header, rows, c)],
-            header.find(DATES),
+            [c for c in header.find(DATES) if not holds_amounts(table, rows, c)],
             [c for c in found if not header.names[c] and any(header.names[:c])],
         )
         for columns in unlikely:
             found = [c for c in found if c not in columns] or found
         # Row numbers must not become the types because the real ones read "$40/h".
         if len(found) == 1 and is_index(table, rows, found[0], shortest=1):
-            found += [c for c in others if c > found[0] and c in with_digits]
+            found += [c for c in with_digits if c > found[0] and c not in weights]
 
     if len(found) != 1:
         raise InputError(f"row {rows[0] + 1}: it is unclear which column holds the types. {_CURE}")

@@ -19,6 +19,7 @@ from optcontract.files.tables.headers import (
 CHANCES = "weight|share( of .*)?|prob|probability|probabilities|percent|percentage|proportion|%"
 #: Headers that settle which column holds the types.
 VALUES = r"type|value|sample|theta|θ|(\w+ )?(rate|wage|cost)( per .*)?"
+_PAY = r"(\w+ )?(pay|salary|fee|price)"
 #: Words that only show that a row is a header.
 _MONEY = re.compile(r"\b(rate|wage|cost|pay|salary|salaries|fee|price|type|theta)s?\b")
 #: A missing or mistyped number, which must not be mistaken for a header.
@@ -32,7 +33,7 @@ def find_header(table: Table, wanted: str | None) -> Header:
     if not with_numbers:
         raise NoTableError("has no numbers. Give a column of types.")
     if wanted is None:
-        _refuse_other_kinds(table)
+        _refuse_other_kinds(table, numbers)
 
     row = None if wanted is None else _row_that_names(table, str(wanted), with_numbers[0])
     if row is None:
@@ -60,7 +61,7 @@ def _row_that_names(table: Table, name: str, first_with_numbers: int) -> int | N
     return None
 
 
-def _refuse_other_kinds(table: Table) -> None:
+def _refuse_other_kinds(table: Table, numbers: dict[int, list[int]]) -> None:
     """Keep a problem's costs or a log's payments from passing for types."""
     rows = [[keyword(table.text(row, c)) for c in table.columns_in(row)] for row in table.top]
     words = {word for row in rows for word in row}
@@ -68,9 +69,10 @@ def _refuse_other_kinds(table: Table) -> None:
     def has(names: str) -> bool:
         return any(is_heading(word, names) for word in words)
 
-    if has("cost") and (has("action") or has("reward")) and not has("type|(.+ )?(rate|wage)"):
+    if has("cost") and has("reward") and not has("type|(.+ )?(rate|wage)"):
         raise NoTableError("holds actions and their costs. Give a column of types.")
-    if has("outcome") and not has(VALUES):
+    has_several = any(len(columns) > 1 for columns in numbers.values())
+    if has("outcome") and not has(VALUES) and (has_several or has("action")):
         raise NoTableError("holds outcomes. Give a column of types, headed 'type'.")
 
 
@@ -105,7 +107,10 @@ def _named_header(table: Table, numbers: dict[int, list[int]]) -> int | None:
         # Lines such as "Year, 2026" may stand above the header, but not the bulk of the numbers.
         above = sum(bool(numbers[other]) for other in top[:place])
         below = sum(any(c in numbers[other] for c in named) for other in top[place + 1 :])
-        is_sure = any(is_heading(keyword(table.text(row, c)), VALUES) for c in named)
+        is_sure = any(is_heading(keyword(table.text(row, c)), f"{VALUES}|{_PAY}") for c in named)
+        # A longer text that only mentions pay is a title, unless numbers follow at once.
+        if not is_sure and not any(re.search(r"\d", table.cells[lower, c]) for c in named):
+            continue
         if (row < first and (is_sure or below)) or above <= below > 0:
             found.append(row)
     return found[-1] if found else None

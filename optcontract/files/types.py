@@ -205,7 +205,7 @@ def _doubt_stray_rows(account: Account, rows: np.ndarray) -> None:
     table = account.table
     jumps = np.flatnonzero(np.diff(rows) > 1) + 1
     gaps = [place for place in jumps[-_MOST_STRAY_ROWS:] if table.follows_gap(rows[place])]
-    if len(gaps) == 1 and len(rows) - gaps[0] <= min(_MOST_STRAY_ROWS, gaps[0] - 1):
+    if len(gaps) == 1 and len(rows) - gaps[0] <= min(_MOST_STRAY_ROWS, (gaps[0] - 1) // 2):
         text = "under an empty row, but read as types. Delete what is no type, or close the gap."
         account.warn(listed_rows(rows[gaps[0] :]), text)
 

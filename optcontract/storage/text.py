@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _CODE_PAGES = [f"cp{page}" for page in (1251, 1253, 1255, 1256, 932, 949, 950)] + ["gbk"]
 
 
@@ -68,11 +69,7 @@ def read_text(path: PathLike) -> str:
 def decode(content: bytes, path: PathLike) -> str:
     """Return the text of a file's `content`. A guessed code page draws a warning."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:200]:
-        # In UTF-16, every other byte of Latin text is zero.
-        odd = content[1:200:2].count(0)
-        even = content[0:200:2].count(0)
-        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    encoding = encoding or _unmarked_utf_16(content[:200])
     try:
         return content.decode(encoding or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError:
@@ -80,7 +77,24 @@ def decode(content: bytes, path: PathLike) -> str:
             raise InputError(f"{path}: is not readable text. Save it as UTF-8.") from None
     encoding = _code_page(content)
     warn(f"{path}: is not valid UTF-8, and was read as {encoding}. If names look wrong, resave it.")
-    return content.decode(encoding, errors="replace")
+    if encoding != "utf-8":
+        return content.decode(encoding, errors="replace")
+    # A few stray bytes in UTF-8 were most likely typed on a Western Windows machine.
+    text = content.decode(errors="surrogateescape").lstrip("\ufeff")
+    return _STRAY_BYTES.sub(_as_western, text)
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
+def _unmarked_utf_16(start: bytes) -> str | None:
+    """Recognise UTF-16 by the zero that is every other byte of Latin text and of digits."""
+    odd = start[1::2].count(0)
+    even = start[0::2].count(0)
+    if abs(odd - even) <= len(start) / 16:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
 
 
 def _code_page(content: bytes) -> str:

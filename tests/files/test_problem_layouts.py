@@ -73,6 +73,9 @@ def load(file, heard):
         f"{HEAD}|reward,,0,900|{ACTIONS}",
         f"{PLAIN}||Source: a pilot,,,|Figures are invented",
         f"{PLAIN}|* per job",
+        f"```csv|{PLAIN}|```",
+        f"{HEAD}|,$,-,-|{BODY}",
+        PLAIN.replace("skim", "skim\0\0\0"),
         f"Pilot,2026||{PLAIN}",
     ],
 )
@@ -86,6 +89,7 @@ def test_problems_without_a_word(load, text):
         (f"{PLAIN}|Average,1.5,0.45,0.55", "row 6: left out"),
         (f"{HEAD}|{ACTIONS}|Mean,,0.45,0.55|reward,,0,900", "row 5: left out"),
         (f"{HEAD}|{ACTIONS}|Total,4.5,1.35,1.65|reward,,0,900", "row 5: left out"),
+        (f"{PLAIN}|Total,4.5,1.35,901.65", "row 6: left out"),
         (f"{PLAIN}|,4.5,1.35,1.65", "row 6: left out"),
         (f"{PLAIN}|Min,0,0.25,0.3|Max,3.5,0.7,0.75", "row 7: left out.*row 6: left out"),
         (f"{PLAIN}||Hourly rate,28", "cell B7.*outside"),
@@ -261,6 +265,10 @@ def test_open_offers_are_counted(file):
 def test_a_named_column_of_counts(log):
     rows, said = log(with_column(LOG, "quantity,30,12,0"), count_column="quantity")
     assert ([times for *_, times in rows], said) == ([30, 12], "")
+
+
+def test_counts_share_the_payments_decimal_mark(log):
+    assert log("bug found;pass;outcome;count|0;10,5;pass;1.200") == ([((0, 10.5), 1, 1200)], "")
 
 
 def test_fines_need_an_outside_option(log):

@@ -188,3 +188,10 @@ def test_series_are_read_by_their_labels(translation):
     assert oc.evaluate(translation, series) == oc.evaluate(translation, [0, 0, 600])
     counted = pd.Series([20, 20, 20, 40]).value_counts()
     assert translation.replace(types=counted).types == oc.Discrete([20, 40], [0.75, 0.25])
+
+
+def test_a_stray_byte_in_utf_8(file):
+    path = file(CLEAN.replace("skim", "éàüö"))
+    path.write_bytes(path.read_bytes().replace("café".encode(), "café".encode("cp1252")))
+    with pytest.warns(oc.ContractWarning, match="not valid UTF-8"):
+        assert oc.load(path).outcomes == ("lost", "café")

@@ -131,7 +131,9 @@ def _split(text: DelimitedText, reader: Reader[Any]) -> Table:
         return text.table(separator, grid.ANY_TABLE, _PREVIEW_ROWS)
 
     misfits = []
-    for rank in text.separators(reader.decimal, reader.has_columns):
+    ranks = text.separators(reader.decimal, reader.has_columns)
+    # Only a header that must name several columns can show that a worse separator is the right one.
+    for rank in ranks if reader.has_columns else ranks[:1]:
         fits, reasons = _fitting(rank, preview, reader)
         misfits += reasons
         if not fits:

@@ -21,6 +21,7 @@ _DECLARED = re.compile(r'"?sep=([,;\t|])[^\r\n]*', re.IGNORECASE)
 #: The separator is judged by the first lines, up to so many and so long together.
 _SAMPLE_LINES = 500
 _SAMPLE_LENGTH = 200_000
+_FENCE = "```"
 _PAIR = re.compile(r"(0|[1-9]\d*),(0|[1-9]\d*)")
 
 
@@ -28,9 +29,7 @@ class DelimitedText:
     """A text file's content, which can be split into a table by any separator."""
 
     def __init__(self, text: str) -> None:
-        text = without_invisibles(text.rstrip("\x1a\0"))
-        if "\0" in text:
-            raise InputError("is not readable text. Save it as UTF-8.")
+        text = _without_wrapping(without_invisibles(text))
         declared = _DECLARED.match(text)
         self._declared = declared and declared[1]
         text = text[declared.end() :] if declared else text
@@ -157,6 +156,19 @@ class DelimitedText:
             return not any(map(is_number, table.cells[body, 0]))
         has_own_index = is_heading(first, IDENTIFIERS)
         return table.separator != "," and not has_own_index and is_index(table, body, 0)
+
+
+def _without_wrapping(text: str) -> str:
+    """Remove an end-of-file mark, the NULs that pad fixed-width cells, and a code fence."""
+    text = text.rstrip("\x1a")
+    if "\0" in text:
+        if re.search(r"[\d.]\0+[\d.]", text):
+            raise InputError("is not readable text. Save it as UTF-8.")
+        text = text.replace("\0", "")
+    if text.startswith(_FENCE):
+        # The lines stay, so that rows keep their numbers.
+        text = re.sub(rf"^{_FENCE}\w*", "", text, flags=re.MULTILINE)
+    return text
 
 
 def _check_length(text: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from optcontract.errors import InputError, brief, suggest
 from optcontract.files.tables.account import Account
-from optcontract.files.tables.cells import CURRENCY, STORED, is_number, keyword
+from optcontract.files.tables.cells import CURRENCY, DASHES, STORED, is_number, keyword
 from optcontract.files.tables.grid import Positions, Table, address, letters
 from optcontract.files.tables.patterns import number_mask
 
@@ -100,7 +100,7 @@ class Header:
 
     def joined(self, table: Table, row: int) -> "Header":
         """Add a row above or below. The lower name wins, since the upper one labels a group."""
-        other = [("" if is_unit(text) else text) for text in table.texts(row)]
+        other = ["" if is_unit(text) or text in DASHES else text for text in table.texts(row)]
         upper, lower = (self.names, other) if row > self.last else (other, self.names)
         names = tuple(below or above for above, below in zip(upper, lower, strict=True))
         return Header(tuple(sorted([*self.rows, row])), names)
@@ -118,7 +118,9 @@ def headers_around(table: Table, row: int) -> Iterator[Header]:
 def with_units(table: Table, header: Header) -> Header:
     """Take into the header a row below it that holds nothing but units."""
     for row in table.below(header.last)[:1].tolist():
-        if all(is_unit(table.text(row, column)) for column in table.columns_in(row)):
+        texts = [table.text(row, column) for column in table.columns_in(row)]
+        # A dash stands for "no unit", but by itself it is more likely a cell of data.
+        if all(is_unit(text) or (text in DASHES and len(texts) > 1) for text in texts):
             return Header((*header.rows, row), header.names)
     return header
 
@@ -126,8 +128,14 @@ def with_units(table: Table, header: Header) -> Header:
 def whole_numbers(table: Table, rows: Positions, column: int) -> list[int] | None:
     """Return the first of a column's entries, if they are all plain whole numbers."""
     cells = [cell.removeprefix(STORED) for cell in table.cells[rows[:SAMPLE_ROWS], column]]
-    numbers = [re.fullmatch(r"(\d{1,18})(\.0)?", cell, re.ASCII) for cell in cells]
+    numbers = [re.fullmatch(r"(\d{1,40})(\.0+)?", cell, re.ASCII) for cell in cells]
     return [int(number[1]) for number in numbers if number] if all(numbers) else None
+
+
+def holds_amounts(table: Table, rows: Positions, column: int) -> bool:
+    """Say whether a column has numbers that no ID is written like, such as 12.5 or $12."""
+    sample = np.asarray(rows[:SAMPLE_ROWS], dtype=np.intp)
+    return whole_numbers(table, sample[number_mask(table.cells[sample, column])], column) is None
 
 
 def is_index(table: Table, rows: Positions, column: int, shortest: int = _SHORTEST_RUN) -> bool:
@@ -140,15 +148,15 @@ def is_index(table: Table, rows: Positions, column: int, shortest: int = _SHORTE
     return numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
 
-def count_column(
+def holds_counts(
     account: Account, header: Header, rows: Positions, column: int, data: int, option: str
-) -> int | None:
-    """Return a column that is headed like a count, unless it holds serial numbers.
+) -> bool:
+    """Say whether a column that is headed like a count holds counts, and not serial numbers.
 
     `data` is the first column of data, and `option` is the way to insist on counts.
     """
     if not is_heading(header.words[column], _COUNT_OR_SERIAL):
-        return column
+        return True
     numbers = whole_numbers(account.table, rows, column) or []
     distinct = len(set(numbers)) == len(numbers) >= _SHORTEST_RUN
     rising = distinct and numbers == sorted(numbers)
@@ -157,11 +165,11 @@ def count_column(
         text = f"rises from row to row, so it was ignored as an ID. If it holds counts, {option}."
         account.warn(header.title(column), text)
         account.ignore([*header.rows, *np.asarray(rows).tolist()], [column])
-        return None
+        return False
     if distinct and (column < data or (named_rows and header.words[column] != "n")):
         text = f"was read as counts. If it holds IDs, head it 'id'. If not, {option}."
         account.warn(header.title(column), text)
-    return column
+    return True
 
 
 def explain_other_columns(
@@ -193,9 +201,9 @@ def explain_other_columns(
 def _only_labels(table: Table, header: Header, rows: Positions, column: int, data: int) -> bool:
     word = header.words[column]
     if word:
-        return is_heading(word, f"{IDENTIFIERS}|{DATES}") or (
-            column < data and is_index(table, rows, column)
-        )
+        if is_heading(word, f"{IDENTIFIERS}|{DATES}"):
+            return not holds_amounts(table, rows, column)
+        return column < data and is_index(table, rows, column)
     # An index that was filtered or sorted no longer counts up, but its entries still differ.
     numbers = whole_numbers(table, rows, column) if header.rows and column < data else None
     if numbers and len(set(numbers)) == len(numbers):

@@ -1,6 +1,6 @@
 """The numbers in a table's data, read under the one decimal mark that fits them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from fractions import Fraction
 
 import numpy as np
@@ -21,9 +21,6 @@ from optcontract.files.tables.grid import Positions, Table, address, area
 from optcontract.files.tables.patterns import Patterns
 from optcontract.numeric import MAX_MAGNITUDE, Floats
 
-#: Beyond this a float cannot tell a whole number from a fraction.
-_MOST_TIMES = 10**15
-
 
 class Numbers:
     """The cells in some rows and columns, as numbers.
@@ -37,10 +34,17 @@ class Numbers:
         The cells' places in the table.
     values, missing, dashes
         For each cell its value, whether it is empty or NA, and whether it is a dash, which is 0.
+    marks
+        The decimal marks that the cells, or the `marks_elsewhere` in the file, clearly use.
     """
 
     def __init__(
-        self, table: Table, rows: Positions, columns: Positions, decimal: str | None
+        self,
+        table: Table,
+        rows: Positions,
+        columns: Positions,
+        decimal: str | None,
+        marks_elsewhere: Set[str] = frozenset(),
     ) -> None:
         self.table = table
         self.rows = np.asarray(rows, dtype=np.intp)
@@ -54,7 +58,8 @@ class Numbers:
         spellings = self._spellings.values()
         self._decimal = decimal
         self._currency = next((s.currency for s in spellings if s.currency), "")
-        self._marks_shown = {mark for s in spellings if len(s.plain) == 1 for mark in s.plain}
+        self.marks = {mark for s in spellings if len(s.plain) == 1 for mark in s.plain}
+        self.marks |= marks_elsewhere
 
         plain = {code: self._choose(s, patterns[code]) for code, s in self._spellings.items()}
         plain |= {code: "0" for code, pattern in enumerate(patterns) if pattern in DASHES}
@@ -72,10 +77,10 @@ class Numbers:
             return plain.get(self._decimal)
         if len(set(plain.values())) <= 1:
             return next(iter(plain.values()), None)
-        if len(self._marks_shown) == 1:
-            return plain[next(iter(self._marks_shown))]
+        if len(self.marks) == 1:
+            return plain[next(iter(self.marks))]
         # Only files with semicolons come from places where a point groups thousands.
-        if not self._marks_shown and "." in pattern and self.table.separator != ";":
+        if not self.marks and "." in pattern and self.table.separator != ";":
             return plain["."]
         return None
 
@@ -114,7 +119,7 @@ class Numbers:
             rows, columns = np.nonzero(self.dashes)
             where = listed_cells(self.rows[rows], self.columns[columns])
             account.warn(where, "a dash was read as 0. Write 0 to say so.")
-        if len(self._marks_shown) > 1 and not self._decimal:
+        if len(self.marks) > 1 and not self._decimal:
             self._warn_of_both_marks(account)
         account.use(self.rows, self.columns)
 
@@ -182,17 +187,6 @@ class Numbers:
             kept = wanted[places]
             fractions[places[kept]] = plain_text.fractions(template, texts[kept])
         return fractions[self._places]
-
-
-def read_counts(account: Account, rows: Positions, column: int, decimal: str | None) -> list[int]:
-    """Return a column that says how many times each row occurred."""
-    counts = Numbers(account.table, rows, [column], decimal)
-    counts.check(account)
-    values = counts.values
-    wrong = (values < 0) | (values > _MOST_TIMES) | (values % 1 != 0)
-    counts.refuse(wrong, "is no count. Use 0, 1, 2...")
-    refuse_merged(account.table, column)
-    return values[:, 0].astype(np.int64).tolist()
 
 
 def refuse_merged(table: Table, column: int) -> None:

@@ -34,7 +34,7 @@ _CENTRAL = ("sum", "mean", "median")
 #: A label in the middle of a table holds one of these.
 _STEMS = ("tota", "sum", "gesamt", "合", "median", *_MEANS.split("|"))
 #: The other statistics are looked for only in so many rows at the end.
-_TAIL_ROWS = 12
+TAIL_ROWS = 12
 #: A summary that was rounded for display still misses its value by less than this share.
 _MOST_ROUNDING = 0.025
 _NOISE = 1e-9
@@ -65,7 +65,7 @@ def find_labels(table: Table, rows: Positions, columns: Iterable[int]) -> dict[i
     for column in columns:
         cells = table.cells[rows, column].tolist()
         everything = "\0".join(cells).lower()
-        places = set(range(max(len(cells) - _TAIL_ROWS, 0), len(cells)))
+        places = set(range(max(len(cells) - TAIL_ROWS, 0), len(cells)))
         if stems := [stem for stem in _STEMS if stem in everything]:
             lowered = everything.split("\0")
             places.update(i for stem in stems for i, cell in enumerate(lowered) if stem in cell)
@@ -122,7 +122,7 @@ def among_samples(
     ordinary: dict[str, list[int]] = {}
     start = 0
     for place, label in sorted(labels.items()):
-        in_tail = place >= len(rows) - _TAIL_ROWS
+        in_tail = place >= len(rows) - TAIL_ROWS
         if label.text in ordinary and (label.text or not in_tail):
             ordinary[label.text].append(place)
             continue
@@ -197,7 +197,7 @@ def _is_new_mean(value: float, others: Floats) -> bool:
 
 
 def _doubt_label(account: Account, row: int, label: Label, is_last: bool) -> None:
-    if label.statistic not in _CENTRAL:
+    if label.statistic not in _CENTRAL or keyword(label.text) in ("all", "overall"):
         return
     where = listed_rows([row])
     fault = f"{brief(label.text)} is not the {label.statistic} of the rows above"
