@@ -37,8 +37,9 @@ from .learning.budget import Budget as Budget
 from .learning.budget import sample_budget as sample_budget
 from .learning.candidates import candidate_contracts as candidate_contracts
 from .learning.candidates import vertex_contracts as vertex_contracts
+from .learning.checking import FitCheck as FitCheck
 from .learning.elimination import PhasedElimination as PhasedElimination
-from .learning.learner import Estimate as Estimate
+from .learning.estimate import Estimate as Estimate
 from .learning.learner import Learner as Learner
 from .learning.pac import PacLearner as PacLearner
 from .learning.pac import PacResult as PacResult
