@@ -142,6 +142,8 @@ def _add_legend(ax: Any, problem: Problem, groups: Sequence[_Group]) -> None:
             named[group.colour] = f"{name} ({canvas.percent(group.mass)})"
     if rest := sum(group.mass for group in groups if group.colour == _OTHERS):
         named[_OTHERS] = f"other actions ({canvas.percent(rest)})"
+    if any(line.get_color() == _UNTAKEN for line in ax.lines):
+        named[_UNTAKEN] = "taken by nobody"
     key = import_extra("matplotlib.lines", "plot").Line2D
     handles = {key([], [], color=colour, linewidth=4): name for colour, name in named.items()}
     widest = _INCHES_A_LETTER * (max(map(len, named.values())) + _LETTERS_A_HANDLE)

@@ -12,8 +12,12 @@ _NOT_FOR_THE_PAGE = (DeprecationWarning, PendingDeprecationWarning, FutureWarnin
 class Notices:
     """Gathers the warnings raised inside ``with``, and raises each once at its end.
 
-    The page gets every `ContractWarning`, even one that the caller's filters would hide.
+    The page gets every `ContractWarning`, even one that the caller's filters would hide. When it
+    is raised again, it begins with the `prefix`.
     """
+
+    def __init__(self, prefix: str = "") -> None:
+        self._prefix = prefix
 
     def __enter__(self) -> Self:
         self._catching = warnings.catch_warnings(record=True)
@@ -25,7 +29,7 @@ class Notices:
         self._catching.__exit__(*exception)
         for each in self._distinct():
             if each.category is ContractWarning:
-                warn(str(each.message))
+                warn(f"{self._prefix}{each.message}")
             else:
                 warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 

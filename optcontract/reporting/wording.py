@@ -23,6 +23,10 @@ def number(value: float | Fraction) -> str:
     return canvas.figure(float(value))
 
 
+def _rough(derived: float) -> str:
+    return canvas.figure(derived, digits=4)
+
+
 def chance(probability: float) -> str:
     """Write a probability that went in. A rare outcome keeps its digits, since it may be paid."""
     return f"{100 * probability:.4g}%"
@@ -68,7 +72,7 @@ def types(distribution: Distribution) -> str:
     if isinstance(distribution, Discrete) and len(distribution) <= _MOST_NAMED_TYPES:
         pairs = zip(distribution.values, distribution.weights, strict=True)
         return listed([f"{number(value)} for {canvas.percent(share)}" for value, share in pairs])
-    low, median, high = map(number, distribution.quantile([0.05, 0.5, 0.95]))
+    low, median, high = map(_rough, distribution.quantile([0.05, 0.5, 0.95]))
     spread = f"the median is {median}, and nine in ten are from {low} to {high}"
     if isinstance(distribution, Discrete):
         return f"{len(distribution):,} different values; {spread}"
@@ -80,10 +84,10 @@ def types(distribution: Distribution) -> str:
 
 def type_range(response: Response) -> str:
     """Describe the types that take one action."""
-    low = number(response.lowest_type)
+    low = _rough(response.lowest_type)
     if response.highest_type is None:
         return f"{low} and up"
-    high = number(response.highest_type)
+    high = _rough(response.highest_type)
     return low if high == low else f"{low} to {high}"
 
 

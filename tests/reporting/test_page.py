@@ -35,7 +35,7 @@ def test_the_gain_over_a_current_plan_and_its_risks(reported, translation):
     dearer = translation.replace(costs=[0, 3.3, 8.8])
     ours, theirs = (oracles.exact_value(dearer, p) for p in ([0, 0, 560], [0, 200, 400]))
     assert f"10% higher {float(ours):.2f} EUR {float(theirs):.2f} EUR" in page["certainty"]
-    assert f"the gain is −{float(theirs - ours):.2f} EUR" in page["decision"]
+    assert f"you lose {float(theirs - ours):.2f} EUR. If you are unsure" in page["decision"]
     # Those who cost 35 an hour are indifferent, and a machine draft would earn 120 for 490.
     assert "If they all make the other, you keep 268.00 EUR" in page["certainty"]
 
@@ -73,6 +73,7 @@ def test_fines_and_outside_options(reported):
     page = reported(TWO_BY_TWO.replace(outside_option=3), min_payment=-50)
     # Fines take all the rent: 80 less 12 of effort and 3 from elsewhere. At -50 everybody leaves.
     assert "You gain 65.00 per job over paying −50 (a fine) whatever" in page["decision"]
+    assert "nobody would take the job" in page["decision"]
     assert "Agents' rent 0.00 0.00" in page["effects"] and "is a fine" in page["payments"]
     page = reported(TWO_BY_TWO.replace(outside_option="none"), min_payment=-50)
     assert "You gain 44.00" in page["decision"] and "You keep 114.00 70.00" in page["effects"]

@@ -73,7 +73,7 @@ def test_no_two_actions_share_a_colour():
     problem = oc.Problem(rows, [0, 1], range(12), oc.Histogram([0, 0.4], [1]))
     ax = drawn(oc.plot_envelope, problem, [0, 1])
     colours = [handle.get_color() for handle in ax.get_legend().legend_handles]
-    assert len(set(colours)) == len(colours) and legend(ax)[-1].startswith("other actions")
+    assert len(set(colours)) == len(colours) and "other actions" in " ".join(legend(ax))
 
 
 def test_the_loss_of_the_ptas_stands_clear_of_zero(bounty):
