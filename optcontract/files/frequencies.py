@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from optcontract import numeric
 from optcontract.core.fields import MAX_ACTIONS, MAX_CELLS, MAX_OUTCOMES
 from optcontract.errors import InputError, brief
@@ -40,6 +43,11 @@ class Frequencies(NamedTuple):
 
     probabilities: list[Sequence[Fraction]]
     trials: list[int] | None
+
+
+def is_near(totals: ArrayLike, target: ArrayLike) -> bool:
+    """Say whether sums miss their target by no more than rounding explains."""
+    return bool(np.allclose(totals, target, rtol=float(numeric.ROUNDING), atol=0))
 
 
 def check_size(actions: int, outcomes: int) -> None:

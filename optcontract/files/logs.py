@@ -224,8 +224,7 @@ class _LogReader:
         numbers.check(account)
         if not len(rows):
             return []
-        is_long = len(rows) > summaries.FEWEST_SUMMED and numbers.values[-1].any()
-        if is_long and summaries.of_last_row(numbers.values, {}) == "sum":
+        if summaries.ends_in_sums(numbers.values):
             text = "its payments are the sums of those above. If it is a total, delete it."
             account.warn(listed_rows(rows[-1:]), text)
         exact = numbers.exact()

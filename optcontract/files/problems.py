@@ -14,7 +14,7 @@ from optcontract.files import frames
 from optcontract.files.amounts import Amounts, by_name, read_amounts
 from optcontract.files.frequencies import SIZE_LIMITS
 from optcontract.files.jobs import JobLayout, counted, locate_jobs, read_jobs
-from optcontract.files.matrix import MatrixReader
+from optcontract.files.matrix import read_matrix
 from optcontract.files.matrix_layout import LAYOUT, MatrixLayout, has_reward_row, locate_matrix
 from optcontract.files.tables import grid
 from optcontract.files.tables.account import Account
@@ -181,7 +181,7 @@ class _ProblemReader:
         layout = self.locate(account.table)
         if isinstance(layout, JobLayout):
             return read_jobs(account, layout, self.amounts, self.decimal)
-        return MatrixReader(account, layout, self.amounts, self.decimal).problem(self.has_trials)
+        return read_matrix(account, layout, self.amounts, self.decimal, self.has_trials)
 
 
 def from_frame(frame: Any, types: Any = None) -> Problem:

@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from optcontract.errors import InputError, brief
 from optcontract.files.tables.account import Account
 from optcontract.files.tables.cells import is_number, is_year
@@ -19,8 +21,17 @@ from optcontract.files.tables.headers import (
     is_unit,
     whole_numbers,
 )
+from optcontract.files.tables.numbers import Numbers
 from optcontract.files.tables.patterns import number_mask
-from optcontract.files.type_header import CHANCES, VALUES, adjoining, may_be_a_name, names_types
+from optcontract.files.type_header import (
+    CHANCES,
+    PAY,
+    VALUES,
+    adjoining,
+    may_be_a_name,
+    names_types,
+)
+from optcontract.numeric import ROUNDING
 
 _CURE = "Head the types 'type' and any weights 'weight', or give --type-column and --count-column."
 
@@ -76,7 +87,7 @@ def _type_column(
     indices = [c for c in numeric if is_index(table, rows, c, shortest=2)]
     identifiers = [c for c in header.find(IDENTIFIERS) if not holds_amounts(table, rows, c)]
 
-    found = header.find(VALUES)
+    found = header.find(VALUES) or header.find(PAY)
     # "type" may head words such as "senior", and "sample" may head the numbers of the samples.
     misnamed = [
         c for c in found if c in words_only or (c in indices and header.words[c] == "sample")
@@ -112,8 +123,11 @@ def _is_old_index(table: Table, header: Header, rows: Positions, column: int) ->
     numbers = whole_numbers(table, rows, column)
     if not header.rows or header.names[column] or not numbers or len(set(numbers)) < len(numbers):
         return False
-    # Under ",0" the index may as well be the types, and the series their counts.
-    return header.names[column + 1 :][:1] != ("0",)
+    if header.names[column + 1 :][:1] != ("0",):
+        return True
+    # Under ",0" the index may as well be the types, and the series their counts or weights.
+    series = Numbers(table, rows, [column + 1], None).values
+    return bool((series % 1 > 0).any() and np.nansum(series) > 1 + ROUNDING)
 
 
 def _sizes(account: Account, header: Header, rows: Positions, types: int) -> int | None:

@@ -16,10 +16,13 @@ from optcontract.files.tables.headers import (
     with_units,
 )
 
-CHANCES = "weight|share( of .*)?|prob|probability|probabilities|percent|percentage|proportion|%"
+CHANCES = (
+    "(weight|share|prob|probability|probabilities|percent|percentage|proportion|%)( of .*| ?%)?"
+)
 #: Headers that settle which column holds the types.
 VALUES = r"type|value|sample|theta|θ|(\w+ )?(rate|wage|cost)( per .*)?"
-_PAY = r"(\w+ )?(pay|salary|fee|price)"
+#: Headers that do so if none of those is there.
+PAY = r"(\w+ )?(pay|salary|fee|price)"
 #: Words that only show that a row is a header.
 _MONEY = re.compile(r"\b(rate|wage|cost|pay|salary|salaries|fee|price|type|theta)s?\b")
 #: A missing or mistyped number, which must not be mistaken for a header.
@@ -39,7 +42,8 @@ def find_header(table: Table, wanted: str | None) -> Header:
     if row is None:
         row = _named_header(table, numbers)
     if row is None:
-        row = _unnamed_header(table, with_numbers[0], numbers[with_numbers[0]])
+        first = next((r for r in with_numbers if not _is_dated_title(table, r)), with_numbers[0])
+        row = _unnamed_header(table, first, numbers[first])
     if row is None:
         return Header((), ("",) * table.width)
     return _with_lower_level(table, with_units(table, Header.at(table, row)))
@@ -71,7 +75,8 @@ def _refuse_other_kinds(table: Table, numbers: dict[int, list[int]]) -> None:
 
     if has("cost") and has("reward") and not has("type|(.+ )?(rate|wage)"):
         raise NoTableError("holds actions and their costs. Give a column of types.")
-    has_several = any(len(columns) > 1 for columns in numbers.values())
+    most = 2 if has(f"{COUNTS}|{CHANCES}") else 1
+    has_several = any(len(columns) > most for columns in numbers.values())
     if has("outcome") and not has(VALUES) and (has_several or has("action")):
         raise NoTableError("holds outcomes. Give a column of types, headed 'type'.")
 
@@ -107,13 +112,20 @@ def _named_header(table: Table, numbers: dict[int, list[int]]) -> int | None:
         # Lines such as "Year, 2026" may stand above the header, but not the bulk of the numbers.
         above = sum(bool(numbers[other]) for other in top[:place])
         below = sum(any(c in numbers[other] for c in named) for other in top[place + 1 :])
-        is_sure = any(is_heading(keyword(table.text(row, c)), f"{VALUES}|{_PAY}") for c in named)
+        is_sure = any(is_heading(keyword(table.text(row, c)), f"{VALUES}|{PAY}") for c in named)
         # A longer text that only mentions pay is a title, unless numbers follow at once.
-        if not is_sure and not any(re.search(r"\d", table.cells[lower, c]) for c in named):
+        if not is_sure and not any(re.search(r"\b\d", table.cells[lower, c]) for c in named):
             continue
         if (row < first and (is_sure or below)) or above <= below > 0:
             found.append(row)
     return found[-1] if found else None
+
+
+def _is_dated_title(table: Table, row: int) -> bool:
+    """Recognise a line such as "Year, 2026" above a header."""
+    cells = table.cells[row, table.columns_in(row)]
+    has_only_a_year = not is_number(cells[0]) and all(map(is_year, filter(is_number, cells)))
+    return has_only_a_year and not all(_numeric_columns(table, r) for r in table.below(row)[:1])
 
 
 def _unnamed_header(table: Table, first: int, columns: list[int]) -> int | None:

@@ -2,6 +2,7 @@
 
 import datetime
 import gzip
+import json
 import sys
 import zipfile
 
@@ -11,6 +12,7 @@ import xlsxwriter
 import xlwt
 
 import optcontract as oc
+from optcontract.cli import main
 from optcontract.files.tables.formats import shown_date, shown_number
 
 PROBLEM = [
@@ -172,3 +174,21 @@ def test_other_formats_are_refused_by_name(tmp_path):
         archive.writestr("rates.csv", "rate\n1\n")
     with pytest.raises(oc.InputError, match="zip archive"):
         oc.read_types(path)
+
+
+def test_show(workbook, file, capsys):
+    path = str(workbook(Problem=[["A pilot"], *PROBLEM], Rates=RATES, Log=LOG))
+    command = ["show", path, "--types-sheet", "Rates", "--log", path, "--log-sheet", "Log"]
+    assert main(command) == 0
+    shown = capsys.readouterr().out
+    for part in ("1.125", "3 from 11 to 19", "2 rounds", "cell A1", "'A pilot'", "('name')"):
+        assert part in shown
+
+    assert main([*command, "--json"]) == 0
+    data = json.loads(capsys.readouterr().out)
+    assert oc.Problem.from_dict(data["problem"]) == EXPECTED.replace(types=[11, 14, 19])
+    assert data["notes"][0]["where"] == "cell A1"
+
+    noisy = file("\x1b[2Jtitle\naction,cost,\x1b[31ma\nx,0,1\nreward,,5\n")
+    assert main(["show", str(noisy), "--types", "22,28,36"]) == 0
+    assert "\x1b" not in capsys.readouterr().out

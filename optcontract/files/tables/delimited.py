@@ -76,7 +76,7 @@ class DelimitedText:
     def _is_one_column(self, bare: list[str], decimal: str | None) -> bool:
         """Say whether the commas in a file are parts of its numbers."""
         start = next((i for i, line in enumerate(bare) if is_number(line)), len(bare))
-        with_comma = [line for line in bare[start:] if "," in line]
+        with_comma = [line for line in bare[start:] if "," in line.rstrip(",")]
         if not with_comma or sum(map(is_number, with_comma)) < len(with_comma) / 2:
             return False
         if start:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,16 +14,21 @@ from optcontract.files.tables.cells import CURRENCY, DASHES, STORED, is_number, 
 from optcontract.files.tables.grid import Positions, Table, address, letters
 from optcontract.files.tables.patterns import number_mask
 
+_PEOPLE = "worker|agent|employee|staff|person|people"
 #: Headers of a column that says how many times a row occurred.
-COUNTS = "count|frequency|frequencies|freq|n|times|number"
+COUNTS = (
+    rf"count|frequency|frequencies|freq|n|times|number|headcount|(number|no\.?|#) of ({_PEOPLE})"
+)
 #: Of these, the ones that just as often head a serial number.
 _COUNT_OR_SERIAL = "n|number"
+_SERIAL = r"#|no\.?|nr\.?"
 #: Headers of a column whose numbers only tell rows apart. pandas and R make up the last few.
+#: In the plural, as "workers" or "days", these and the next head an amount.
 IDENTIFIERS = (
-    r"(.+ )?(id|no\.?|nr\.?|#|code)|.+ number|index|key|row|worker|agent|employee|(.+ )?name"
-    r"|unnamed: \d+.*|level \d|\.\.\.\d+"
+    rf"((.+ )?(id|code|name|{_SERIAL})|.+ number|index|key|row|worker|agent|employee"
+    rf"|(emp|user|job|{_PEOPLE})(id|no|nr)|unnamed: \d+.*|level \d|\.\.\.\d+)(?!s)"
 )
-DATES = "(.+ )?date|timestamp|year|quarter|month|week|day|period|round"
+DATES = "((.+ )?date|timestamp|year|quarter|month|week|day|period|round)(?!s)"
 NOTES = "note|comment|remark|description|source"
 
 #: A layout is judged by this many rows.
@@ -145,7 +151,9 @@ def is_index(table: Table, rows: Positions, column: int, shortest: int = _SHORTE
     numbers = whole_numbers(table, sample[number_mask(table.cells[sample, column])], column)
     if not numbers or len(numbers) < shortest or numbers[0] > 1:
         return False
-    return numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    # Frames that were joined each start their count again.
+    counts_up = all(after in (before + 1, numbers[0]) for before, after in pairwise(numbers))
+    return counts_up and max(numbers) - numbers[0] >= min(len(numbers), _SHORTEST_RUN) - 1
 
 
 def holds_counts(
@@ -160,6 +168,8 @@ def holds_counts(
     numbers = whole_numbers(account.table, rows, column) or []
     distinct = len(set(numbers)) == len(numbers) >= _SHORTEST_RUN
     rising = distinct and numbers == sorted(numbers)
+    if header.words[column] == "n":
+        rising = rising and is_index(account.table, rows, column)
     named_rows = any(c != column for c in header.find(IDENTIFIERS))
     if rising and column < data:
         text = f"rises from row to row, so it was ignored as an ID. If it holds counts, {option}."
@@ -201,6 +211,9 @@ def explain_other_columns(
 def _only_labels(table: Table, header: Header, rows: Positions, column: int, data: int) -> bool:
     word = header.words[column]
     if word:
+        # After the data, "#" more likely heads a count.
+        if is_heading(word, _SERIAL) and column > data:
+            return is_index(table, rows, column)
         if is_heading(word, f"{IDENTIFIERS}|{DATES}"):
             return not holds_amounts(table, rows, column)
         return column < data and is_index(table, rows, column)

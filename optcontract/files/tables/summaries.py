@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,12 +33,12 @@ _CENTRAL = ("sum", "mean", "median")
 #: A label in the middle of a table holds one of these.
 _STEMS = ("tota", "sum", "gesamt", "合", "median", *_MEANS.split("|"))
 #: The other statistics are looked for only in so many rows at the end.
-TAIL_ROWS = 12
+_TAIL_ROWS = 12
 #: A summary that was rounded for display still misses its value by less than this share.
 _MOST_ROUNDING = 0.025
 _NOISE = 1e-9
 #: Fewer rows than this add up to the next by chance too often to draw a warning.
-FEWEST_SUMMED = 3
+_FEWEST_SUMMED = 3
 
 
 class Label(NamedTuple):
@@ -65,7 +64,7 @@ def find_labels(table: Table, rows: Positions, columns: Iterable[int]) -> dict[i
     for column in columns:
         cells = table.cells[rows, column].tolist()
         everything = "\0".join(cells).lower()
-        places = set(range(max(len(cells) - TAIL_ROWS, 0), len(cells)))
+        places = set(range(max(len(cells) - _TAIL_ROWS, 0), len(cells)))
         if stems := [stem for stem in _STEMS if stem in everything]:
             lowered = everything.split("\0")
             places.update(i for stem in stems for i, cell in enumerate(lowered) if stem in cell)
@@ -90,18 +89,11 @@ def agrees(statistic: str, value: float, others: Floats, *, rounded: bool = True
     return abs(value - exact) <= slack
 
 
-def of_last_row(values: Floats, labels: dict[int, Label]) -> str | None:
-    """Return the statistic of the rows above that the last row of a matrix is, in every column."""
-    last = len(values) - 1
-    label = labels.get(last)
-    statistics = [label.statistic, "mean"] if label else ["sum", "mean"]
-    # The labelled rows just above may be summaries too, which this one leaves out.
-    ends = range(_closing_block(labels, last).start, last + 1)
-    for statistic, end in product(statistics, ends):
-        pairs = zip(values[last], values[:end].T, strict=True)
-        if end > 1 and all(agrees(statistic, x, above, rounded=bool(label)) for x, above in pairs):
-            return statistic
-    return None
+def ends_in_sums(values: Floats) -> bool:
+    """Say whether the last row of a matrix is the sum of the others, and hardly by chance."""
+    if len(values) <= _FEWEST_SUMMED or not values[-1].any():
+        return False
+    return all(agrees("sum", column[-1], column[:-1], rounded=False) for column in values.T)
 
 
 def among_samples(
@@ -122,7 +114,7 @@ def among_samples(
     ordinary: dict[str, list[int]] = {}
     start = 0
     for place, label in sorted(labels.items()):
-        in_tail = place >= len(rows) - TAIL_ROWS
+        in_tail = place >= len(rows) - _TAIL_ROWS
         if label.text in ordinary and (label.text or not in_tail):
             ordinary[label.text].append(place)
             continue
@@ -184,16 +176,18 @@ def _closing_block(labels: dict[int, Label], count: int) -> range:
 
 
 def _is_confirmed(label: Label, value: float, groups: list[Floats]) -> bool:
+    # A team of one has its "Total" too. Otherwise one row equals the next by chance too often.
+    if "total" not in label.text.lower():
+        groups = [group for group in groups if len(group) > 1]
     if label.text:
         # "Total" and "All" often label the mean of a column that makes no sense to add up.
         statistics = ["sum", "mean"] if label.statistic == "sum" else [label.statistic]
         return any(agrees(s, value, group) for s in statistics for group in groups)
-    groups = [group for group in groups if len(group) > 1]
     return any(agrees("sum", value, g, rounded=False) or _is_new_mean(value, g) for g in groups)
 
 
 def _is_new_mean(value: float, others: Floats) -> bool:
-    return len(others) > FEWEST_SUMMED and value not in others and agrees("mean", value, others)
+    return len(others) > _FEWEST_SUMMED and value not in others and agrees("mean", value, others)
 
 
 def _doubt_label(account: Account, row: int, label: Label, is_last: bool) -> None:
@@ -208,11 +202,11 @@ def _doubt_label(account: Account, row: int, label: Label, is_last: bool) -> Non
 
 def _doubt_arithmetic(account: Account, rows: NDArray[np.intp], values: Floats) -> None:
     """Warn of a row at either end that only its number marks as a summary."""
-    if len(rows) <= FEWEST_SUMMED:
+    if len(rows) <= _FEWEST_SUMMED:
         return
     for place, others in ((-1, values[:-1]), (0, values[1:])):
         value = values[place]
-        if np.count_nonzero(others > 0) < FEWEST_SUMMED:
+        if np.count_nonzero(others > 0) < _FEWEST_SUMMED:
             continue
         if agrees("sum", value, others, rounded=False):
             _warn_of_statistic(account, rows[place], "sum")
