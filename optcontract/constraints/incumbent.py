@@ -8,12 +8,12 @@ from gmpy2 import mpq
 
 from optcontract import numeric, tolerances
 from optcontract.constraints import tuning
-from optcontract.constraints.pricing import CaseProgram, Point
+from optcontract.constraints.pricing import Case, CaseProgram, Point
 from optcontract.constraints.rules import Kind, Rule, Rules, Symbol
 from optcontract.constraints.task import Task
+from optcontract.core.problem import agent_of
 from optcontract.core.responses import lines_of, shares
 from optcontract.milp.precision import Precision
-from optcontract.rational.incentives import to_fraction
 from optcontract.rational.simplex import ONE, ZERO, Rational
 
 #: A float and its shortest decimal text are both within this fraction of the number they round.
@@ -50,6 +50,7 @@ class Incumbent:
         self.contract: Contract | None = None
         self._gap_is_given = gap is not None
         self._any_will_do = any_will_do
+        self._tried: set[Case] = set()
 
     @property
     def value(self) -> Rational:
@@ -111,11 +112,14 @@ class Incumbent:
 
     def realise(self, program: CaseProgram) -> None:
         """Look for floats that bring about a case in which all is decided, and keep the best."""
+        if program.case in self._tried:
+            return
         self._round(program, lenient=False)
         if any(rule.slack for rule in self.rules.rows):
             point = program.best()
             if point and not self.is_within(0.0, point.value):
                 self._round(program, lenient=True)
+        self._tried.add(program.case)
 
     def _round(self, program: CaseProgram, lenient: bool) -> None:
         """Round the best point. A type that slips gets a margin that rounding cannot undo."""
@@ -145,19 +149,16 @@ class Incumbent:
 
     def _evaluate(self, family: int, point: Point) -> Contract:
         task = self.task
-        hull = task.terms.hull
-        payments = hull.rounded(hull.payments(list(map(to_fraction, point.amounts))))
+        payments = task.payments(point.amounts)
         exact = numeric.decimals(payments)
         lines = lines_of(task.problem, exact)
-        ranks: list[int] = []
         value = pay = turnover = Fraction(0)
         for span, mass in shares(lines, task.types):
-            rank = task.order.index(span.option)
-            _, last = span.indices(task.types)
-            ranks += [rank] * (last + 1 - len(ranks))
+            option = agent_of(task.problem).options[span.option]
             value += mass * lines[span.option].gain
             pay += mass * lines[span.option].pay
-            turnover += mass * numeric.dot(task.ranked[rank].probabilities, map(abs, exact))
+            turnover += mass * numeric.dot(option.probabilities, map(abs, exact))
+        ranks = task.responses(payments)
         return Contract(payments, family, point, ranks, mpq(value), mpq(pay), mpq(turnover))
 
     def _meets_rules(self, contract: Contract) -> bool:

@@ -32,15 +32,15 @@ def build_model(
     These expressions are in the user's units. Actions and outcomes are indexed by name, or by
     position if the problem has no names; k counts the distinct types from the cheapest.
 
-    ========================  ===============================================
-    ``payment[outcome]``      the contract
-    ``assignment[k, action]`` 1 if type k takes the action, and 0 if not
-    ``share[action]``         the weight of the types that take it
-    ``expected_pay``          what the principal pays
-    ``expected_reward``       what the principal receives
-    ``rent``                  what agents keep after their effort and their outside option
-    ``value``                 the objective: expected reward less expected pay
-    ========================  ===============================================
+    =========================  ============================================================
+    ``payment[outcome]``       the contract
+    ``assignment[k, action]``  1 if type k takes the action, and 0 if not
+    ``share[action]``          the weight of the types that take it
+    ``expected_pay``           what the principal pays
+    ``expected_reward``        what the principal receives
+    ``rent``                   what agents keep after their effort and their outside option
+    ``value``                  the objective: expected reward less expected pay
+    =========================  ============================================================
 
     Pass the model to `solve_model` for a checked `Solution`. The big Ms depend on the mutable
     parameter `max_rent`, and hold for every contract worth at least the first best less

@@ -14,7 +14,7 @@ needs no big M. Once all types are decided and the whole unknowns are fixed, it 
 ties, which it always resolves in the case's favour.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -22,6 +22,7 @@ from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpq
 
+from optcontract.constraints.minimising import Spend, minimum, value_at
 from optcontract.constraints.rules import (
     CONSTANT,
     Form,
@@ -34,12 +35,10 @@ from optcontract.constraints.rules import (
     substitute,
 )
 from optcontract.constraints.task import Task
-from optcontract.rational.simplex import ONE, ZERO, Rational, Row, minimise
+from optcontract.rational.simplex import ONE, ZERO, Rational
 
 #: ``margins[k, rival]`` is how much a decided type must prefer its own rank to the rival.
 Margins: TypeAlias = Mapping[tuple[int, int], Rational]
-#: Is told of the operations about to be done, and may raise to stop.
-Spend: TypeAlias = Callable[[int], None]
 
 _SHORTFALL = Symbol(Kind.HELPER, "shortfall")
 _FINE = Symbol(Kind.HELPER, "largest fine")
@@ -64,16 +63,20 @@ class Case:
         dearer = [range(ranks.start, min(ranks.stop, rank + 1)) for ranks in self.ranks[k + 1 :]]
         return replace(self, ranks=(*cheaper, range(rank, rank + 1), *dearer))
 
+    def giving(self, ranks: Sequence[int]) -> "Case":
+        """Return the case like this one in which type k takes ``ranks[k]``."""
+        return replace(self, ranks=tuple(range(rank, rank + 1) for rank in ranks))
+
     def within(self, i: int, lower: Rational | None, upper: Rational | None) -> "Case":
         """Return the part in which a whole unknown is in a narrower range."""
         unknowns = list(self.unknowns)
         unknowns[i] = Unknown(lower, upper, integer=True)
         return replace(self, unknowns=tuple(unknowns))
 
-    def fixing(self, values: list[Rational]) -> "Case":
-        """Return the part in which every whole unknown has its value in `values`."""
+    def fixing(self, values: Sequence[Rational | float]) -> "Case":
+        """Return the part in which every whole unknown is as near as it can be to its value."""
         unknowns = [
-            Unknown(value, value, integer=True) if unknown.integer else unknown
+            unknown.fixed_near(value) if unknown.integer else unknown
             for unknown, value in zip(self.unknowns, values, strict=True)
         ]
         return replace(self, unknowns=tuple(unknowns))
@@ -97,7 +100,6 @@ class CaseProgram:
         self._rules = rules
         self._pieces = task.pieces(case.family)
         self._undecided = case.undecided
-        spend(len(self._undecided) * len(task.ranked) * len(self._pieces.amounts))
 
     def of(self, case: Case) -> "CaseProgram":
         """Return the program of another case, under the same rules and budget."""
@@ -133,19 +135,19 @@ class CaseProgram:
         for pair, preference in self.preferences.items():
             rows.append(difference(preference, {CONSTANT: margins.get(pair, ZERO)}))
         loss = combine([(-ONE, self._value)])
-        solution = _minimum(loss, rows, self._spend)
+        solution = minimum(loss, rows, self._spend)
         if solution is None:
             return None
-        value = _at(solution, self._value)
+        value = value_at(solution, self._value)
         if gentlest and self.task.terms.floor < 0:
             rows.append(difference(self._value, {CONSTANT: value}))
             rows += [payment | {_FINE: ONE} for payment in self._pieces.payments]
-            solution = _minimum({_FINE: ONE}, rows, self._spend) or solution
+            solution = minimum({_FINE: ONE}, rows, self._spend) or solution
         bonuses = range(len(self.task.terms.hull.bonuses))
         return Point(
             value,
             [solution.get(Symbol(Kind.AMOUNT, j), ZERO) for j in bonuses],
-            [_at(solution, self._unknown(i)) for i in range(len(self.case.unknowns))],
+            [value_at(solution, self._unknown(i)) for i in range(len(self.case.unknowns))],
         )
 
     def survives_ties(self) -> bool:
@@ -161,8 +163,8 @@ class CaseProgram:
                 rows.append(difference(preference, {CONSTANT: ONE, _SHORTFALL: -ONE}))
             else:
                 rows.append(preference)
-        solution = _minimum({_SHORTFALL: ONE}, rows, self._spend)
-        return solution is not None and solution[_SHORTFALL] < 1
+        solution = minimum({_SHORTFALL: ONE}, rows, self._spend)
+        return solution is not None and solution.get(_SHORTFALL, ZERO) < 1
 
     # ---- Quantities as forms in the program's variables ------------------------------------------
 
@@ -272,38 +274,3 @@ class CaseProgram:
                     copying = combine([(ONE, self._utility(j)), (saving, cost)])
                     rows.append(difference(self._utility(k), copying))
         return rows
-
-
-def _at(solution: Form, form: Form) -> Rational:
-    return sum((weight * solution.get(symbol, ZERO) for symbol, weight in form.items()), ZERO)
-
-
-def _minimum(cost: Form, rows: list[Form], spend: Spend) -> Form | None:
-    """Minimise a form with no negative coefficient, and return each symbol's value."""
-    forms = [cost, *rows]
-    symbols = list(dict.fromkeys(s for form in forms for s in form if s != CONSTANT))
-    places = {symbol: j for j, symbol in enumerate(symbols)}
-    numbered: list[Row] = [
-        ([(places[s], a) for s, a in row.items() if s != CONSTANT], -row.get(CONSTANT, ZERO))
-        for row in rows
-    ]
-    # A pivot scans the rows and updates the tableau, which is mostly zeros.
-    work = sum(map(len, forms)) + len(symbols) ** 2 // 10
-    spend(10 * work)
-
-    def violated(x: list[Rational]) -> Row | None:
-        spend(work)
-        worst = ZERO
-        found = None
-        for terms, limit in numbered:
-            shortfall = limit - sum([weight * x[j] for j, weight in terms if x[j]], ZERO)
-            if shortfall > worst:
-                worst = shortfall
-                found = terms, limit
-        return found
-
-    # The simplex method needs a variable, so a spare one is added.
-    solved = minimise([*(cost.get(symbol, ZERO) for symbol in symbols), ZERO], violated)
-    if solved is None:
-        return None
-    return dict(zip(symbols, solved[1], strict=False)) | {CONSTANT: ONE}

@@ -88,7 +88,7 @@ def propose(incumbent: Incumbent, settings: Settings, wished_rent: float) -> Cla
         if round_.cut_short:
             claim.cut_short = True
             break
-        if rent >= furthest or incumbent.is_within(incumbent.gap, beyond):
+        if round_.gave_up or rent >= furthest or incumbent.is_within(incumbent.gap, beyond):
             break
         rent = min(tuning.REACH_GROWTH * rent, furthest)
         if incumbent.contract:
@@ -119,27 +119,35 @@ class _Round:
         top = float(np.min(_greatest_worths(task, scaled, rent)))
         rows_trusted = add_rules(self._stated, task, incumbent.rules, top)
         self.trusted = rows_trusted and magnitude <= tuning.LARGEST_TRUSTED
+        self._stated.model.excluded = pyo.ConstraintList(doc="Assignments already priced exactly")
+
+    @property
+    def gave_up(self) -> bool:
+        """Whether so many proposals have failed that an exact search is the better hope."""
+        searchable = self._task.pairs <= tuning.SEARCHABLE_PAIRS
+        patience = tuning.PATIENCE if searchable else tolerances.MAX_CUTS
+        return len(self._stated.model.excluded) >= patience
 
     def run(self) -> Rational:
         """Return a bound, in money, on the contracts within reach."""
         incumbent = self._incumbent
         size = self._units.size
         model = self._stated.model
-        model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
         gap = max(incumbent.gap / size, tolerances.SETTLED)
+        # A best value of inf ends the loop, and leaves its bound as valid as ever.
         bound = solve_price_cut(
             model,
             model.excluded,
             self._price,
-            lambda: math.inf if incumbent.is_done else _in_units(self._units, incumbent.value),
+            lambda: math.inf if incumbent.is_done or self.gave_up else self._best(),
             settings=self._settings,
             units=self._units,
             gap=tolerances.SEARCH_SHARE_OF_GAP * gap,
             bound=self._welfare,
         )
         # The loop ends with more left than it has priced only if the solver found no point.
-        left_open = bound > max(self._ceiling, _in_units(self._units, incumbent.value) + gap)
-        self.cut_short = left_open and len(model.excluded) < tolerances.MAX_CUTS
+        left_open = bound > max(self._ceiling, self._best() + gap)
+        self.cut_short = left_open and not self.gave_up
         if bound == -math.inf:
             return bound
         if not incumbent.is_resolved_by(tolerances.SOLVER * size):
@@ -161,28 +169,31 @@ class _Round:
     def _ceiling_of(self, ranks: list[int], claimed: float) -> float:
         """Try an assignment, and return the most that it can earn, in units."""
         incumbent = self._incumbent
-        watch = self._settings.watch
-        cases = all_cases(incumbent, ranks)
-        unknowns = incumbent.rules.unknowns
-        if not any(unknown.integer for unknown in unknowns):
-            budget = Budget(watch, grace=tuning.GRACE_SECONDS)
-            return _in_units(self._units, prove(incumbent, cases, budget).bound)
-
-        # The solver's whole numbers are usually right, which saves searching for them exactly.
-        budget = Budget(watch, grace=tuning.GRACE_SECONDS)
-        values = [
-            _nearest(variable.value, unknown.lower, unknown.upper)
-            for variable, unknown in zip(self._stated.model.own.values(), unknowns, strict=True)
-        ]
-        with suppress(Stopped):
-            for case in cases:
-                fixed = case.fixing(values)
-                incumbent.realise(CaseProgram(self._task, incumbent.rules, fixed, budget.spend))
-        if _in_units(self._units, incumbent.value) + incumbent.gap / self._units.size >= claimed:
+        self._try(ranks)
+        if self._best() + incumbent.gap / self._units.size >= claimed:
             return math.inf
-        return _in_units(
-            self._units, prove(incumbent, cases, Budget(watch, tuning.QUICK_WORK)).bound
-        )
+        # Only a tolerance may have made the assignment possible, so see what really happens.
+        amounts = np.array([amount.value or 0.0 for amount in self._stated.model.amount.values()])
+        self._try(self._task.responses(self._stated.scaled.contract(amounts)))
+
+        # Without whole unknowns this is one linear program for each family.
+        searching = any(unknown.integer for unknown in incumbent.rules.unknowns)
+        budget = Budget(self._settings.watch, tuning.QUICK_WORK if searching else math.inf)
+        cases = [case.giving(ranks) for case in all_cases(incumbent)]
+        return _in_units(self._units, prove(incumbent, cases, budget).bound)
+
+    def _try(self, ranks: list[int]) -> None:
+        """Offer the incumbent an assignment, with the solver's values of the whole unknowns."""
+        incumbent = self._incumbent
+        values = [variable.value or 0.0 for variable in self._stated.model.own.values()]
+        budget = Budget(self._settings.watch, grace=tuning.GRACE_SECONDS)
+        with suppress(Stopped):
+            for case in all_cases(incumbent):
+                fixed = case.giving(ranks).fixing(values)
+                incumbent.realise(CaseProgram(self._task, incumbent.rules, fixed, budget.spend))
+
+    def _best(self) -> float:
+        return _in_units(self._units, self._incumbent.value)
 
 
 def _in_units(units: Units, money: Rational) -> float:
@@ -192,13 +203,6 @@ def _in_units(units: Units, money: Rational) -> float:
 def _value(choice: object) -> float:
     # A solver gives no value to a variable that is in no row.
     return pyo.value(choice, exception=False) or 0.0
-
-
-def _nearest(value: float | None, lower: Rational | None, upper: Rational | None) -> Rational:
-    """Return the whole number within limits that is nearest to a solver's value."""
-    whole = mpq(round(value or 0))
-    whole = whole if lower is None else max(whole, lower)
-    return whole if upper is None else min(whole, upper)
 
 
 def _greatest_worths(task: Task, scaled: Scaled, rent: float) -> np.ndarray:

@@ -44,12 +44,10 @@ class Proof(NamedTuple):
     finished: bool
 
 
-def all_cases(incumbent: Incumbent, ranks: list[int] | None = None) -> list[Case]:
-    """Return a case for each family: with all contracts, or with those that give these `ranks`."""
+def all_cases(incumbent: Incumbent) -> list[Case]:
+    """Return a case for each family, with all of its contracts."""
     task = incumbent.task
     ranges = (range(len(task.ranked)),) * len(task.types)
-    if ranks is not None:
-        ranges = tuple(range(rank, rank + 1) for rank in ranks)
     families = range(len(task.terms.families))
     return [Case(family, ranges, incumbent.rules.unknowns) for family in families]
 
@@ -98,6 +96,9 @@ def _examine(incumbent: Incumbent, program: CaseProgram) -> tuple[Rational, list
     if not program.survives_ties():
         return -math.inf, []
     if undecided := case.undecided:
+        # What the types really do under the relaxation's payments is often a good assignment.
+        real = program.task.responses(program.task.payments(point.amounts))
+        incumbent.realise(program.of(case.giving(real).fixing(point.unknowns)))
         # Deciding the middle type narrows the ranges of the most others.
         k = undecided[len(undecided) // 2]
         return point.value, [case.taking(k, rank) for rank in case.ranks[k]]

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, NamedTuple, TypeAlias
 
+from gmpy2 import mpq
+
 from optcontract.rational.simplex import ONE, ZERO, Rational
 
 
@@ -87,6 +89,15 @@ class Unknown(NamedTuple):
     def is_fixed(self) -> bool:
         """Whether only one value is left."""
         return self.lower is not None and self.lower == self.upper
+
+    def fixed_near(self, value: Rational | float) -> "Unknown":
+        """Return this whole unknown, fixed at the number in its range that is nearest a value."""
+        whole = mpq(round(value))
+        if self.lower is not None:
+            whole = max(whole, self.lower)
+        if self.upper is not None:
+            whole = min(whole, self.upper)
+        return Unknown(whole, whole, integer=True)
 
 
 @dataclass(frozen=True)

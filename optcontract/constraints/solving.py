@@ -31,6 +31,8 @@ from optcontract.rational.incentives import to_fraction
 from optcontract.rational.simplex import Rational
 from optcontract.stopping import OnProgress, Status
 
+_CURE = "Use fewer types or milder numbers, or give a time_limit to search for longer."
+
 
 def solve_model(
     model: Model,
@@ -119,21 +121,25 @@ def _search(incumbent: Incumbent, settings: Settings, wished_rent: float) -> _Ve
     watch = settings.watch
     claim = _checked(propose(incumbent, settings, wished_rent), incumbent)
 
-    decided = claim.found_none or incumbent.is_within(incumbent.gap, claim.bound)
-    if not decided and not claim.cut_short:
-        # Whoever gives a time limit has said how long to try.
-        work = tuning.LONG_WORK if watch.remaining == math.inf else math.inf
-    elif len(task.types) * len(task.ranked) <= tuning.FEW_PAIRS:
-        work = tuning.QUICK_WORK
-    else:
-        return _Verdict(claim, Proof(math.inf, finished=False))
-
     def report(bound: Rational) -> None:
         value = float(incumbent.value) if incumbent.contract else None
         watch.report(value, float(max(min(bound, claim.bound), incumbent.value)))
 
-    proof = prove(incumbent, all_cases(incumbent), Budget(watch, work), report)
-    return _Verdict(_checked(claim, incumbent), proof)
+    def with_proof(work: float) -> _Verdict:
+        proof = Proof(math.inf, finished=False)
+        if work and task.pairs <= tuning.MOST_PAIRS:
+            proof = prove(incumbent, all_cases(incumbent), Budget(watch, work), report)
+        return _Verdict(_checked(claim, incumbent), proof)
+
+    if claim.found_none:
+        verdict = with_proof(tuning.BEYOND_WORK)
+    else:
+        verdict = with_proof(tuning.QUICK_WORK if task.pairs <= tuning.FEW_PAIRS else 0)
+    closed = incumbent.is_within(incumbent.gap, verdict.bound)
+    if closed or verdict.proof.finished or verdict.is_infeasible or claim.cut_short:
+        return verdict
+    # Whoever gives a time limit has said how long to try.
+    return with_proof(tuning.LONG_WORK if watch.remaining == math.inf else math.inf)
 
 
 def _checked(claim: Claim, incumbent: Incumbent) -> Claim:
@@ -155,7 +161,7 @@ def _solution(
         if verdict.proof.finished:
             reason = "A better contract needs a tie that floats cannot hold."
         else:
-            reason = f"{_trouble(verdict.claim)} A time_limit lets the exact search run longer."
+            reason = f"{_trouble(verdict.claim)} {_CURE}"
         warn(f"The gap stays open at {float(bound - contract.value):.2g}. {reason}")
     # The gap was judged exactly. Beside a large constant, floats could not judge it.
     gap = math.inf if closed else -math.inf
@@ -208,8 +214,7 @@ def _explanation(
             "proved that none does. Loosen its options, or use highs."
         )
     return SolverError(
-        f"No contract was found, but one may exist. {_trouble(verdict.claim)} "
-        "A time_limit lets the exact search run longer."
+        f"No contract was found, but one may exist. {_trouble(verdict.claim)} {{_CURE}}"
     )
 
 

@@ -1,6 +1,6 @@
 """What a model was built from, in exact numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
+from optcontract import numeric
 from optcontract.constraints.rules import CONSTANT, Form, Kind, Symbol, combine, difference
 from optcontract.core.agent import WALK_AWAY, Option
 from optcontract.core.distributions import Discrete
@@ -19,12 +20,13 @@ from optcontract.core.problem import (
     labels_of,
     refuse_utility,
 )
-from optcontract.core.responses import earnings, lines_of
+from optcontract.core.responses import earnings, lines_of, shares
 from optcontract.core.terms import Family, Sum, Terms
 from optcontract.errors import check_choice
 from optcontract.milp.formulations.blocks import few_types
 from optcontract.milp.formulations.scaled import Scaled, Units
 from optcontract.milp.settings import FORMULATIONS
+from optcontract.rational.incentives import to_fraction
 from optcontract.rational.simplex import ONE, Rational
 
 
@@ -92,6 +94,11 @@ class Task:
         """The option at each rank."""
         options = agent_of(self.problem).options
         return [options[index] for index in self.order]
+
+    @property
+    def pairs(self) -> int:
+        """The number of pairs of a type and an option."""
+        return len(self.types) * len(self.ranked)
 
     @cached_property
     def labels(self) -> list[Any]:
@@ -166,6 +173,19 @@ class Task:
         if family.cap is not None:
             caps = [difference({CONSTANT: mpq(family.cap)}, paid(peak)) for peak in family.peaks]
         return Pieces(amounts, payments, worths, [mpq(o.cost) for o in self.ranked], caps)
+
+    def payments(self, amounts: Sequence[Rational]) -> tuple[float, ...]:
+        """Return the floats nearest to the contract with these amounts of the hull's bonuses."""
+        hull = self.terms.hull
+        return hull.rounded(hull.payments(list(map(to_fraction, amounts))))
+
+    def responses(self, payments: Sequence[float]) -> list[int]:
+        """Return the rank that each type really takes."""
+        ranks: list[int] = []
+        for span, _ in shares(lines_of(self.problem, numeric.decimals(payments)), self.types):
+            _, last = span.indices(self.types)
+            ranks += [self.order.index(span.option)] * (last + 1 - len(ranks))
+        return ranks
 
     def welfare(self, k: int, rank: int) -> Rational:
         """Return the principal's gain plus the type's utility, which no payment changes."""

@@ -21,9 +21,15 @@ NEGLIGIBLE = mpq(1, 10**9)
 
 #: With at most this many pairs of a type and an option, even a trusted bound is proved again.
 FEW_PAIRS = 40
-#: Limits on the work of an exact search, in operations on rationals, of which a million take
-#: about half a second. The first is for proving again, the second for where nothing else will do.
+#: With at most this many, an exact search takes over once PATIENCE proposals have failed.
+SEARCHABLE_PAIRS = 150
+PATIENCE = 20
+#: With more than this many, the tableau of an exact search would fill the memory.
+MOST_PAIRS = 3000
+#: Limits on exact work, in operations on rationals, of which a million take about half a second:
+#: to prove a bound again, to look beyond the solver's reach, and where nothing else will do.
 QUICK_WORK = 500_000
+BEYOND_WORK = 3_000_000
 LONG_WORK = 40_000_000
 #: The most times that a contract is moved off the ties that rounding it breaks.
 ROUNDING_ATTEMPTS = 30

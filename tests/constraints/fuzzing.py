@@ -217,7 +217,7 @@ def main():
     warnings.simplefilter("ignore", oc.ContractWarning)
     fine = {"optimal", "infeasible"}
     if args.solver_alone:
-        tuning.FEW_PAIRS = tuning.LONG_WORK = 0
+        tuning.MOST_PAIRS = 0
         fine |= {"infeasible within reach", "undecided", "open"}
     counts = Counter()
     for seed in range(*args.seeds):

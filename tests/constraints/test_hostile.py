@@ -101,11 +101,19 @@ def test_a_large_constant_does_not_widen_the_gap(sizeable):
 def test_a_very_dear_type_in_a_sizeable_problem(sizeable, monkeypatch):
     problem = sizeable.replace(types=[1e-9, *sizeable.types.values, 1e8])
     proved = oc.solve(problem, rational=True, max_payment=0.3)
-    monkeypatch.setattr(tuning, "LONG_WORK", 0)
+    monkeypatch.setattr(tuning, "MOST_PAIRS", 0)
     model = oc.build_model(problem)
     model.caps = pyo.Constraint(range(4), rule=lambda m, o: m.payment[o] <= 0.3)
     solution = oc.solve_model(model)
     assert (solution.status, solution.value) == ("optimal", pytest.approx(proved.value))
+
+
+def test_a_contract_beyond_the_solvers_reach_is_found_in_a_sizeable_problem(sizeable):
+    model = oc.build_model(sizeable)
+    model.fees = pyo.Constraint(range(4), rule=lambda m, o: m.payment[o] >= 10**6)
+    solution = oc.solve_model(model)
+    best = oc.solve(sizeable).value - 10**6
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(best, abs=1e-5))
 
 
 def test_a_bound_that_cannot_be_trusted_is_widened_with_a_warning(sizeable, monkeypatch):

@@ -19,8 +19,7 @@ def model(request, translation):
 def either_way(request, monkeypatch):
     """Run a test as on a small problem, and as on one too large for the exact search."""
     if request.param == "solver alone":
-        monkeypatch.setattr(tuning, "FEW_PAIRS", 0)
-        monkeypatch.setattr(tuning, "LONG_WORK", 0)
+        monkeypatch.setattr(tuning, "MOST_PAIRS", 0)
 
 
 def tie_payments(model, **keywords):
@@ -121,6 +120,28 @@ def test_numbers_that_python_rounded_do_not_make_a_model_infeasible(translation)
     first = oc.solve_model(model)
     model.as_good = pyo.Constraint(expr=model.value >= first.value)
     assert oc.solve_model(model).payments == pytest.approx(first.payments)
+
+
+def test_the_pay_of_one_type_through_products_with_its_choices(model, translation):
+    rows = dict(zip(translation.actions, translation.probabilities.tolist(), strict=True))
+    model.paid = pyo.Var(translation.actions, translation.outcomes, bounds=(0, None))
+    model.product = pyo.ConstraintList()
+    for (action, outcome), paid in model.paid.items():
+        takes = model.assignment[0, action]
+        model.product.add(paid <= 1e4 * takes)
+        model.product.add(paid >= model.payment[outcome] - 1e4 * (1 - takes))
+    pay = sum(rows[a][translation.outcomes.index(o)] * paid for (a, o), paid in model.paid.items())
+    model.modest = pyo.Constraint(expr=pay <= 200)
+    solution = oc.solve_model(model)
+    # Only the cheapest type is bought a full translation, for 8 hours at $20 with a chance of 0.5.
+    assert solution.payments == (0, 0, 320)
+
+
+def test_a_constraint_that_is_always_false_is_named(model, either_way):
+    model.fee = pyo.Constraint(expr=model.payment["rejected"] >= 25)
+    model.never = pyo.Constraint(expr=pyo.Constraint.Infeasible)
+    with pytest.raises(oc.InfeasibleError, match=r"meets never\."):
+        oc.solve_model(model)
 
 
 def test_a_limit_as_written_is_exact():
