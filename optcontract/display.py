@@ -11,6 +11,13 @@ Record: TypeAlias = dict[str, Any]
 #: A header and then rows, all formatted by `cell`.
 Grid: TypeAlias = list[list[str]]
 
+#: A payment with more significant digits than this was not chosen by a person or put on a step.
+_DIGITS_OF_A_PAYMENT = 12
+_SHORTENED = (
+    "Do not copy a payment marked ~: it is shortened, and that can change what agents do.\n"
+    "Round a contract safely with round_payments, or the round command. JSON has every digit."
+)
+
 
 class Result(ABC):
     """A result that prints as tables, shows as HTML in a notebook and converts to plain data."""
@@ -31,15 +38,39 @@ class Result(ABC):
         return [self.to_records()]
 
     def __str__(self) -> str:
-        parts = [text_summary(self._summary()), *map(text_table, self._tables())]
+        tables = self._tables()
+        parts = [text_summary(self._summary()), *map(text_table, tables), _footnote(tables)]
         return "\n\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
-        return html_summary(self._summary()) + "".join(map(html_table, self._tables()))
+        tables = self._tables()
+        parts = [html_summary(self._summary()), *map(html_table, tables)]
+        if footnote := _footnote(tables):
+            parts.append(f"<p>{footnote}</p>")
+        return "".join(parts)
 
 
 class InFull(float):
-    """A float that tables show with every digit. Payments sit on ties, so readers need them."""
+    """A float that tables show with every digit, such as an offer that the reader has to make."""
+
+
+class Payment(InFull):
+    """A payment, which tables show in full if it is short, and otherwise marked as shortened.
+
+    Good contracts sit on ties, so a shortened payment must not pass for the real one. With its
+    mark, it is also refused as a number if it is pasted into a command.
+    """
+
+    @property
+    def is_shortened(self) -> bool:
+        """Whether tables drop some of its digits."""
+        return float(f"{self:.{_DIGITS_OF_A_PAYMENT}g}") != self
+
+
+def _footnote(tables: Sequence[Sequence[Record]]) -> str:
+    values = (value for table in tables for record in table for value in record.values())
+    shortened = any(isinstance(value, Payment) and value.is_shortened for value in values)
+    return _SHORTENED if shortened else ""
 
 
 def cell(value: Any) -> str:
@@ -50,6 +81,8 @@ def cell(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         text = f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value + 0.0:.7g}"
+        if isinstance(value, Payment) and value.is_shortened:
+            return f"~{text}"
         return repr(value) if isinstance(value, InFull) and float(text) != value else text
     return printable(str(value))
 
@@ -62,7 +95,7 @@ def counted(number: int, noun: str) -> str:
 def payment_records(outcomes: Sequence[str], payments: Sequence[float]) -> list[Record]:
     """Return a contract as a table."""
     pairs = zip(outcomes, payments, strict=True)
-    return [{"outcome": outcome, "payment": InFull(payment)} for outcome, payment in pairs]
+    return [{"outcome": outcome, "payment": Payment(payment)} for outcome, payment in pairs]
 
 
 def _grid(records: Sequence[Record]) -> Grid:
