@@ -113,6 +113,8 @@ def write_mathml(translator: Any, node: nodes.Element) -> None:
     """Write mathematics as MathML, which browsers render with no script and no network."""
     is_block = isinstance(node, nodes.math_block)
     mathml = convert(node.astext(), display="block" if is_block else "inline")
+    # The converter takes signs such as ≤ for letters, which get no space around them.
+    mathml = re.sub("<mi>([≤≥≠≈∈→×·−])</mi>", r"<mo>\1</mo>", mathml)
     # The converter passes on a command that it does not know.
     for command in re.findall(r">(\\[A-Za-z]+)<", mathml):
         logging.getLogger(__name__).warning("unknown LaTeX command %s", command, location=node)
