@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from optcontract.core.problem import Problem, check_problem
+from optcontract.core.problem import Problem, agent_of, check_problem
 from optcontract.core.shapes import SHAPES, Shape
 from optcontract.core.solution import Solution
 from optcontract.display import Record, Result
@@ -81,7 +81,8 @@ def compare_shapes(
 ) -> Comparison:
     """Solve for each shape, to show what a simpler contract costs.
 
-    A shape that does not suit the rewards is left out, as `linear` is if one is negative.
+    A shape that does not suit the rewards or the utility is left out, as `linear` is if a reward
+    is negative.
 
     Parameters
     ----------
@@ -126,8 +127,12 @@ def compare_shapes(
 
 
 def _suits(problem: Problem, shape: Shape) -> bool:
+    rule = SHAPES[shape]
     try:
-        SHAPES[shape].bonus_sets(problem.exact.rewards)
+        bonus_sets = rule.bonus_sets(problem.exact.rewards)
     except InputError:
         return False
-    return True
+    # Several bonuses that add up in money do not add up in utils, and `solve` refuses them.
+    utility = agent_of(problem).utility
+    curved = utility is not None and not utility.is_linear
+    return not curved or rule.ordinal or all(len(bonuses) == 1 for bonuses in bonus_sets)

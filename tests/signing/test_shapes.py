@@ -1,3 +1,4 @@
+from fractions import Fraction
 from itertools import product
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
+from optcontract.core.shapes import SHAPES, ShapeRule
 from tests import oracles
 from tests.families import degenerate, synthetic
 
@@ -67,3 +69,14 @@ def test_a_comparison_honours_fines_and_a_utility():
     # The bonus has to be worth 3 / 0.6 = 5 utils, so it is 25 in every shape.
     averse = oc.compare_shapes(problem.replace(costs=[0, 3], outside_option=0, utility="sqrt"))
     assert [row["value"] for row in averse.to_records()] == pytest.approx([0.8 * 75] * 4)
+
+
+def test_a_new_shape_is_compared_wherever_it_can_be_solved(translation, monkeypatch):
+    def base_and_share(rewards):
+        return [[(Fraction(1),) * len(rewards), tuple(rewards)]]
+
+    monkeypatch.setitem(SHAPES, "affine", ShapeRule("base pay and a share", base_and_share))
+    solutions = oc.compare_shapes(translation).solutions
+    assert solutions["affine"].value == pytest.approx(solutions["linear"].value)
+    averse = translation.replace(utility="sqrt", types=[1])
+    assert list(oc.compare_shapes(averse).solutions)[1:] == ["monotone", "threshold", "linear"]
