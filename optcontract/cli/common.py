@@ -53,7 +53,9 @@ def add_problem(parser: ArgumentParser, many: bool = False) -> None:
         help="of money: sqrt, 'power(0.8)', 'log(wealth=100)' or 'exponential(0.01)'",
     )
     tables = parser.add_argument_group("tables, where they do not speak for themselves")
-    tables.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    tables.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','"
+    )
     tables.add_argument("--sheet", help="the problem's sheet in FILE")
     tables.add_argument("--types-sheet", metavar="SHEET", help="in --types, or else in FILE")
     tables.add_argument("--type-column", metavar="NAME", help="the types' header or letter")
@@ -102,7 +104,8 @@ def log_reading(args: Namespace) -> dict[str, Any]:
 def add_terms(parser: ArgumentParser, shape: bool = True) -> None:
     """Add the arguments that `terms` reads."""
     if shape:
-        parser.add_argument("--shape", choices=list(SHAPES))
+        meanings = "; ".join(f"{name}: {rule.description}" for name, rule in SHAPES.items())
+        parser.add_argument("--shape", choices=list(SHAPES), help=meanings)
     parser.add_argument("--min-payment", metavar="B", help="least pay for any outcome")
     parser.add_argument("--max-payment", metavar="C", help="most pay for any outcome")
 

@@ -34,7 +34,7 @@ class Amounts(NamedTuple):
 def read_amounts(costs: Any, rewards: Any, decimal: str | None) -> Reading[Amounts]:
     """Read the arguments `costs` and `rewards`. A file that holds both need be named only once."""
     from_costs, notes = _read(costs, "costs", decimal)
-    if _is_path(costs) and _is_path(rewards) and costs == rewards:
+    if from_costs.rewards and _is_path(rewards) and costs == rewards:
         from_rewards = from_costs
     else:
         from_rewards, more_notes = _read(rewards, "rewards", decimal)
@@ -63,7 +63,7 @@ def _read(source: Any, field: str, decimal: str | None) -> Reading[Amounts]:
             raise InputError(
                 f"{field}: {brief(source)} is no file. Check the path, or write it like 'a=0,b=2'."
             )
-        return _from_file(source, decimal)
+        return _from_file(source, _AmountsReader(field.removesuffix("s"), decimal))
     amounts = by_name(_pairs(source, field) if isinstance(source, str) else source, field)
     return Reading(Amounts(amounts, {}) if field == "costs" else Amounts({}, amounts), [])
 
@@ -97,10 +97,10 @@ def _pairs(text: str, field: str) -> Mapping[str, str]:
     return pairs
 
 
-def _from_file(path: storage.PathLike, decimal: str | None) -> Reading[Amounts]:
+def _from_file(path: storage.PathLike, reader: "_AmountsReader") -> Reading[Amounts]:
     content = storage.read_bytes(path)
     if not storage.holds_json(path, content):
-        return read_file(content, path, _AmountsReader(decimal))
+        return read_file(content, path, reader)
     data = storage.parse_json(content, path)
     with naming(path):
         problem = Problem.from_dict(data)
@@ -113,17 +113,23 @@ def _from_file(path: storage.PathLike, decimal: str | None) -> Reading[Amounts]:
 class _AmountsReader:
     """Reads columns headed cost and reward, or the margins of a problem table."""
 
+    #: "cost" or "reward", whichever the table must hold.
+    wanted: str
     decimal: str | None
 
-    sheet_flag = "a file of its own"
+    sheet_flag = "a workbook or CSV file that holds only one"
     has_columns = True
 
     def locate(self, table: Table) -> Header:
         for row in table.top:
             header = Header.at(table, row)
-            if header.find("cost|reward") and len(table.columns_in(row)) > 1:
+            if not header.find("cost|reward") or len(table.columns_in(row)) < 2:
+                continue
+            if header.find(self.wanted) or _reward_rows(table, header):
                 return with_units(table, header)
-        raise NoTableError("has no header row. Start the table with: name, cost, reward.")
+        raise NoTableError(
+            f"has no column headed {self.wanted!r}. Start the table with: name, cost, reward."
+        )
 
     def limit(self, preview: Table) -> grid.Limit:
         return grid.ANY_TABLE
@@ -164,7 +170,7 @@ class _AmountsReader:
         cost = header.find("cost|reward")[0]
         owner = _owner(table, header, "cost", cost)
         body = table.below(header.last).tolist()
-        rows = [row for row in body if is_heading(keyword(table.text(row, owner)), "reward")][:1]
+        rows = _reward_rows(table, header)[:1]
         if not rows:
             return {}
         columns = [c for c in table.columns_in(rows[0]) if c not in (owner, cost)]
@@ -179,6 +185,12 @@ class _AmountsReader:
         account.ignore([*header.rows, *body], [cost, *columns, *header.find("trial")])
         names = distinct_names(table, [(header.last, column) for column in columns])
         return dict(zip(names, numbers.exact()[0], strict=True))
+
+
+def _reward_rows(table: Table, header: Header) -> list[int]:
+    owner = _owner(table, header, "cost", header.find("cost|reward")[0])
+    body = table.below(header.last).tolist()
+    return [row for row in body if is_heading(keyword(table.text(row, owner)), "reward")]
 
 
 def _owner(table: Table, header: Header, kind: str, column: int) -> int:

@@ -32,7 +32,7 @@ def read_matrix(
     table = account.table
     header, name, cost = layout
     rows, reward = split_rows(account, layout)
-    _check_sources(layout, reward, given)
+    _check_rewards(reward, given)
     rows, (outcomes, trials) = _assign_parts(account, layout, rows, reward, given, decimal)
 
     every_row = rows if reward is None else [*rows, reward]
@@ -72,13 +72,13 @@ def read_matrix(
     return Problem(probabilities, rewards, costs, actions=actions, outcomes=names, trials=counts)
 
 
-def _check_sources(layout: MatrixLayout, reward: int | None, given: Amounts) -> None:
+def _check_rewards(reward: int | None, given: Amounts) -> None:
     if reward is None and not given.rewards:
         raise InputError(
             "has no row named 'reward'. Give one, with each outcome's reward in its column."
         )
-    if (reward is not None and given.rewards) or (layout.cost is not None and given.costs):
-        raise InputError("has its own costs or rewards. Leave out --costs and --rewards.")
+    if reward is not None and given.rewards:
+        raise InputError("has its own rewards. Leave out --rewards.")
 
 
 def _assign_parts(

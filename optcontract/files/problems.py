@@ -172,6 +172,9 @@ class _ProblemReader:
         # Jobs may come with their costs, in a table headed action, outcome, cost, reward.
         if matrix.header.find("outcome") and not has_reward_row(table, matrix):
             return locate_jobs(table, self.amounts)
+        # So the sheet that the costs come from does not compete with that of the jobs.
+        if self.amounts.costs and matrix.cost is not None:
+            raise NoTableError("has its own costs. Leave out --costs.")
         return matrix
 
     def limit(self, preview: Table) -> Limit:

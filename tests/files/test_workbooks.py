@@ -39,6 +39,16 @@ def test_each_kind_of_table_finds_its_own_sheet(workbook):
     assert [row.outcome for row in oc.read_log(path, EXPECTED)] == [1, 0]
 
 
+def test_jobs_and_their_money_in_one_workbook(workbook):
+    jobs = [["effort", "grade", "n"], ["skim", "fail", 7], ["skim", "pass", 3]]
+    jobs += [["read", "fail", 4], ["read", "pass", 6]]
+    costs = [row[:2] for row in PROBLEM[:3]]
+    path = workbook(
+        Costs=costs, Jobs=jobs, Grades=[["grade", "reward"], ["fail", 0], ["pass", 900]]
+    )
+    assert oc.load(path, costs=path, rewards=path) == EXPECTED.replace(trials=10)
+
+
 def test_a_fault_does_not_lead_on_to_another_sheet(workbook):
     path = workbook(Old=RATES, New=[*RATES, ["Di", "tbd"]])
     with pytest.raises(oc.InputError, match=r"'Old', 'New'.*--types-sheet"):

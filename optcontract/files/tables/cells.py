@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from optcontract.numeric import MAX_DIGITS
 
-# Every cell is text, so that a whole column can be handled as one string. Two characters from
-# Unicode's private area mark what only a workbook or a frame can hold.
+# Every cell is text, so that a whole column can be handled as one string. Two characters that
+# Unicode reserves for a program's internal use mark what only a workbook or a frame can hold.
 #: Starts a number that was stored as one. It is written as Python writes it, whatever the locale.
-STORED = "\ue000"
+STORED = "\ufdd0"
 #: A formula with no saved value.
-UNSAVED = "\ue001"
+UNSAVED = "\ufdd1"
 UNSAVED_FAULT = "is a formula with no saved value. Open the file in a spreadsheet and save it."
 
 DECIMAL_MARKS = (".", ",")
@@ -48,7 +48,7 @@ def without_invisibles(text: str) -> str:
     """Remove zero-width marks, and write spaces and accents in one way."""
     if text.isascii():
         return text
-    for mark in "\u200b\u200e\u200f\ufeff":
+    for mark in ("\u200b", "\u200e", "\u200f", "\ufeff", STORED, UNSAVED):
         text = text.replace(mark, "")
     return unicodedata.normalize("NFC", text.replace("\u00a0", " ").replace("\u202f", " "))
 
