@@ -21,8 +21,15 @@ def register(commands: Any) -> None:
 
     rounding = common.add_command(commands, "round", "round payments, keeping incentives", _round)
     common.add_problem(rounding)
-    rounding.add_argument("--step", default="0.01", help="default: 0.01")
-    rounding.add_argument("--payments", nargs="+", metavar="P", help="default: the best contract")
+    rounding.add_argument(
+        "--step", default="0.01", help="make every payment a multiple of this (default: 0.01)"
+    )
+    rounding.add_argument(
+        "--payments",
+        nargs="+",
+        metavar="P",
+        help="one for each outcome (default: those of the best contract)",
+    )
     common.add_terms(rounding)
     common.add_solver(rounding)
 
@@ -31,7 +38,10 @@ def register(commands: Any) -> None:
     induce.add_argument("--action", required=True, help="its name, or its index from 0")
     induce.add_argument("--type", metavar="T", help="the agent's cost per unit of effort")
     induce.add_argument(
-        "--minimize", choices=["expected-pay", "max-payment"], default="expected-pay"
+        "--minimize",
+        choices=["expected-pay", "max-payment"],
+        default="expected-pay",
+        help="what to keep low (default: expected-pay)",
     )
     common.add_terms(induce)
 

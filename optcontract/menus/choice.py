@@ -11,7 +11,7 @@ from optcontract.core.agent import Line
 from optcontract.core.evaluation import exact_payments, type_range
 from optcontract.core.problem import Problem, agent_of, check_problem
 from optcontract.core.responses import best_response, expected_gain, lines_of, shares, switches
-from optcontract.display import InFull, Record, Result
+from optcontract.display import Payment, Record, Result
 from optcontract.errors import naming
 from optcontract.stopping import Status
 
@@ -114,7 +114,7 @@ class Menu(Result):
     def to_records(self) -> list[Record]:
         """Return a row for each outcome of each contract, with its payment."""
         return [
-            {"item": i, "probability": offer.probability, "outcome": name, "payment": InFull(pay)}
+            {"item": i, "probability": offer.probability, "outcome": name, "payment": Payment(pay)}
             for i, item in enumerate(self.items)
             for offer in item
             for name, pay in zip(self.outcomes, offer.payments, strict=True)
@@ -133,7 +133,7 @@ class Menu(Result):
     def _tables(self) -> list[list[Record]]:
         contracts = [
             {"item": i, "probability": offer.probability}
-            | {f"pay: {o}": InFull(p) for o, p in zip(self.outcomes, offer.payments, strict=True)}
+            | {f"pay: {o}": Payment(p) for o, p in zip(self.outcomes, offer.payments, strict=True)}
             for i, item in enumerate(self.items)
             for offer in item
         ]
