@@ -34,7 +34,12 @@ def register(commands: Any) -> None:
 
 
 def _add_formulation(parser: ArgumentParser) -> None:
-    parser.add_argument("--formulation", choices=["ladder", "textbook"], default="ladder")
+    parser.add_argument(
+        "--formulation",
+        choices=["ladder", "textbook"],
+        default="ladder",
+        help="the MILP: ladder (default), or textbook for a second opinion",
+    )
 
 
 def _solve(args: Namespace) -> int:
