@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from optcontract.constraints.origin import remember
-from optcontract.constraints.stating import Stated, state
+from optcontract.constraints.stating import Stated, add_choice_of_family, state
 from optcontract.constraints.task import Task
 from optcontract.core.problem import Problem, agent_of, labels_of
 from optcontract.core.shapes import Shape
@@ -81,6 +81,9 @@ def full_model(task: Task, size: float, reach: float) -> Stated:
     scaled = task.scaled(size)
     # Paying only the floor is worth 0 in these units.
     stated = state(task, scaled, greatest_welfare(scaled, task.types) + reach)
+    # No rank is worth more than the dearest type's utility plus its greatest effort.
+    top = stated.model.max_rent + float(task.types.values[-1] * scaled.costs[-1])
+    add_choice_of_family(stated, task, top, range(len(task.terms.hull.bonuses)))
     _add_contract(stated, task)
     _add_choices(stated, task)
     _add_money(stated, task)

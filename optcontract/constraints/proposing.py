@@ -7,9 +7,7 @@ so each round reaches further, until what lies beyond can no longer beat the inc
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from fractions import Fraction
-from itertools import groupby
+from dataclasses import dataclass
 
 import numpy as np
 import pyomo.core as pyo
@@ -21,12 +19,10 @@ from optcontract.constraints.incumbent import Incumbent
 from optcontract.constraints.model import REACH
 from optcontract.constraints.pricing import CaseProgram
 from optcontract.constraints.proving import Budget, all_cases, prove
-from optcontract.constraints.scaling import add_rules
-from optcontract.constraints.stating import Stated, state
-from optcontract.constraints.task import Task
+from optcontract.constraints.restating import restate
 from optcontract.errors import SolverError
-from optcontract.milp.formulations.scaled import Scaled, Units
-from optcontract.milp.formulations.textbook import greatest_welfare, rule_out_waste
+from optcontract.milp.formulations.scaled import Units
+from optcontract.milp.formulations.textbook import greatest_welfare
 from optcontract.milp.search.cutting import Priced, solve_price_cut
 from optcontract.milp.settings import Settings
 from optcontract.rational.incentives import to_fraction
@@ -113,12 +109,7 @@ class _Round:
         self.cut_short = False
 
         rent = self._welfare - _in_units(self._units, lowest)
-        self._stated, magnitude = _well_scaled_model(task, scaled, rent)
-        _relax_idle_bonuses(self._stated, task)
-        _add_equal_costs(self._stated, task)
-        top = float(np.min(_greatest_worths(task, scaled, rent)))
-        rows_trusted = add_rules(self._stated, task, incumbent.rules, top)
-        self.trusted = rows_trusted and magnitude <= tuning.LARGEST_TRUSTED
+        self._stated, self.trusted = restate(task, incumbent.rules, scaled, rent)
         self._stated.model.excluded = pyo.ConstraintList(doc="Assignments already priced exactly")
 
     @property
@@ -203,67 +194,3 @@ def _in_units(units: Units, money: Rational) -> float:
 def _value(choice: object) -> float:
     # A solver gives no value to a variable that is in no row.
     return pyo.value(choice, exception=False) or 0.0
-
-
-def _greatest_worths(task: Task, scaled: Scaled, rent: float) -> np.ndarray:
-    """Return, for each type, a limit that it puts on what any rank is worth.
-
-    Cheaper types get at least its utility, and together they keep at most the rent. It would take
-    a rank that was worth more than that utility plus the greatest effort.
-    """
-    return rent / task.types.cumulative_weights[1:] + task.types.values * scaled.costs[-1]
-
-
-def _well_scaled_model(task: Task, scaled: Scaled, rent: float) -> tuple[Stated, float]:
-    """Return a model, and the size of its largest big M."""
-    efforts = np.outer(task.types.values, scaled.costs)
-    fall = float(-scaled.base.min())
-    magnitude = rent + efforts[-1, -1] + fall
-    if magnitude <= tuning.LARGEST_TRUSTED:
-        return state(task, scaled, rent), magnitude
-    # Very dear types make the ladder's numbers huge. The textbook can leave out what they shun.
-    stated = state(replace(task, formulation="textbook"), scaled, rent)
-    rule_out_waste(stated.model, scaled, task.types)
-    kept = np.reshape([not choice.fixed for choice in stated.choices.values()], efforts.shape)
-    utilities = np.minimum(
-        rent / task.types.cumulative_weights[1:], rent + efforts[-1, -1] - efforts[:, -1]
-    )
-    if len(task.terms.families) > 1:
-        # Its M is as huge. Without these rows the model still holds every contract.
-        stated.model.only_bonus.deactivate()
-    return stated, float(np.max((utilities[:, None] + efforts)[kept])) + fall
-
-
-def _relax_idle_bonuses(stated: Stated, task: Task) -> None:
-    """Lift the big M from bonuses for outcomes that never happen, since no rent limits those."""
-    if len(task.terms.families) > 1:
-        for j in np.flatnonzero(stated.scaled.pay.max(axis=0) < 1).tolist():
-            stated.model.only_bonus[j].deactivate()
-
-
-def _add_equal_costs(stated: Stated, task: Task) -> None:
-    """Keep the types from splitting between options of one cost, as a tie would let them.
-
-    ::
-
-        choices[k,r] <= used[r]
-        Σ used[r] <= 1              over the ranks of one cost
-
-    All types order such options alike. Of identical ones, they take the first listed.
-    """
-    model = stated.model
-    model.used = pyo.Var(range(len(task.ranked)), bounds=(0, 1), doc="Some type takes the rank")
-    model.equal_costs = pyo.ConstraintList()
-    for _, group in groupby(range(len(task.ranked)), key=lambda rank: task.ranked[rank].cost):
-        ranks = list(group)
-        if len(ranks) == 1:
-            continue
-        model.equal_costs.add(sum(model.used[rank] for rank in ranks) <= 1)
-        seen: set[tuple[Fraction, ...]] = set()
-        for rank in ranks:
-            chances = task.ranked[rank].probabilities
-            if chances in seen:
-                model.used[rank].setub(0)
-            seen.add(chances)
-            for k in range(len(task.types)):
-                model.equal_costs.add(stated.choices[k, rank] <= model.used[rank])

@@ -1,6 +1,6 @@
 """The exact MILP of a task in either formulation, and a contract as a point of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -29,7 +29,7 @@ class Stated:
 
 
 def state(task: Task, scaled: Scaled, rent: float) -> Stated:
-    """State a task for the contracts worth at least the greatest welfare less `rent`."""
+    """State a task over its terms' hull, for values down to the greatest welfare less `rent`."""
     if task.formulation == "ladder":
         cells = Cells.of(task.types, 0)
         ranks = range(len(task.ranked))
@@ -40,31 +40,32 @@ def state(task: Task, scaled: Scaled, rent: float) -> Stated:
     else:
         model = build_textbook(scaled, task.types, rent)
         choices = dict(model.plays.items())
-    if len(task.terms.families) > 1:
-        _add_choice_of_family(model, task, scaled)
     return Stated(model, scaled, choices)
 
 
-def _add_choice_of_family(model: Model, task: Task, scaled: Scaled) -> None:
-    """Allow only the bonuses of one family.
+def add_choice_of_family(stated: Stated, task: Task, top: Any, bonuses: Iterable[int]) -> None:
+    """Allow these `bonuses` only in their own families. No rank is worth more than `top`.
 
     ::
 
         Σ_f in_family[f] <= 1                                           (one_family)
         amount[j] <= M Σ in_family[f]   over the families that have j   (only_bonus)
 
-    An amount adds itself to the worth of its likeliest taker, which starts from its base. No rank
-    is worth more than the dearest type's utility plus its effort, and that gives M.
+    An amount adds itself to the worth of its likeliest taker, which starts from its base. So M is
+    the top less the lowest base.
     """
+    model = stated.model
     families = task.terms.families
+    if len(families) == 1:
+        return
     model.in_family = pyo.Var(
         range(len(families)), domain=pyo.Binary, doc="The contract is of this family"
     )
     model.one_family = pyo.Constraint(expr=sum(model.in_family.values()) <= 1)
-    effort = task.types.values[-1] * scaled.costs[-1]
-    big_m = model.max_rent + float(effort - scaled.base.min())
+    big_m = top - float(stated.scaled.base.min())
     rows = {}
-    for j, bonus in enumerate(task.terms.hull.bonuses):
+    for j in bonuses:
+        bonus = task.terms.hull.bonuses[j]
         owners = [model.in_family[f] for f, own in enumerate(families) if bonus in own.bonuses]
         rows[j] = model.amount[j] <= big_m * sum(owners)
     add_rows(model, "only_bonus", "The contract has no bonus from outside its family", rows)
