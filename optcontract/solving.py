@@ -13,9 +13,9 @@ from optcontract.core.solution import Solution, checked_solution
 from optcontract.core.terms import Terms
 from optcontract.errors import InputError, warn
 from optcontract.milp.averse.driver import optimise_averse
+from optcontract.milp.driver import optimise
 from optcontract.milp.formulations.blocks import MAX_PAIRS
 from optcontract.milp.precision import Precision
-from optcontract.milp.search.driver import optimise
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
 from optcontract.rational.search import solve_rational

@@ -17,10 +17,8 @@ CONTINUOUS_GAP = 1e-4
 UNIT_OVER_STAKE = 10
 #: ...unless the options' gains would then differ by more than this many units.
 SPREAD_OVER_UNIT = 100
-#: The search aims for this share of the gap. The rest is kept for rounding the payments.
-SEARCH_SHARE_OF_GAP = 0.98
-#: Rounding payments to fewer digits may give up this share of the gap.
-TIDY_SHARE_OF_GAP = 1e-3
+#: The search aims for this share of the gap. The rest is kept for tidying the payments.
+SEARCH_SHARE_OF_GAP = 0.9
 #: A MILP is solved to this share of the gap, so that its bound leaves room for other errors.
 MILP_SHARE_OF_GAP = 0.1
 
@@ -70,26 +68,52 @@ HULL_VERTICES = 24
 
 # ---- The ladder search ---------------------------------------------------------------------------
 
+#: Narrowing works on at most this many runs of cells, and this many entries in its tables.
+NARROWING_RUNS = 4096
+NARROWING_ENTRIES = 1_000_000
+#: With fewer ranks than this, finding those that cannot be induced costs more than it saves.
+FEW_RANKS = 15
+#: A step has at most this many segments, or one for each cell if those are flat and this few.
+SEGMENTS = 24
+FEW_CELLS = 64
+#: A frame with more corners than this is rebuilt once less than these shares of it are in use.
+SMALL_FRAME = 300
+CORNERS_IN_USE = 0.25
+RANKS_IN_USE = 0.5
+#: A bend below the envelope gains little by itself, so it counts for this much of a share.
+WEIGHT_OF_BENDS = 0.02
+#: A rank is split on first if its flaw is this share of the worst step's.
+RANKS_FIRST = 0.3
+#: Early in a search, a contract is priced only if it would close this share of the gap.
+WORTHWHILE = 0.02
+#: Below this gap, nothing above the incumbent is dropped unseen.
+TINY_GAP = 1e-5
+#: A range of continuous types with less than this share of the gap as its mass is not divided.
+FINEST_CELL = 1e-3
+#: A linear program that takes more pivots than this for each row has stalled.
+PIVOTS_PER_ROW = 20
+
+# ---- Tidying -------------------------------------------------------------------------------------
+
+#: A bonus below this share of the largest is dust, and so is an action with less than this share.
+DUST_PAYMENT = 1e-2
+DUST_SHARE = 1e-4
+#: Removing dust may give up this share of the gap, and rounding to fewer digits this share.
+DUST_SHARE_OF_GAP = 0.25
+TIDY_SHARE_OF_GAP = 1e-2
+
+# ---- Whole models --------------------------------------------------------------------------------
+
 #: Past this many rounds the gap is held open by the solver's tolerances, not by the segments.
 MAX_ROUNDS = 200
 #: Past this many assignments cut off, more would only chase the solver's tolerance.
 MAX_CUTS = 200
-#: Narrowing works on at most this many runs of cells, and this many entries in its tables.
-NARROWING_RUNS = 4096
-NARROWING_ENTRIES = 8_000_000
-#: A step starts with this many equal segments...
-COARSE_SEGMENTS = 24
-#: ...or with one for each cell, if it has no more cells than this.
-FEW_CELLS = 64
 #: An atom of this mass gets an edge of its own from the start.
 HEAVY_ATOM = 1e-3
 #: A segment that a solution used is cut into this many.
 SEGMENT_PARTS = 4
 #: A segment counts as used above this weight in the blend.
 USED_WEIGHT = 1e-7
-#: A round ends once so many cases wait for finer segments: without gates, and with them.
-WAITING_CASES = 3
-WAITING_CASES_WITH_GATES = 20
 
 # ---- One bonus -----------------------------------------------------------------------------------
 
@@ -126,8 +150,6 @@ WORTH_SHRINKING = 0.7
 NEARLY_REACHED = 0.15
 #: A wrong product is put down to its amount with this weight, and to its mass with 1.
 BLAME_ON_AMOUNTS = 0.5
-#: A linear program that takes more pivots than this has stalled.
-PIVOTS_PER_ROW = 20
 #: Newton's method stops after so many steps, or at a step of this relative size.
 NEWTON_STEPS = 100
 NEWTON_CONVERGED = 1e-10

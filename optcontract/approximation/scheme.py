@@ -12,8 +12,8 @@ from optcontract.core.solution import Solution, checked_solution
 from optcontract.core.terms import Terms
 from optcontract.core.welfare import welfare_bound
 from optcontract.errors import warn
+from optcontract.milp.driver import optimise
 from optcontract.milp.precision import Precision
-from optcontract.milp.search.driver import optimise
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
 from optcontract.stopping import OnProgress

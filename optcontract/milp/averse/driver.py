@@ -8,13 +8,15 @@ from optcontract.core.problem import Problem
 from optcontract.core.terms import Terms
 from optcontract.errors import InputError
 from optcontract.milp.averse.incumbent import AverseIncumbent
-from optcontract.milp.averse.search import PremiumSearch, greatest_amounts
+from optcontract.milp.averse.search import PremiumSearch
+from optcontract.milp.driver import run_in_turn
 from optcontract.milp.formulations.cells import Cells
+from optcontract.milp.formulations.ladder import greatest_amounts
 from optcontract.milp.formulations.linearised import Linearised, linearise, typical_payment
 from optcontract.milp.one_bonus.search import search_one_bonus, single_bonuses
 from optcontract.milp.precision import Precision
-from optcontract.milp.search.driver import run_in_turn
 from optcontract.milp.search.narrowing import narrow
+from optcontract.milp.search.tidying import tidy
 from optcontract.milp.settings import Settings
 from optcontract.rational.incentives import single_groups
 
@@ -42,7 +44,8 @@ def optimise_averse(
             f"shape: {terms.shape} mixes several bonuses in money, which is not linear in the "
             "agent's utility. Use another shape, or leave out the utility."
         )
-    incumbent.tidy(tolerances.TIDY_SHARE_OF_GAP * gap)
+    whole_gap = precision.gap_in_units
+    tidy(incumbent, room=incumbent.value + whole_gap - bound, gap=whole_gap)
     # These bounds are proved down to the rounding of floats, so they need no widening.
     return incumbent.payments, incumbent.in_money(bound)
 
@@ -66,7 +69,7 @@ def _each_action(scaled: Linearised, types: Discrete, incumbent: AverseIncumbent
     """Follow Grossman and Hart: find the cheapest way to each action. Return a bound."""
     cells = Cells.of(types, 0)
     rent = narrow(scaled, cells, incumbent.value).rent
-    incumbent.most_amounts[scaled] = greatest_amounts(scaled, cells, rent)
+    incumbent.most_amounts[scaled] = greatest_amounts(scaled, rent + cells.dearest * scaled.costs)
 
     # No rank can be had for less than the sure wage that matches what the floor already gives.
     efforts = cells.dearest * scaled.costs

@@ -8,6 +8,7 @@ import numpy as np
 
 from optcontract import tolerances
 from optcontract.milp.formulations.cells import Cells
+from optcontract.milp.search.segments import outlines
 from optcontract.numeric import Floats
 
 _CORNERS_OF_A_STRIP = 4
@@ -89,26 +90,12 @@ class Stretch(Cells):
 
     def _strips(self, count: int) -> tuple[Floats, np.ndarray]:
         edges = np.arange(count + 1) * len(self) // count
-        firsts = edges[:-1]
-        lasts = edges[1:] - 1
-        owner = np.repeat(np.arange(count), np.diff(edges))
-        left = self.low[firsts]
-        right = self.high[lasts]
-        bottom = self.below[firsts]
-        rise = self.above[lasts] - bottom
-        # A single cell, or a segment with no width, is its own box, which blends z q exactly.
-        boxed = (firsts == lasts) | (right == left)
-        slope = np.where(boxed, 0, rise / np.where(boxed, 1, right - left))
-        line = bottom[owner] - slope[owner] * left[owner]
-        over = np.maximum.reduceat(self.above - line - slope[owner] * self.low, firsts)
-        under = np.minimum.reduceat(self.below - line - slope[owner] * self.high, firsts)
-        top = bottom + slope * (right - left)
-        switches = np.c_[left, left, right, right]
-        masses = np.c_[bottom + under, bottom + over, top + under, top + over]
-        covariance = slope * (right - left) ** 2 / 4
-        moments = switches * masses - covariance[:, None]
-        corners = np.c_[switches.ravel(), masses.ravel(), moments.ravel()]
-        return corners, np.repeat(np.c_[firsts, lasts], _CORNERS_OF_A_STRIP, axis=0)
+        left, right, *masses, doubt = outlines(self, edges[:-1], edges[1:]).T
+        switch = np.c_[left, right, left, right].ravel()
+        mass = np.column_stack(masses).ravel()
+        moment = switch * mass - np.repeat(doubt, _CORNERS_OF_A_STRIP)
+        segments = np.repeat(np.c_[edges[:-1], edges[1:] - 1], _CORNERS_OF_A_STRIP, axis=0)
+        return np.c_[switch, mass, moment], segments
 
 
 @dataclass

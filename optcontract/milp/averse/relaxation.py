@@ -12,7 +12,8 @@ from optcontract.milp.formulations.linearised import Linearised
 from optcontract.milp.formulations.premium import HIGH, LOW, build_premium
 from optcontract.milp.search.narrowing import Ranges
 from optcontract.milp.settings import Settings
-from optcontract.milp.solvers.warm import Proof, WarmProgram
+from optcontract.milp.solvers.proved import Proof
+from optcontract.milp.solvers.warm import WarmProgram
 from optcontract.numeric import Floats
 
 
@@ -91,9 +92,9 @@ class PremiumRelaxation:
         program.upper[self._premium] = np.minimum(
             self._greatest_premiums(region), self._ladder_bound - cutoff
         )
-        program.load(cutoff, region.basis)
-        proof = program.maximise()
-        region.basis = program.basis
+        program.load(cutoff)
+        proof = program.prover.maximise(cutoff, region.basis)
+        region.basis = program.prover.basis
         return proof
 
     def _greatest_premiums(self, region: Region) -> Floats:

@@ -20,25 +20,13 @@ from optcontract.milp.averse.relaxation import Point, PremiumRelaxation
 from optcontract.milp.averse.shrinking import shrink_by_losses, shrink_by_solving
 from optcontract.milp.averse.splitting import split, split_rank, split_widest, undecided_cheating
 from optcontract.milp.formulations.cells import Cells
-from optcontract.milp.formulations.ladder import Step
+from optcontract.milp.formulations.ladder import Step, greatest_amounts
 from optcontract.milp.formulations.linearised import Linearised
 from optcontract.milp.search.heuristic import evolve
 from optcontract.milp.search.incumbent import finite_groups
 from optcontract.milp.search.narrowing import narrow
 from optcontract.milp.settings import Settings
-from optcontract.numeric import Floats
 from optcontract.stopping import Stopped
-
-
-def greatest_amounts(scaled: Linearised, cells: Cells, rent: float) -> Floats:
-    """Return amounts that no contract exceeds if it leaves the dearest type at most `rent`.
-
-    That type could take any rank, so no rank is worth more than the rent plus its effort. This
-    is what bounds the search when payments have no cap.
-    """
-    room = np.maximum(rent + cells.dearest * scaled.costs - scaled.base, 0)[:, None]
-    reach = np.divide(room, scaled.pay, out=np.full_like(scaled.pay, np.inf), where=scaled.pay > 0)
-    return np.minimum(reach.min(axis=0), scaled.limits)
 
 
 class PremiumSearch:
@@ -61,7 +49,9 @@ class PremiumSearch:
         self._relaxation: PremiumRelaxation
         # The premium is never negative, so whatever bounds the ladder bounds the true value too.
         ranges = narrow(scaled, cells, incumbent.value)
-        incumbent.most_amounts[scaled] = greatest_amounts(scaled, cells, ranges.rent)
+        incumbent.most_amounts[scaled] = greatest_amounts(
+            scaled, ranges.rent + cells.dearest * scaled.costs
+        )
         self._first_guess = evolve(scaled, cells, settings.seed, settings.watch)
         incumbent.offer(scaled, cells, self._first_guess)
         self._set_aside = min(incumbent.value, ranges.bound)
@@ -112,7 +102,7 @@ class PremiumSearch:
             ]
             self._relaxation = PremiumRelaxation(scaled, cells, steps, ranges, self._settings)
             whole = Stretch(cells.types, cells.low, cells.high, cells.below, cells.above)
-            most = greatest_amounts(scaled, cells, ranges.rent)
+            most = greatest_amounts(scaled, ranges.rent + cells.dearest * scaled.costs)
             # The first tangents lie around the first contract's levels.
             guess = np.linspace(0.3, 2, tolerances.TANGENTS)[:, None] * self._first_guess
             root = Region(

@@ -43,7 +43,7 @@ def shrink_by_solving(relaxation: PremiumRelaxation, region: Region, point: Floa
             # An end that some solution has nearly reached cannot move much.
             if abs(ends[end, i] - reached[end, i]) <= tolerances.NEARLY_REACHED * widths[i]:
                 continue
-            proof = program.extreme(column, sign)
+            proof = program.prover.extreme(column, sign)
             ends[end, i] = sign * min(sign * ends[end, i], proof.bound)
             if proof.point is not None:
                 reached[LOW] = np.minimum(reached[LOW], proof.point[columns])

@@ -9,7 +9,7 @@ from optcontract.milp.averse.relaxation import Point
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.linearised import Linearised
 from optcontract.milp.formulations.premium import HIGH, LOW
-from optcontract.milp.search.relaxation import cheating
+from optcontract.milp.search.flaws import uses
 from optcontract.numeric import Floats
 
 #: Neither part of a range is smaller than one in this many.
@@ -21,9 +21,9 @@ _LEAST_BLAME = 0.01
 def undecided_cheating(scaled: Linearised, cells: Cells, region: Region, point: Point) -> Floats:
     """Measure how far each rank is used below the envelope, if the region leaves that open."""
     undecided = region.on_envelope[LOW] < region.on_envelope[HIGH]
-    return undecided * cheating(
-        scaled, cells, point.amounts, point.heights, point.switches, point.masses
-    )
+    worths = (scaled.base + scaled.pay @ point.amounts)[: len(point.heights)]
+    shares, bends = uses(cells, point.switches, point.masses)
+    return undecided * (shares + tolerances.WEIGHT_OF_BENDS * bends) * (point.heights - worths)
 
 
 def split(scaled: Linearised, cells: Cells, region: Region, point: Point) -> list[Region] | None:

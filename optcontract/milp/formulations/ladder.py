@@ -28,6 +28,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
+from optcontract import tolerances
 from optcontract.milp.formulations.blocks import Model, add_contract, add_rows, linear
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled
@@ -74,36 +75,57 @@ def tail_worth(scaled: Scaled, cells: Cells) -> float:
     return cells.tail * float(np.max(scaled.rewards - scaled.base))
 
 
-def build_ladder(
+def greatest_amounts(scaled: Scaled, heights: Floats) -> Floats:
+    """Return amounts that no contract exceeds if its envelope stays below these `heights`.
+
+    No rank is worth more than its height. This is what bounds a search when payments have no cap.
+    """
+    room = np.maximum(heights - scaled.base, 0)[:, None]
+    reach = np.divide(room, scaled.pay, out=np.full_like(scaled.pay, np.inf), where=scaled.pay > 0)
+    return np.minimum(reach.min(axis=0), np.minimum(scaled.limits, 1 / tolerances.IMPOSSIBLE))
+
+
+def build_bare_ladder(
     scaled: Scaled, cells: Cells, steps: list[Step], rent: float, menu: bool = False
 ) -> Model:
-    """State the problem for contracts that leave the dearest type at most `rent`.
+    """State the linear part, for contracts that leave the dearest type at most `rent`.
+
+    It lacks the two things that are not linear: that each step lies on the graph of the CDF, and
+    that types stop only at ranks on the envelope. `build_ladder` adds those with binaries, and
+    the search adds them case by case.
 
     Ranks beyond the last step are never taken. In a `menu` each rank has a contract of its own.
     """
     model = pyo.ConcreteModel("ladder")
-    ranks = range(len(steps) + 1)
     if menu:
-        model.contract = pyo.Block(ranks)
-        contracts = [add_contract(model.contract[rank], scaled) for rank in ranks]
-        own_worths = [contracts[rank][rank] for rank in ranks]
-    else:
-        contracts = [add_contract(model, scaled)]
-        own_worths = contracts[0]
-    # What a `switch` of 1 adds to the height on each step.
-    efforts = (np.diff(scaled.costs[: len(ranks)]) * [step.unit for step in steps]).tolist()
+        model.contract = pyo.Block(range(len(steps) + 1))
+    blocks = list(model.contract.values()) if menu else [model]
+    contracts = [add_contract(block, scaled) for block in blocks]
+    _add_points(model, cells, steps)
+    _add_envelope(model, _efforts(scaled, steps), least_rent(scaled, cells), rent)
+    _add_incentives(model, scaled, cells, contracts)
+    _add_order(model, cells, steps)
+    _add_value(model, scaled, cells, _efforts(scaled, steps))
+    return model
 
+
+def build_ladder(
+    scaled: Scaled, cells: Cells, steps: list[Step], rent: float, menu: bool = False
+) -> Model:
+    """State the whole MILP. The arguments are those of `build_bare_ladder`."""
+    model = build_bare_ladder(scaled, cells, steps, rent, menu)
     corners = _corners(cells, steps)
-    _add_step_variables(model, cells, steps, corners)
     _add_blends(model, cells, steps, corners)
     _add_gates(model, steps, corners)
-    _add_envelope(model, efforts, least_rent(scaled, cells), rent)
-    _add_incentives(model, scaled, cells, contracts)
-    _add_touching(model, scaled, efforts, own_worths)
-    _add_order(model, cells, steps)
     _add_nesting(model)
-    _add_value(model, scaled, cells, efforts)
+    _add_touching(model, scaled, _efforts(scaled, steps), menu)
+    _add_bends(model, cells, steps)
     return model
+
+
+def _efforts(scaled: Scaled, steps: list[Step]) -> list[float]:
+    """Return what a `switch` of 1 adds to the height on each step."""
+    return (np.diff(scaled.costs[: len(steps) + 1]) * [step.unit for step in steps]).tolist()
 
 
 #: For each step, the corners (switch, mass, moment) of the segment that starts at each edge.
@@ -125,18 +147,9 @@ def _corners(cells: Cells, steps: list[Step]) -> _Corners:
     return corners
 
 
-def _add_step_variables(model: Model, cells: Cells, steps: list[Step], corners: _Corners) -> None:
-    """Add each step's point, within the box around its cells, and the variables that place it."""
+def _add_points(model: Model, cells: Cells, steps: list[Step]) -> None:
+    """Add each step's point, within the box around its cells."""
     indices = range(len(steps))
-    blends = [
-        (a, start, corner)
-        for a in indices
-        for start, rows in corners[a].items()
-        for corner in range(len(rows))
-    ]
-    gates = [(a, gate) for a in indices for gate in steps[a].inner_gates]
-    model.blend = pyo.Var(blends, bounds=(0, 1), doc="Weight of a corner of a step's segment")
-    model.at_least = pyo.Var(gates, domain=pyo.Binary, doc="The step is in cell k or a later one")
     model.switch = pyo.Var(indices, doc="The indifferent type, over the step's ceiling")
     model.mass = pyo.Var(indices, doc="Weight of the types that climb the step")
     model.moment = pyo.Var(indices, doc="switch · mass")
@@ -167,6 +180,13 @@ def _add_blends(model: Model, cells: Cells, steps: list[Step], corners: _Corners
 
     The true point lies in some segment, whose corners blend to it (see `Cells.corners`).
     """
+    blends = [
+        (a, start, corner)
+        for a, segments in enumerate(corners)
+        for start, table in segments.items()
+        for corner in range(len(table))
+    ]
+    model.blend = pyo.Var(blends, bounds=(0, 1), doc="Weight of a corner of a step's segment")
     rows = {}
     for a, step in enumerate(steps):
         weights = [w for start in corners[a] for w in _weights(model, corners, a, start)]
@@ -191,6 +211,8 @@ def _add_gates(model: Model, steps: list[Step], corners: _Corners) -> None:
     Here `at_least` is 1 at the step's first edge and 0 at its last, so the weights sum to 1.
     The true point uses one segment, and no segment spans a gate.
     """
+    gates = [(a, gate) for a, step in enumerate(steps) for gate in step.inner_gates]
+    model.at_least = pyo.Var(gates, domain=pyo.Binary, doc="The step is in cell k or a later one")
     rows = {}
     for a, step in enumerate(steps):
         starts = iter(step.edges)
@@ -218,7 +240,6 @@ def _add_envelope(model: Model, efforts: list[float], least: float, most: float)
     """
     ranks = range(len(efforts) + 1)
     model.height = pyo.Var(ranks, bounds=(0, None), doc="The envelope at each rank's cost")
-    model.on_envelope = pyo.Var(ranks, domain=pyo.Binary, doc="Some type likes this rank best")
     model.max_rent = pyo.Param(
         initialize=most, mutable=True, doc="Most utility of the dearest type"
     )
@@ -250,7 +271,7 @@ def _add_incentives(model: Model, scaled: Scaled, cells: Cells, contracts: list[
     add_rows(model, "incentive", "No action is paid above the envelope", rows)
 
 
-def _add_touching(model: Model, scaled: Scaled, efforts: list[float], worths: list[Any]) -> None:
+def _add_touching(model: Model, scaled: Scaled, efforts: list[float], menu: bool) -> None:
     """Make a rank that is on the envelope worth its height.
 
     ::
@@ -260,51 +281,76 @@ def _add_touching(model: Model, scaled: Scaled, efforts: list[float], worths: li
     M_a is the greatest height less the least worth, so the row is idle for a rank that is off the
     envelope. These are the only big Ms, and they stay small even when payments are huge.
     """
+    ranks = list(model.height)
+    model.on_envelope = pyo.Var(ranks, domain=pyo.Binary, doc="Some type likes this rank best")
     rows = {}
     rise = 0.0
     for a, height in model.height.items():
         if a > 0:
             rise += efforts[a - 1] * model.switch[a - 1].ub
         big_m = model.max_rent + float(rise - scaled.base[a])
-        rows[a] = height - worths[a] <= big_m * (1 - model.on_envelope[a])
+        contract = model.contract[a] if menu else model
+        worth = linear(scaled.pay[a], contract.amount.values(), scaled.base[a])
+        rows[a] = height - worth <= big_m * (1 - model.on_envelope[a])
     add_rows(model, "touch", "An action on the envelope is paid its height", rows)
 
 
-def _add_order(model: Model, cells: Cells, steps: list[Step]) -> None:
-    """Let the steps' points fall from rank to rank, and only at ranks on the envelope.
+def _falls(model: Model, cells: Cells, steps: list[Step], name: str) -> list[tuple[Any, float]]:
+    """Return, for each rank, by how much a coordinate falls there, and the most that it can.
 
-    ::
-
-        0 <= w[a-1] - w[a] <= (its range) on_envelope[a]        for w in switch, mass, moment
-
-    Dearer types never work harder, so all three fall. If one falls at rank a, the envelope bends
-    there or some type stops there, and either way the rank touches the envelope. Before rank 0
-    stands the dearest type with all the mass, and after the top the cheapest type with none.
+    Before rank 0 stands the dearest type with all the mass, and after the top the cheapest type
+    with none.
     """
     type_units = [cells.dearest or 1.0, *(step.unit for step in steps), cells.cheapest or 1.0]
     dearest = cells.dearest / type_units[0]
-    cheapest = cells.cheapest / type_units[-1]
-    before_first = {"switch": dearest, "mass": cells.mass, "moment": dearest * cells.mass}
-    after_last = {"switch": cheapest, "mass": 0.0, "moment": 0.0}
-    falls = {}
+    before_first = {"switch": dearest, "mass": cells.mass, "moment": dearest * cells.mass}[name]
+    after_last = cells.cheapest / type_units[-1] if name == "switch" else 0.0
+    variables = list(model.component(name).values())
+    highest = [before_first, *(variable.ub for variable in variables)]
+    lowest = [*(variable.lb for variable in variables), after_last]
+    falls = []
+    for rank, (entering, leaving) in enumerate(pairwise([before_first, *variables, after_last])):
+        # Each step counts types in its own unit, and the row is in the entering step's.
+        ratio = 1.0 if name == "mass" else type_units[rank + 1] / type_units[rank]
+        falls.append((entering - ratio * leaving, highest[rank] - ratio * lowest[rank]))
+    return falls
+
+
+def _add_order(model: Model, cells: Cells, steps: list[Step]) -> None:
+    """Let the steps' points fall from rank to rank, since dearer types never work harder.
+
+    ::
+
+        w[a-1] - w[a] >= 0        for w in switch, mass
+    """
+    rows = {
+        (rank, name): fall >= 0
+        for name in ("switch", "mass")
+        for rank, (fall, _) in enumerate(_falls(model, cells, steps, name) if steps else [])
+    }
+    add_rows(model, "falling", "Dearer types work no harder", rows)
+
+
+def _add_bends(model: Model, cells: Cells, steps: list[Step]) -> None:
+    """Let the points fall only at ranks on the envelope.
+
+    ::
+
+        w[a-1] - w[a] <= (its range) on_envelope[a]        for w in switch, mass, moment
+        moment[a-1] - moment[a] >= 0
+
+    If one falls at rank a, the envelope bends there or some type stops there, and either way the
+    rank touches the envelope. The last row follows from the others, but tightens the relaxation.
+    """
     bends = {}
     for name in _COORDINATES:
-        variables = list(model.component(name).values())
-        chain = [before_first[name], *variables, after_last[name]]
-        highest = [before_first[name], *(variable.ub for variable in variables)]
-        lowest = [*(variable.lb for variable in variables), after_last[name]]
-        for rank, (entering, leaving) in enumerate(pairwise(chain)):
-            # Each step counts types in its own unit, and the row is in the entering step's.
-            ratio = 1.0 if name == "mass" else type_units[rank + 1] / type_units[rank]
-            fall = entering - ratio * leaving
-            greatest_fall = highest[rank] - ratio * lowest[rank]
-            # At the two ends, the variables' bounds already keep the fall at 0 or more.
-            if 0 < rank < len(steps):
-                falls[rank, name] = fall >= 0
-            if greatest_fall > 0:
-                bends[rank, name] = fall <= greatest_fall * model.on_envelope[rank]
-    add_rows(model, "falling", "Dearer types work no harder", falls)
+        for rank, (fall, greatest) in enumerate(_falls(model, cells, steps, name)):
+            if greatest > 0:
+                bends[rank, name] = fall <= greatest * model.on_envelope[rank]
+    inner = _falls(model, cells, steps, "moment")[1:-1]
+    moments = {rank: fall >= 0 for rank, (fall, _) in enumerate(inner, 1)}
     add_rows(model, "bend", "Types stop only at actions on the envelope", bends)
+    add_rows(model, "falling_moment", "Dearer types add no more to the pay", moments)
 
 
 def _add_nesting(model: Model) -> None:

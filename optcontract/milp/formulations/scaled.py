@@ -1,7 +1,7 @@
 """A problem in the units that solvers handle well."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -117,6 +117,17 @@ class Scaled:
             amount_sizes=amount_sizes,
             limits=np.where(happens | every_outcome, headroom / amount_sizes, 0.0),
             stacks=_stacks(family, amount_sizes),
+        )
+
+    def only(self, ranks: list[int]) -> "Scaled":
+        """Return the problem with only these ranks, of which the first is rank 0."""
+        return replace(
+            self,
+            options=tuple(self.options[rank] for rank in ranks),
+            costs=self.costs[ranks],
+            rewards=self.rewards[ranks],
+            base=self.base[ranks],
+            pay=self.pay[ranks],
         )
 
     @property

@@ -11,10 +11,9 @@ from itertools import count
 
 import numpy as np
 
-from optcontract import numeric, tolerances
+from optcontract import tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem, agent_of
-from optcontract.core.responses import lines_of, shares
 from optcontract.core.terms import Family, Terms
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.one_bonus.slider import Slider
@@ -136,7 +135,7 @@ def _polish(incumbent: Incumbent, slider: Slider, size: float, room: float) -> N
     types = problem.types
     if isinstance(types, Discrete) and problem.utility is None:
         groups = []
-        for span, mass in shares(lines_of(problem, numeric.decimals(incumbent.payments)), types):
+        for span, mass in incumbent.played(incumbent.payments):
             low, high = map(types.exact_value, span.indices(types))
             groups.append(Group(span.option, low, high, mass))
         incumbent.settle(Scaled.of(problem, slider.family, incumbent.units), groups)

@@ -1,24 +1,24 @@
-"""Solving the ladder model with adaptive segments.
+"""Branch and bound on the ladder's linear relaxation.
 
-Each round states a relaxation with few segments, solves it, and cuts the segments that its
-solution used. HiGHS has no branching priorities, and left alone it spends its time on the wrong
-binaries. So the model is first split into cases by which ranks are on the envelope, using its
-linear relaxation. Few cases can beat the incumbent, and each is a small MILP.
+A relaxed solution can cheat in two ways. Types may stop at a rank that is below the envelope, and
+then the contracts are split by whether that rank is on it. Or a step may leave the graph of the
+CDF, and then its range is split, or its segments are made finer. A MILP solver would branch on
+the same things, but has no way to know which matter, nor to shrink the model as it goes.
 
-Why `LadderSearch.bound` is valid: at every moment, each contract of the family is either
+Why `LadderSearch.bound` is valid: at every moment, each contract is either
 
-1. *in a live case*: it has the case's ranks on the envelope, and its switches lie in the mesh's
-   ranges. Every round's model holds it at no less than its value (see `ladder.py`), so the bound
-   that any round proved for the case still holds; or
+1. *in a live case*, whose frame holds it at no less than its value (see `ladder.py` and
+   `frames.py`), so that the case's bound, which is proved by duality, holds for it; or
 2. *set aside*: it is known to be worth at most `_set_aside`.
 
-All contracts start in one case. They leave the live cases only through `_put_aside`, and each call
-of it says what proves the value. The bound is the largest of `_set_aside` and the cases' bounds.
+All contracts start in one case. A split gives parts that together hold all of a case. Otherwise
+contracts leave only through `_put_aside`, and each call of it says what proves the value.
 """
 
 import heapq
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from typing import Protocol
 
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
@@ -26,280 +26,259 @@ from pyomo.common.errors import InfeasibleConstraintException
 from optcontract import tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.milp.formulations.cells import Cells
+from optcontract.milp.formulations.ladder import Step, greatest_amounts
 from optcontract.milp.formulations.scaled import Scaled
-from optcontract.milp.search.heuristic import climb, evolve
-from optcontract.milp.search.incumbent import Incumbent, finite_groups
-from optcontract.milp.search.mesh import Mesh
+from optcontract.milp.search import flaws
+from optcontract.milp.search.cases import Case
+from optcontract.milp.search.frames import Frame, Proposal, Stem, Variant
+from optcontract.milp.search.incumbent import finite_groups
+from optcontract.milp.search.inducible import inducible_ranks
 from optcontract.milp.search.narrowing import narrow
-from optcontract.milp.search.relaxation import Relaxation
+from optcontract.milp.search.segments import Segments
 from optcontract.milp.settings import Settings
-from optcontract.milp.solvers import Answer
+from optcontract.milp.solvers.proved import Prover
 from optcontract.numeric import Floats
+from optcontract.rational.incentives import Group
+from optcontract.stopping import Stopped
+
+_PLAIN = Variant()
 
 
-@dataclass
-class _Case:
-    """The contracts with `on_envelope` from `lower` to `upper`. None earns more than `bound`."""
+class Judge(Protocol):
+    """Turns the search's proposals into real contracts, and keeps the best."""
 
-    bound: float
-    lower: Floats
-    upper: Floats
+    @property
+    def value(self) -> float:
+        """What the best so far really earns, in the model's units, or -inf if there is none."""
 
-    def __lt__(self, other: "_Case") -> bool:
-        # A heap gives its least item first, and that is to be the most promising case.
-        return self.bound > other.bound
+    def propose(self, proposal: Proposal, touching: bool, worthwhile: float) -> None:
+        """Try a solution. It is `touching` if its types stop only at ranks on the envelope.
+
+        One that is not, and seems to gain less than `worthwhile`, need not be priced.
+        """
+
+    def settle(self, scaled: Scaled, groups: list[Group]) -> float:
+        """Try an assignment of finitely many types, and return the most that it can earn."""
 
 
 class LadderSearch:
-    """Improves an incumbent within one family of contracts, and bounds what that family earns.
-
-    With `split` off, the solver gets each round's MILP whole.
-    """
+    """Improves a judge's best within one family of contracts, and bounds what that family earns."""
 
     def __init__(
         self,
         scaled: Scaled,
         cells: Cells,
-        incumbent: Incumbent,
+        judge: Judge,
         settings: Settings,
         gap: float,
-        split: bool,
+        variant: Variant = _PLAIN,
     ) -> None:
         self._scaled = scaled
-        self._incumbent = incumbent
+        self._cells = cells
+        self._judge = judge
         self._settings = settings
         self._gap = gap
-        self._split = split
-        self._elsewhere = -math.inf
-
-        amounts = evolve(scaled, cells, settings.seed, settings.watch)
-        incumbent.offer(scaled, cells, amounts)
-        ranges = narrow(scaled, cells, self._cutoff)
-        self._mesh = Mesh(cells, ranges, _switches_by_step(scaled, cells, amounts))
-        # Narrowing dropped only contracts below the cutoff, and none is above its bound.
-        self._set_aside = min(self._cutoff, ranges.bound)
-        ranks = len(self._mesh.starts) + 1
-        self._open = [_Case(ranges.bound, np.zeros(ranks), np.ones(ranks))]
-        #: Live cases that this round's segments are too coarse to close.
-        self._waiting: list[_Case] = []
-        self._excluded: list[list[int]] = []
+        self._variant = variant
+        self._prover = Prover(settings.solver, settings.watch)
+        self._open: list[Case] = []
+        self._set_aside = -math.inf
+        #: The bound on the contracts that are in no open case and not yet set aside.
+        self._in_hand = narrow(scaled, cells, judge.value).bound
 
     @property
     def bound(self) -> float:
         """No contract of the family earns more."""
         # The first of the open cases has the highest bound among them.
-        live = self._open[:1] + self._waiting
-        return max([self._set_aside, *(case.bound for case in live)])
-
-    @property
-    def _cutoff(self) -> float:
-        """Contracts worth less than this are of no interest."""
-        value = self._incumbent.value
-        return value - tolerances.CUTOFF_MARGIN * max(1, abs(value))
+        return max([self._set_aside, self._in_hand, *(case.bound for case in self._open[:1])])
 
     @property
     def _enough(self) -> float:
         """A bound this low closes the gap."""
-        return self._incumbent.value + self._gap
+        return self._judge.value + self._gap
 
-    def _put_aside(self, value: float) -> None:
+    @property
+    def _cutoff(self) -> float:
+        """Contracts worth less than this may be dropped unseen.
+
+        Within a tiny gap that would save nothing, and would keep the bound off the exact optimum.
+        """
+        return self._enough if self._gap > tolerances.TINY_GAP else self._judge.value
+
+    def _put_aside(self, value: float) -> list[Case]:
         """Record that the contracts which are being dropped are worth at most `value`."""
         self._set_aside = max(self._set_aside, value)
+        return []
 
-    def run(self, elsewhere: float) -> None:
+    def run(self, elsewhere: float = -math.inf) -> None:
         """Search until the gap is closed. Reports count `elsewhere`, the other families' bound."""
-        self._elsewhere = elsewhere
-        for _ in range(tolerances.MAX_ROUNDS):
-            if self.bound <= self._enough or self._settings.watch.stopped:
-                return
-            relaxation = self._next_relaxation()
-            if relaxation is None:
-                # No contract is left within the ranges, so the cases are empty.
-                self._open = []
-            else:
-                self._round(relaxation)
+        if self.bound <= self._enough:
+            return
+        with suppress(Stopped):
+            self._report(elsewhere)
+            self._open = self._first_cases()
+            self._in_hand = -math.inf
+            while self._open:
+                self._report(elsewhere)
+                case = heapq.heappop(self._open)
+                self._in_hand = case.bound
+                for part in self._examine(case):
+                    heapq.heappush(self._open, part)
+                self._in_hand = -math.inf
 
-    def _next_relaxation(self) -> Relaxation | None:
-        cells = self._mesh.cells
-        ranges = narrow(self._scaled, cells, self._cutoff)
-        # Whatever lies outside the new ranges, or above their rent, is below the cutoff.
-        self._put_aside(self._cutoff)
-        steps = self._mesh.steps(ranges)
-        if steps is None:
-            return None
-        try:
-            return Relaxation(
-                self._scaled, cells, steps, ranges.rent, self._excluded, self._settings
-            )
-        except InfeasibleConstraintException:
-            return None
-
-    def _round(self, relaxation: Relaxation) -> None:
-        """Examine the open cases, and shrink the ranges to the segments that some case needs."""
-        mesh = self._mesh
-        # The ranges that are needed start empty, and grow with each case that has to wait.
-        needed_starts = mesh.stops.copy()
-        needed_stops = mesh.starts.copy()
-        patience = tolerances.WAITING_CASES
-        if relaxation.has_gates:
-            patience = tolerances.WAITING_CASES_WITH_GATES
-        while self._open and len(self._waiting) <= patience and not self._settings.watch.stopped:
-            self._report(self.bound)
-            case = heapq.heappop(self._open)
-            live_segments = self._examine(relaxation, case)
-            if live_segments is None:
-                continue
-            self._waiting.append(case)
-            for a, step in enumerate(relaxation.steps):
-                kept = np.flatnonzero(live_segments[a])
-                needed_starts[a] = min(needed_starts[a], step.edges[kept[0]])
-                needed_stops[a] = max(needed_stops[a], step.edges[kept[-1] + 1])
-
-        unexamined = [case for case in self._open if not self._closes(case, case.bound)]
-        self._open = sorted(unexamined + self._waiting)
-        self._waiting = []
-        if unexamined:
-            # Nothing is known about which segments these cases need, so all are kept.
-            mesh.advance(mesh.starts, mesh.stops)
-        else:
-            mesh.advance(needed_starts, needed_stops)
-
-    def _examine(self, relaxation: Relaxation, case: _Case) -> list[Floats] | None:
-        """Close a case or split it. If it has to wait instead, return the segments it needs."""
-        if self._closes(case, case.bound):
-            return None
-        answer = Answer(math.inf)
-        if self._split:
-            answer = relaxation.program.relax(
-                relaxation.on_envelope, case.lower, case.upper, self._cutoff
-            )
-        if self._closes(case, answer.bound):
-            return None
-
-        live_corners = np.ones(len(relaxation.blend), dtype=bool)
-        if answer.point is not None and answer.losses is not None:
-            if self._branches(relaxation, case, answer.point):
-                return None
-            self._propose(relaxation, answer.point)
-            # By LP duality a point loses, for each corner, its weight times its reduced cost. A
-            # contract has all its weight in one segment. So if every corner there costs more than
-            # the room above the cutoff, the contract is below the cutoff.
-            room = max(answer.bound - self._cutoff, tolerances.SOLVER)
-            live_corners = answer.losses[relaxation.blend] <= room
-            self._put_aside(self._cutoff)
-            if self._closes(case, answer.bound):
-                return None
-        live_segments = relaxation.by_segment(live_corners)
-
-        # Without gates, a linear solution that does not cheat already solves the MILP.
-        if answer.point is None or relaxation.has_gates:
-            answer = self._solve_milp(relaxation, case, live_segments)
-            if self._closes(case, answer.bound):
-                return None
-        if self._settings.watch.stopped or self._tighten(relaxation, answer):
-            return live_segments
-        # No later round could do better, so the case is given up with the bound that it has.
-        self._put_aside(case.bound)
-        return None
-
-    def _closes(self, case: _Case, bound: float) -> bool:
-        """Take in a new bound on a case. Put the case aside if it is now within the gap."""
-        case.bound = min(case.bound, bound)
-        if case.bound > self._enough:
-            return False
-        self._put_aside(case.bound)
-        return True
-
-    def _branches(self, relaxation: Relaxation, case: _Case, point: Floats) -> bool:
-        """Split a case on the rank that most pretends to be on the envelope, if any does."""
-        undecided = case.lower < case.upper
-        cheating = relaxation.cheating(point) * undecided
-        if cheating.max() <= tolerances.SETTLED:
-            return False
-        self._incumbent.offer(self._scaled, relaxation.cells, point[relaxation.amount])
-        rank = int(np.argmax(cheating))
-        # The rank is on the envelope or it is not, so the two children hold all of the case.
-        for side in (1, 0):
-            child = _Case(case.bound, case.lower.copy(), case.upper.copy())
-            child.lower[rank] = child.upper[rank] = side
-            heapq.heappush(self._open, child)
-        return True
-
-    def _solve_milp(self, relaxation: Relaxation, case: _Case, live: list[Floats]) -> Answer:
-        """Solve a case with all its binaries. The answer's bound is never below the cutoff."""
-        program = relaxation.program
-        lower = program.lower.copy()
-        upper = program.upper.copy()
-        lower[relaxation.on_envelope] = case.lower
-        upper[relaxation.on_envelope] = case.upper
-        upper[relaxation.blend] = np.concatenate([[], *live])[relaxation.segment_of_corner] > 0
-        other_cases = self.bound
-        answer = program.maximise(
-            gap=tolerances.MILP_SHARE_OF_GAP * self._gap,
-            bounds=(lower, upper),
-            cutoff=self._cutoff,
-            enough=self._enough - self._gap / 2,
-            progress=lambda _, bound: self._report(max(other_cases, min(bound, case.bound))),
-        )
-        if answer.point is not None:
-            self._propose(relaxation, answer.point)
-        return answer
-
-    def _propose(self, relaxation: Relaxation, point: Floats) -> None:
-        """Offer a solution to the incumbent: with the assignment it claims, and as it really is."""
-        amounts = point[relaxation.amount]
-        ranks = np.arange(len(relaxation.height))
-        switches = relaxation.switches(point)
-        self._incumbent.offer_ladder(self._scaled, amounts, ranks, switches, point[relaxation.mass])
-        self._incumbent.offer(self._scaled, relaxation.cells, amounts)
-
-    def _tighten(self, relaxation: Relaxation, answer: Answer) -> bool:
-        """Make the next round's model refuse this solution. Return False if nothing can."""
-        if answer.point is None:
-            return False
-        steps = relaxation.steps
-        weights = relaxation.by_segment(answer.point[relaxation.blend])
-        switches = relaxation.switches(answer.point)
-        # Steps across unused ranks share one point, so refining the first usually serves them all.
-        for chosen in (
-            relaxation.distinct_steps(answer.point, tolerances.SOLVER),
-            range(len(steps)),
-        ):
-            refined = [
-                self._mesh.refine(a, steps[a], weights[a], switches[a], self._gap) for a in chosen
-            ]
-            if any(refined):
-                return True
-        types = relaxation.cells.types
-        if not isinstance(types, Discrete):
-            return False
-        # The segments are exact, so only the solver's tolerance made this assignment look better.
-        assignment = [step.edges[int(np.argmax(weights[a]))] for a, step in enumerate(steps)]
-        if assignment not in self._excluded:
-            self._exclude(types, assignment, answer.bound)
-        return True
-
-    def _exclude(self, types: Discrete, assignment: list[int], bound: float) -> None:
-        """Price an assignment exactly, and cut it off from all later rounds."""
-        # If more types climb a step than the one before it, no contract has this assignment.
-        if assignment == sorted(assignment, reverse=True):
-            options = self._scaled.options[: len(assignment) + 1]
-            groups = finite_groups(types, options, assignment)
-            exact = self._incumbent.settle(self._scaled, groups)
-            # If time ran out during pricing, the solver's bound has to stand in.
-            self._put_aside(exact if exact < math.inf else bound)
-        for a, cell in enumerate(assignment):
-            self._mesh.gate(a, [cell, cell + 1])
-        self._excluded.append(assignment)
-
-    def _report(self, bound: float) -> None:
-        value = self._incumbent.value
+    def _report(self, elsewhere: float) -> None:
+        value = self._judge.value
         to_money = self._scaled.units.to_money
-        self._settings.watch.report(to_money(value), to_money(max(bound, self._elsewhere, value)))
+        known = to_money(value) if math.isfinite(value) else None
+        self._settings.watch.report(known, to_money(max(self.bound, elsewhere, value)))
+        self._settings.watch.poll()
+
+    def _first_cases(self) -> list[Case]:
+        """State the model, and return the case that holds every contract above the cutoff."""
+        cells = self._cells
+        scaled = self._scaled
+        # Whatever narrowing leaves outside its ranges, or above its rent, is below this.
+        cutoff = self._judge.value
+        self._put_aside(min(cutoff, self._in_hand))
+        ranges = narrow(scaled, cells, cutoff)
+        rent = min(ranges.rent, self._variant.rent)
+        most = greatest_amounts(scaled, rent + cells.dearest * scaled.costs)
+        ranks = inducible_ranks(scaled, cells, most, self._settings)
+        if len(ranks) < len(scaled.costs):
+            scaled = scaled.only(ranks)
+            ranges = narrow(scaled, cells, cutoff)
+
+        count = ranges.steps_climbed
+        starts = ranges.starts[:count]
+        stops = ranges.stops[:count]
+        if np.any(starts >= stops):
+            return []
+        steps = [
+            Step([int(starts[a]), int(stops[a])], set(), float(ranges.ceilings[a]))
+            for a in range(count)
+        ]
+        try:
+            stem = Stem(scaled, cells, steps, min(ranges.rent, rent), self._variant)
+        except InfeasibleConstraintException:
+            return []
+        frame = Frame(stem, Segments(cells), np.arange(count + 1), starts, stops)
+        case = Case.whole(min(self._in_hand, ranges.bound), frame)
+        # With no step to climb, every type stops at rank 0.
+        case.on[0] = count == 0
+        return [case]
+
+    def _examine(self, case: Case) -> list[Case]:
+        """Bound a case, and return the parts of it that stay open."""
+        if case.bound <= self._enough:
+            return self._put_aside(case.bound)
+        ranges = case.propagate()
+        if ranges is None:
+            return []
+        frame = case.frame
+        if case.has_outgrown_frame:
+            return [case.reframed(frame.segments, *ranges)]
+
+        if not self._prover.holds(frame.program):
+            self._prover.load(frame.program)
+        self._prover.change(*frame.limits(case.on, case.off, case.alive))
+        proof = self._prover.maximise(self._cutoff, case.basis)
+        case.bound = min(case.bound, proof.bound)
+        if case.bound <= self._enough:
+            return self._put_aside(case.bound)
+        if proof.point is None or proof.losses is None:
+            return self._split_on_graph(case, np.zeros(len(frame.sizes)), case.alive)
+        case.basis = self._prover.basis
+
+        proposal, moments = frame.read(proof.point)
+        below = flaws.below_envelope(proposal) * ~(case.on | case.off)
+        touching = bool(below.max() <= tolerances.SETTLED)
+        excess = case.bound - self._judge.value
+        self._judge.propose(proposal, touching, tolerances.WORTHWHILE * min(excess, 1))
+        if case.bound <= self._enough:
+            return self._put_aside(case.bound)
+
+        # By duality, a contract that loses more than this against the bound is below the cutoff.
+        case.drop_costly(proof.losses, proof.bound - self._cutoff)
+        self._put_aside(self._cutoff)
+
+        off_graph = flaws.off_graph(proposal, moments)
+        if not touching and below.max() > tolerances.RANKS_FIRST * off_graph.max(initial=0):
+            return case.split_rank(int(np.argmax(below)))
+        used = proof.point[frame.first_blend :] > tolerances.SETTLED
+        return self._split_on_graph(case, off_graph, used, proposal.masses)
+
+    def _split_on_graph(
+        self, case: Case, errors: Floats, used: np.ndarray, masses: Floats | None = None
+    ) -> list[Case]:
+        """Split or refine the step with the largest error, among those that still can be."""
+        ranges = case.propagate()
+        if ranges is None:
+            return []
+        starts, stops = ranges
+        frame = case.frame
+        cells = frame.segments.cells
+        finite = isinstance(cells.types, Discrete)
+        if finite:
+            divisible = stops - starts > 1
+        else:
+            heavy = (
+                cells.above[stops - 1] - cells.below[starts] > self._gap * tolerances.FINEST_CELL
+            )
+            wide = cells.high[stops - 1] > cells.low[starts] * (1 + tolerances.NOISE)
+            divisible = heavy & (wide | (stops - starts > 1))
+        if not divisible.any():
+            return self._settle(case, starts) if finite else self._put_aside(case.bound)
+
+        used_starts, used_stops = case.extent(used)
+        blended = used_stops - used_starts > frame.sizes
+        step = int(np.argmax(np.where(divisible, errors + tolerances.NOISE * blended, -1)))
+        size = int(frame.sizes[step])
+        corners = frame.corners
+        edges = np.unique(corners.start[(corners.step == step) & case.alive])[1:]
+
+        # A blend of neighbours errs only by their coarseness, which a narrow range lets us cure.
+        local = used_stops[step] - used_starts[step] <= 2 * size
+        if len(edges) == 0 or (
+            local and len(edges) < tolerances.SEGMENTS / 2 and (size > 1 or not finite)
+        ):
+            if finite or size > tolerances.CELL_PARTS:
+                return [case.reframed(frame.segments, starts, stops)]
+            if finer := _with_finer_cells(case, starts, stops, step):
+                return [finer]
+        if len(edges) == 0:
+            return self._put_aside(case.bound)
+
+        # Part the segments that the solution blends, near its own place. Or else fence it in.
+        parting = edges[(edges > used_starts[step]) & (edges < used_stops[step])]
+        if len(parting) and masses is not None:
+            edge = parting[np.argmin(np.abs(cells.below[parting] - masses[step]))]
+        elif len(parting):
+            edge = parting[len(parting) // 2]
+        else:
+            more_before = used_starts[step] - starts[step] > stops[step] - used_stops[step]
+            fence = used_starts[step] if more_before else used_stops[step]
+            edge = edges[np.argmin(np.abs(edges - fence))]
+        return case.split_step(step, int(edge))
+
+    def _settle(self, case: Case, counts: np.ndarray) -> list[Case]:
+        """Price a case that has one assignment left. Only a solver's tolerance kept it open."""
+        types = self._cells.types
+        assert isinstance(types, Discrete)
+        scaled = case.frame.stem.scaled
+        options = [scaled.options[rank] for rank in case.frame.ranks]
+        ceiling = self._judge.settle(scaled, finite_groups(types, options, counts.tolist()))
+        return self._put_aside(min(ceiling, case.bound))
 
 
-def _switches_by_step(scaled: Scaled, cells: Cells, amounts: Floats) -> Floats:
-    """Return the slope of a contract's envelope on every step."""
-    _, (ranks,), (switches,) = climb(scaled, cells, amounts[None])
-    ranks_passed = np.searchsorted(ranks, np.arange(1, len(scaled.costs)))
-    return np.r_[cells.dearest, switches, cells.cheapest][ranks_passed]
+def _with_finer_cells(case: Case, starts: np.ndarray, stops: np.ndarray, step: int) -> Case | None:
+    """Return the case with the CDF sampled more finely in one step's range, if that can help."""
+    cells = case.frame.segments.cells
+    inside = np.arange(starts[step], stops[step])
+    masses = cells.above[inside] - cells.below[inside]
+    wide = cells.high[inside] > cells.low[inside] * (1 + tolerances.NOISE)
+    chosen = inside[wide & (masses > 0)]
+    if len(chosen):
+        finer, moved = cells.subdivided(chosen)
+        return case.reframed(Segments(finer), moved[starts], moved[stops])
+    if case.frame.sizes[step] > 1:
+        return case.reframed(case.frame.segments, starts, stops)
+    return None

@@ -11,18 +11,16 @@ import numpy as np
 from optcontract import numeric, tolerances
 from optcontract.core.distributions import Discrete, Distribution
 from optcontract.core.problem import Problem
-from optcontract.core.responses import earnings, lines_of
+from optcontract.core.responses import Span, earnings, lines_of, shares
 from optcontract.core.terms import Terms
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled, Units
+from optcontract.milp.search.frames import Proposal
 from optcontract.milp.search.heuristic import climb
 from optcontract.numeric import Floats
 from optcontract.rational.flattest import incentives_for
 from optcontract.rational.incentives import Group, Incentives
 from optcontract.stopping import Stopped, Watch
-
-#: Payments that come straight from a solver are rounded to the fewest of these digits that do.
-_TIDY_DIGITS = range(3, 12)
 
 
 class Incumbent:
@@ -41,7 +39,8 @@ class Incumbent:
         self.earnings = -math.inf
         self._incentives: Incentives | None = None
         self._priced: dict[tuple[Group, ...], float] = {}
-        self._untidy: tuple[Scaled, Floats] | None = None
+        #: The amounts behind the payments, if those came straight from a solver.
+        self.untidy: tuple[Scaled, Floats] | None = None
         self._deadline = math.inf
         self.consider(terms.families[0].rounded(terms.least))
 
@@ -54,14 +53,22 @@ class Incumbent:
         self.payments = payments
         self.value = value
         self.earnings = float(money)
-        self._untidy = None
+        self.untidy = None
         return True
 
-    def offer(self, scaled: Scaled, cells: Cells, amounts: Floats) -> None:
-        """Try amounts that come with no assignment."""
+    def propose(self, proposal: Proposal, touching: bool, worthwhile: float) -> None:
+        """Try a solution of the search: with the assignment that it claims, and as it really is."""
+        scaled = proposal.scaled
+        (amounts,) = proposal.amounts
+        if touching:
+            self.offer_ladder(scaled, amounts, proposal.ranks, proposal.switches, proposal.masses)
+        self.offer(scaled, proposal.cells, amounts, 0.0 if touching else worthwhile)
+
+    def offer(self, scaled: Scaled, cells: Cells, amounts: Floats, worthwhile: float = 0.0) -> None:
+        """Try amounts that come with no assignment, if they seem to gain more than `worthwhile`."""
         amounts = scaled.allowed(amounts)
         (value,), (ranks,), (switches,) = climb(scaled, cells, amounts[None])
-        if value > self.value + tolerances.WORTH_PRICING:
+        if value > self.value + max(worthwhile, tolerances.WORTH_PRICING):
             self.offer_ladder(scaled, amounts, ranks, switches, cells.estimate(switches))
 
     def offer_ladder(
@@ -85,7 +92,7 @@ class Incumbent:
         if self.value < promised - tolerances.WORTH_PRICING and self.consider(
             scaled.contract(amounts)
         ):
-            self._untidy = scaled, amounts
+            self.untidy = scaled, amounts
         # Among continuous types, falling far short of the promise means that an atom slipped.
         if self.value < promised - 10 * blur and not isinstance(types, Discrete):
             self.settle(scaled, _spread_groups(types, options, levels))
@@ -127,13 +134,9 @@ class Incumbent:
             else self.units.to_money(bound)
         )
 
-    def tidy(self, allowance: float) -> None:
-        """Round payments that came straight from a solver, giving up at most `allowance`."""
-        if self._untidy:
-            scaled, amounts = self._untidy
-            for digits in _TIDY_DIGITS:
-                if self.consider(scaled.contract(amounts, digits), allowance):
-                    return
+    def played(self, payments: tuple[float, ...]) -> list[tuple[Span, Fraction]]:
+        """Return who does what under a contract."""
+        return shares(lines_of(self.problem, numeric.decimals(payments)), self.problem.types)
 
 
 def finite_groups(types: Discrete, options: Sequence[int], counts: Sequence[int]) -> list[Group]:

@@ -1,44 +1,18 @@
-"""A linear program whose numbers change from one solve to the next, with bounds that are proved.
-
-HiGHS's word is not taken. By weak duality any multipliers give a true bound once their residual is
-charged to the variables' ranges, so the bound is worked out here from the ones that it returns.
-"""
+"""A linear program whose coefficients change from one solve to the next."""
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
-import highspy
 import numpy as np
 import pyomo.core as pyo
 import scipy.sparse
 from pyomo.repn import generate_standard_repn
 
-from optcontract import tolerances
 from optcontract.milp.formulations.blocks import Model
 from optcontract.milp.solvers.choice import Solver
-from optcontract.milp.solvers.highs import new_highs, run_highs
-from optcontract.numeric import Floats
+from optcontract.milp.solvers.proved import LinearProgram, Prover
 from optcontract.stopping import Watch
-
-_STATUS = highspy.HighsModelStatus
-_EPSILON = float(np.finfo(float).eps)
-#: Devex pricing needs no set-up after a change of basis, unlike the steepest edge.
-_OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
-_DUAL_SIMPLEX = 1
-_PRIMAL_SIMPLEX = 4
-
-
-class Proof(NamedTuple):
-    """No point is worth more than `bound`, which is -inf if there is none.
-
-    `point` is HiGHS's best, if it has one. A point that has column j a distance d from the bound
-    that `losses[j]` favours (the lower one if it is positive) is worth ``d |losses[j]|`` less.
-    """
-
-    bound: float
-    point: Floats | None = None
-    losses: Floats | None = None
 
 
 class WarmProgram:
@@ -49,8 +23,7 @@ class WarmProgram:
 
     def __init__(self, model: Model, solver: Solver, watch: Watch) -> None:
         self._watch = watch
-        self._options = {**_OPTIONS, **solver.options}
-        self._highs = new_highs(self._options)
+        self.prover = Prover(solver, watch)
         given = list(model.given.component_data_objects(pyo.Var))
         self._number_of = {id(variable): i for i, variable in enumerate(given)}
         everything = model.component_data_objects(pyo.Var)
@@ -107,87 +80,30 @@ class WarmProgram:
         """Return where an indexed variable of `model.given` stands in `numbers`."""
         return _places(self._number_of, variable.values(), shape)
 
-    @property
-    def basis(self) -> Any:
-        """The last basis, from which a similar program is solved quickly."""
-        return self._highs.getBasis()
-
-    def load(self, cutoff: float, basis: Any = None) -> None:
-        """Hand HiGHS the program for the present numbers, for points worth at least `cutoff`."""
+    def load(self, cutoff: float) -> None:
+        """Give the `prover` the present program, for points worth at least `cutoff`."""
         data = self._entries @ self.numbers
         constants = self._constants @ self.numbers
         objective = slice(*self._starts[-2:])
-        self._gains = np.zeros(len(self.lower))
-        self._gains[self._column_of_entry[objective]] = data[objective]
-        self._offset = float(constants[-1])
+        gains = np.zeros(len(self.lower))
+        gains[self._column_of_entry[objective]] = data[objective]
         self._least[-1] = cutoff
 
         # HiGHS drops tiny entries and refuses huge ones, so each row gets a largest entry of 1.
         sizes = np.zeros(len(self._least))
         np.maximum.at(sizes, self._row_of_entry, np.abs(data))
         sizes[sizes == 0] = 1
-        self._data = data / sizes[self._row_of_entry]
-        self._row_least = (self._least - constants) / sizes
-        self._row_most = (self._most - constants) / sizes
-        self._highs.passModel(
-            *(len(self.lower), len(sizes), len(data)),
-            *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
-            *(-self._gains, self.lower, self.upper, self._row_least, self._row_most),
-            *(self._starts.astype(np.int32), self._column_of_entry.astype(np.int32), self._data),
-            np.zeros(len(self.lower), dtype=np.int32),
+        entries = data / sizes[self._row_of_entry], self._column_of_entry, self._starts
+        program = LinearProgram(
+            gains,
+            offset=float(constants[-1]),
+            matrix=scipy.sparse.csr_array(entries, shape=(len(sizes), len(gains))),
+            least=(self._least - constants) / sizes,
+            most=(self._most - constants) / sizes,
+            lower=self.lower,
+            upper=self.upper,
         )
-        if basis is not None and basis.valid:
-            self._highs.setBasis(basis)
-
-    def maximise(self) -> Proof:
-        """Maximise the model's value. Call it straight after `load`."""
-        proof = self._solve(self._gains, _DUAL_SIMPLEX)
-        return proof._replace(bound=proof.bound + self._offset)
-
-    def extreme(self, column: int, sign: float) -> Proof:
-        """Maximise ``sign · x[column]`` among the points that are worth at least the cutoff."""
-        aim = np.zeros(len(self.lower))
-        aim[column] = sign
-        self._highs.changeColsCost(len(aim), np.arange(len(aim), dtype=np.int32), -aim)
-        return self._solve(aim, _PRIMAL_SIMPLEX)
-
-    def _solve(self, aim: Floats, strategy: int) -> Proof:
-        highs = self._highs
-        highs.setOptionValue("simplex_strategy", strategy)
-        # A warm start can stall, or end in a claim that cannot be proved. A cold one rarely does.
-        for _ in ("warm", "cold"):
-            highs.setOptionValue(
-                "simplex_iteration_limit", tolerances.PIVOTS_PER_ROW * len(self._least)
-            )
-            status = run_highs(highs, self._options, self._watch)
-            self._watch.poll()
-            if status == _STATUS.kOptimal:
-                solution = highs.getSolution()
-                bound, losses = self._proved(aim, np.array(solution.row_dual))
-                return Proof(bound, np.clip(solution.col_value, self.lower, self.upper), losses)
-            if status == _STATUS.kInfeasible and strategy == _DUAL_SIMPLEX:
-                _, exists, ray = highs.getDualRay()
-                # If even 0 is bounded by less than 0, there is no point.
-                if exists and self._proved(np.zeros(len(aim)), np.array(ray))[0] < 0:
-                    return Proof(-math.inf)
-            elif strategy == _PRIMAL_SIMPLEX:
-                break
-            highs.clearSolver()
-        return Proof(math.inf)
-
-    def _proved(self, aim: Floats, duals: Floats) -> tuple[float, Floats]:
-        """Return a bound on ``aim · x`` from any multipliers, and the columns' `losses`."""
-        sides = np.where(duals > 0, self._row_least, self._row_most)
-        usable = np.isfinite(sides)
-        duals = np.where(usable, duals, 0.0)
-        sides = np.where(usable, sides, 0.0)
-        # -aim · x = losses · x + duals · (A x), and each part has a least value.
-        pushes = self._data * duals[self._row_of_entry]
-        losses = -aim - np.bincount(self._column_of_entry, pushes, len(aim))
-        least = duals @ sides + losses @ np.where(losses > 0, self.lower, self.upper)
-        reach = np.maximum(np.abs(self.lower), np.abs(self.upper))
-        magnitude = np.abs(pushes) @ reach[self._column_of_entry] + np.abs(duals) @ np.abs(sides)
-        return float(-least + 8 * _EPSILON * magnitude), losses
+        self.prover.load(program)
 
 
 def _places(known: dict[int, int], variables: Iterable[Any], shape: tuple[int, ...]) -> np.ndarray:

@@ -30,10 +30,10 @@ def test_it_matches_the_rational_search_on_ties(shape):
 
 
 @pytest.mark.parametrize("types", [30, stats.lognorm(0.6, scale=0.3)])
-def test_it_matches_the_ladder_with_many_actions(types):
-    problem = synthetic("binomial", 25, 4, types, 0)
+def test_it_matches_the_ladder_on_another_solver(types):
+    problem = synthetic("binomial", 10, 4, types, 0)
     ours = oc.solve(problem, shape="linear")
-    ladder = oc.solve(problem, shape="linear", solver_options={"threads": 1})
+    ladder = oc.solve(problem, shape="linear", solver="scip")
     assert ours.value <= ladder.bound + 1e-8 and ladder.value <= ours.bound + 1e-8
 
 

@@ -102,10 +102,8 @@ class Mesh:
         self._edges[a].update(edges)
         self._gates[a].update(edges)
 
-    def advance(self, starts: np.ndarray, stops: np.ndarray) -> None:
-        """Keep only these ranges, and sample the CDF more finely where `refine` asked for it."""
-        self.starts = starts
-        self.stops = stops
+    def advance(self) -> None:
+        """Sample the CDF more finely where `refine` asked for it."""
         if not self._too_coarse:
             return
         self.cells, moved = self.cells.subdivided(np.array(list(self._too_coarse)))
@@ -114,15 +112,15 @@ class Mesh:
         def renumbered(edges: set[int]) -> set[int]:
             return {int(moved[edge]) for edge in edges if 0 <= edge < len(moved)}
 
-        self.starts = moved[starts]
-        self.stops = moved[stops]
+        self.starts = moved[self.starts]
+        self.stops = moved[self.stops]
         self._edges = list(map(renumbered, self._edges))
         self._gates = list(map(renumbered, self._gates))
 
 
 def _coarse_edges(cells: Cells) -> set[int]:
     """Return evenly spaced edges, and one at each of the heaviest atoms among continuous types."""
-    count = tolerances.COARSE_SEGMENTS
+    count = tolerances.SEGMENTS
     edges = set(np.linspace(0, len(cells), count + 1).astype(int).tolist())
     if not cells.is_flat(0, len(cells)):
         jumps = cells.below[1:] - cells.above[:-1]
@@ -137,7 +135,7 @@ def _edges_around(cells: Cells, switch: float) -> set[int]:
     centre = cells.holding(switch)
     distance = 1 if flat else int(_FINEST_SHARE * len(cells)) + 1
     edges = set()
-    while distance < 2 * len(cells) / tolerances.COARSE_SEGMENTS:
+    while distance < 2 * len(cells) / tolerances.SEGMENTS:
         edges |= {centre + 1 - distance, centre + distance}
         distance = 2 * distance if flat else (3 * distance + 1) // 2
     return edges

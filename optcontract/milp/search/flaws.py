@@ -1,0 +1,51 @@
+"""How far a solution of the relaxation is from being a real contract.
+
+These measures decide only what the search does next, never what it claims.
+"""
+
+import numpy as np
+
+from optcontract import tolerances
+from optcontract.milp.formulations.cells import Cells
+from optcontract.milp.search.frames import Proposal
+from optcontract.numeric import Floats
+
+_TINY_TYPE = 1e-300
+
+
+def uses(cells: Cells, switches: Floats, masses: Floats) -> tuple[Floats, Floats]:
+    """Return the share of the types at each rank, and by what fraction the slope falls there."""
+    shares = -np.diff(np.r_[cells.mass, masses, 0])
+    slopes = np.r_[cells.dearest, switches, cells.cheapest]
+    return shares, -np.diff(slopes) / np.maximum(slopes[:-1], _TINY_TYPE)
+
+
+def below_envelope(proposal: Proposal) -> Floats:
+    """Measure, for each rank, how far it is used although it is below the envelope."""
+    shares, bends = uses(proposal.cells, proposal.switches, proposal.masses)
+    return (shares + tolerances.WEIGHT_OF_BENDS * bends) * proposal.slacks
+
+
+def off_graph(proposal: Proposal, moments: Floats) -> Floats:
+    """Return, for each step, about how much the value gains as it leaves the graph of the CDF.
+
+    Steps across unused ranks have one point, and their errors mostly cancel. So each is given the
+    total of its run.
+    """
+    cells = proposal.cells
+    switches = proposal.switches
+    masses = proposal.masses
+    # On an atom, the mass on either side is a true one.
+    blur = tolerances.SWITCH_BLUR
+    before = masses - cells.estimate(switches * (1 - blur))
+    after = masses - cells.estimate(switches * (1 + blur))
+    wrong_mass = np.where(np.abs(before) < np.abs(after), before, after)
+    efforts = np.diff(proposal.scaled.costs[proposal.ranks])
+    margins = np.diff(proposal.scaled.rewards[proposal.ranks]) - switches * efforts
+
+    shares, bends = uses(cells, switches, masses)
+    moves = (np.abs(shares) > tolerances.SETTLED) | (bends > tolerances.SETTLED)
+    run = np.cumsum(moves[:-1])
+    from_mass = np.bincount(run, wrong_mass * margins)
+    from_moment = np.bincount(run, efforts * (switches * masses - moments))
+    return (np.abs(from_mass) + np.abs(from_moment))[run]
