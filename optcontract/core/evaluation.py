@@ -124,7 +124,8 @@ def evaluate(problem: Problem, payments: Any) -> Evaluation:
     problem
         The actions, outcomes and types.
     payments
-        A list in the order of the outcomes, or a mapping from their names.
+        A list in the order of the outcomes, a mapping from their names, or a result that holds
+        a contract, such as a `Solution`.
 
     Returns
     -------
@@ -146,6 +147,9 @@ def evaluate(problem: Problem, payments: Any) -> Evaluation:
 
 def exact_payments(problem: Problem, payments: Any) -> tuple[Fraction, ...]:
     """Validate a user's contract."""
+    # A result that holds a contract, such as a `Solution`, stands for it.
+    if isinstance(payments, Result):
+        payments = getattr(payments, "payments", payments)
     payments = in_named_order(payments, "payments", labels_of(problem)[1])
     contract = numeric.exact_list(payments, "payments", MAX_OUTCOMES)
     numeric.check_length(contract, "payments", len(problem.outcomes), "outcome")

@@ -30,6 +30,7 @@ from optcontract.milp.formulations.ladder import Step, greatest_amounts
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.search import flaws
 from optcontract.milp.search.cases import Case
+from optcontract.milp.search.dividing import divide
 from optcontract.milp.search.frames import Frame, Proposal, Stem, Variant
 from optcontract.milp.search.incumbent import finite_groups
 from optcontract.milp.search.inducible import inducible_ranks
@@ -209,55 +210,15 @@ class LadderSearch:
     def _split_on_graph(
         self, case: Case, errors: Floats, used: np.ndarray, masses: Floats | None = None
     ) -> list[Case]:
-        """Split or refine the step with the largest error, among those that still can be."""
+        """Divide a case on some step's range. If none can be divided, price it or give it up."""
         ranges = case.propagate()
         if ranges is None:
             return []
-        starts, stops = ranges
-        frame = case.frame
-        cells = frame.segments.cells
-        finite = isinstance(cells.types, Discrete)
-        if finite:
-            divisible = stops - starts > 1
-        else:
-            heavy = (
-                cells.above[stops - 1] - cells.below[starts] > self._gap * tolerances.FINEST_CELL
-            )
-            wide = cells.high[stops - 1] > cells.low[starts] * (1 + tolerances.NOISE)
-            divisible = heavy & (wide | (stops - starts > 1))
-        if not divisible.any():
-            return self._settle(case, starts) if finite else self._put_aside(case.bound)
-
-        used_starts, used_stops = case.extent(used)
-        blended = used_stops - used_starts > frame.sizes
-        step = int(np.argmax(np.where(divisible, errors + tolerances.NOISE * blended, -1)))
-        size = int(frame.sizes[step])
-        corners = frame.corners
-        edges = np.unique(corners.start[(corners.step == step) & case.alive])[1:]
-
-        # A blend of neighbours errs only by their coarseness, which a narrow range lets us cure.
-        local = used_stops[step] - used_starts[step] <= 2 * size
-        if len(edges) == 0 or (
-            local and len(edges) < tolerances.SEGMENTS / 2 and (size > 1 or not finite)
-        ):
-            if finite or size > tolerances.CELL_PARTS:
-                return [case.reframed(frame.segments, starts, stops)]
-            if finer := _with_finer_cells(case, starts, stops, step):
-                return [finer]
-        if len(edges) == 0:
-            return self._put_aside(case.bound)
-
-        # Part the segments that the solution blends, near its own place. Or else fence it in.
-        parting = edges[(edges > used_starts[step]) & (edges < used_stops[step])]
-        if len(parting) and masses is not None:
-            edge = parting[np.argmin(np.abs(cells.below[parting] - masses[step]))]
-        elif len(parting):
-            edge = parting[len(parting) // 2]
-        else:
-            more_before = used_starts[step] - starts[step] > stops[step] - used_stops[step]
-            fence = used_starts[step] if more_before else used_stops[step]
-            edge = edges[np.argmin(np.abs(edges - fence))]
-        return case.split_step(step, int(edge))
+        if parts := divide(case, *ranges, errors, used, masses, self._gap):
+            return parts
+        if isinstance(self._cells.types, Discrete):
+            return self._settle(case, ranges[0])
+        return self._put_aside(case.bound)
 
     def _settle(self, case: Case, counts: np.ndarray) -> list[Case]:
         """Price a case that has one assignment left. Only a solver's tolerance kept it open."""
@@ -267,18 +228,3 @@ class LadderSearch:
         options = [scaled.options[rank] for rank in case.frame.ranks]
         ceiling = self._judge.settle(scaled, finite_groups(types, options, counts.tolist()))
         return self._put_aside(min(ceiling, case.bound))
-
-
-def _with_finer_cells(case: Case, starts: np.ndarray, stops: np.ndarray, step: int) -> Case | None:
-    """Return the case with the CDF sampled more finely in one step's range, if that can help."""
-    cells = case.frame.segments.cells
-    inside = np.arange(starts[step], stops[step])
-    masses = cells.above[inside] - cells.below[inside]
-    wide = cells.high[inside] > cells.low[inside] * (1 + tolerances.NOISE)
-    chosen = inside[wide & (masses > 0)]
-    if len(chosen):
-        finer, moved = cells.subdivided(chosen)
-        return case.reframed(Segments(finer), moved[starts], moved[stops])
-    if case.frame.sizes[step] > 1:
-        return case.reframed(case.frame.segments, starts, stops)
-    return None
