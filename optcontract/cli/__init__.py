@@ -17,6 +17,8 @@ from optcontract.cli import (
     sweeping,
     theory,
 )
+from optcontract.cli.examples import add_example
+from optcontract.cli.wording import for_command
 
 #: Each module adds its commands with `register(commands)`.
 _MODULES = (showing, contracts, hedging, signing, reporting, theory, learning, sweeping)
@@ -36,12 +38,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", oc.ContractWarning)
-        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: _advise("warning", message, args)
         try:
             status = args.run(args)
             sys.stdout.flush()
         except oc.OptContractError as error:
-            _say(f"error: {error}")
+            _advise("error", error, args)
             return _SOLVER_FAILED if isinstance(error, oc.SolverError) else _BAD_INPUT
         except KeyboardInterrupt as stop:
             _say(": ".join(["interrupted", *stop.args]))
@@ -54,12 +56,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="optcontract", description=oc.__doc__)
+    hint = "COMMAND --help explains a command's flags, and gives an example."
+    parser = argparse.ArgumentParser(prog="optcontract", description=oc.__doc__, epilog=hint)
     parser.add_argument("--version", action="version", version=f"optcontract {oc.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in _MODULES:
         module.register(commands)
+    for name, command in commands.choices.items():
+        add_example(name, command)
     return parser
+
+
+def _advise(kind: str, message: object, args: argparse.Namespace) -> None:
+    _say(f"{kind}: {for_command(str(message), args)}")
 
 
 def _say(message: str) -> None:
