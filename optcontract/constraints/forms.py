@@ -33,8 +33,8 @@ def is_written(number: Rational) -> bool:
 def read_number(value: Any) -> Rational:
     """Return the number that the user meant, such as 1/3 for ``0.3333333333333333``."""
     number = pyo.value(value, exception=False)
-    if number is None or not abs(number) <= numeric.MAX_MAGNITUDE:
-        raise InputError("a number is missing, NaN or beyond 1e100. Use finite numbers.")
+    if number is None or isinstance(number, str) or not abs(number) <= numeric.MAX_MAGNITUDE:
+        raise InputError("a number is missing, text, NaN or beyond 1e100. Use finite numbers.")
     if isinstance(number, int | Fraction):
         return mpq(number)
     decimal = numeric.decimal(number)

@@ -1,7 +1,9 @@
 """Remembering a model as it was built, to tell later what the user has done to it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import pyomo.core as pyo
@@ -92,6 +94,11 @@ def origin_of(model: Any) -> Origin:
         if variable.domain is not domain:
             raise _changed(variable, "given another domain")
     _check_kinds(model)
+    reach = getattr(getattr(model, "max_rent", None), "value", None)
+    if not isinstance(reach, Real) or not math.isfinite(reach):
+        raise InputError(
+            "model: max_rent is not a finite number. Set it like model.max_rent = 100."
+        )
     return origin
 
 

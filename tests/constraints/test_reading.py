@@ -171,6 +171,9 @@ def test_a_limit_as_written_is_exact():
         ("m.y.domain = pyo.RangeSet(0, 1, 0) | pyo.RangeSet(3, 4, 0)", "y: its domain"),
         ("m.y.bounds = 2, 1", "y: .* no value"),
         ("m.y.fix(-5)", "y: is fixed outside"),
+        ("m.y.domain = pyo.Set(initialize=['a', 'b'])", "y: .*number"),
+        ("m.max_rent = float('inf')", "max_rent"),
+        ("m.del_component('max_rent')", "max_rent"),
         ("m.y.fix()", "y: a number is missing"),
     ],
 )
