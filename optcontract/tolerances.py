@@ -165,3 +165,39 @@ GENERATIONS = 150
 TILT = 1e-6
 #: The last proposal before a stop is often the best, so pricing it gets these seconds more.
 GRACE_SECONDS = 0.3
+
+
+# ---- A user's constraints ------------------------------------------------------------------------
+
+#: A float that was computed is trusted to this fraction of itself, about 16 steps between floats.
+COMPUTED_FLOAT = Fraction(1, 2**48)
+#: Keeping the ties of payments that are written as floats costs up to this fraction of them.
+FLOAT_COST = 1e-13
+#: A model reaches this many of its units below the value of paying only the floor.
+REACH = 10.0
+#: One that holds too few contracts is stated again to reach this many times as far...
+REACH_GROWTH = 100
+#: ...up to this many times the scale or the largest cost of effort.
+FURTHEST_REACH = 1e4
+#: A solver's bound is trusted while no big M or limit in its model exceeds this many units...
+LARGEST_TRUSTED = 1e4
+#: ...and no unknown in a user's row has a coefficient below this fraction of the largest.
+SMALLEST_TRUSTED = 1e-6
+#: Terms below this fraction of their row's largest are taken at their most helpful and dropped.
+NEGLIGIBLE_TERM = 1e-9
+#: With at most this many pairs of a type and an option, even a trusted bound is proved again.
+REPROVED_PAIRS = 40
+#: With at most this many, an exact search takes over once so many proposals have failed.
+SEARCHABLE_PAIRS = 150
+FAILED_PROPOSALS = 20
+#: With more than this many, the tableau of an exact search would fill the memory.
+MOST_EXACT_PAIRS = 3000
+#: Limits on exact work, in operations on rationals, of which a million take about half a second:
+#: to prove a bound again, to look beyond the solver's reach, and where nothing else will do.
+QUICK_WORK = 500_000
+BEYOND_WORK = 3_000_000
+LONG_WORK = 40_000_000
+#: The most times that a contract is moved off the ties that rounding it breaks.
+TIE_REPAIRS = 30
+#: The last proposal before a stop may be the only one, so pricing it gets these seconds more.
+PROPOSAL_GRACE_SECONDS = 1.0

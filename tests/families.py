@@ -7,7 +7,28 @@ from scipy import stats
 
 import optcontract as oc
 
-FAMILIES = ("noisy", "binomial")
+FAMILIES = ("noisy", "binomial", "sampled", "overlap", "sparse")
+
+
+def _rows(family, actions, rewards, rng):
+    outcomes = len(rewards)
+    if family == "noisy":
+        tilts = np.linspace(-4, 4, actions)
+        return np.array([rng.dirichlet(0.7 * np.exp(b * (rewards - 0.5))) for b in tilts])
+    if family == "overlap":
+        shapes = np.exp(np.outer(np.linspace(-2, 2, actions), rewards - 0.5))
+        return np.array([rng.dirichlet(6 * outcomes * shape / shape.sum()) for shape in shapes])
+    if family == "sparse":
+        rows = np.zeros((actions, outcomes))
+        for row in rows:
+            weights = rng.random(3)
+            row[rng.choice(outcomes, 3, replace=False)] = weights / weights.sum()
+        return rows
+    skill = np.sort(rng.uniform(*((0.05, 0.95) if family == "binomial" else (0.2, 0.8)), actions))
+    rows = stats.binom.pmf(np.arange(outcomes), outcomes - 1, skill[:, None])
+    if family == "sampled":
+        return np.array([rng.multinomial(200, row) / 200 for row in rows])
+    return rows
 
 
 def synthetic(family, actions, outcomes, types, seed):
@@ -18,12 +39,7 @@ def synthetic(family, actions, outcomes, types, seed):
     """
     rng = np.random.default_rng([FAMILIES.index(family), actions, outcomes, seed])
     rewards = np.linspace(0, 1, outcomes)
-    if family == "noisy":
-        tilts = np.linspace(-4, 4, actions)
-        rows = np.array([rng.dirichlet(0.7 * np.exp(b * (rewards - 0.5))) for b in tilts])
-    else:
-        skill = np.sort(rng.uniform(0.05, 0.95, actions))
-        rows = stats.binom.pmf(np.arange(outcomes), outcomes - 1, skill[:, None])
+    rows = _rows(family, actions, rewards, rng)
     rows = rows.round(6)
     top = np.arange(actions), rows.argmax(axis=1)
     rows[top] = (rows[top] + 1 - rows.sum(axis=1)).round(6)
