@@ -171,6 +171,11 @@ def test_an_unfinished_inner_solve_widens_the_guarantee():
     assert early.value + early.guarantee >= oc.solve(problem).value
 
 
+def test_a_highest_type_that_no_float_equals_is_no_tail():
+    found = oc.ptas(work_or_shirk([0, "1/3"]), buckets=3)
+    assert found.guarantee == pytest.approx(3 * math.sqrt(1 / 9), abs=2e-5)
+
+
 def test_an_atom_that_no_float_equals_keeps_the_guarantee():
     types = oc.Mixture([["1/3"], stats.expon(loc=1)], [0.999, 0.001])
     assert oc.verify(oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12], types), [0.2]).holds
@@ -222,6 +227,8 @@ def test_verify_can_measure_against_the_rational_optimum(command, tmp_path, boun
     checked = oc.verify(problem, [1, 0.5])
     assert [run.buckets for run in checked.runs] == [16, 64] and checked.status == "optimal"
     assert "floating point" in str(checked) and "undecided" not in str(checked)
+    with pytest.raises(oc.InputError, match="risk-neutral"):
+        oc.verify(problem.replace(utility="sqrt"), [1], rational=True)
     with pytest.raises(oc.InputError, match="finitely many"):
         oc.verify(bounty, [1], rational=True)
 

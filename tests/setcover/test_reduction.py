@@ -139,6 +139,7 @@ def test_ctrl_c_on_the_cover_side_stops_the_contract_side(monkeypatch):
 def test_only_the_fractions_decide_the_verdict(monkeypatch):
     def solve_with(extra_bound, status):
         def solve(problem, **keywords):
+            assert keywords["rational"]
             found = oc.solve(problem, **keywords)
             exact = replace(found.exact, bound=found.exact.bound + extra_bound)
             return replace(found, exact=exact, status=status)

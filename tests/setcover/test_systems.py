@@ -51,3 +51,15 @@ def test_random_systems_cover_every_element():
 def test_too_many_are_refused_at_once(listing, elements, sets):
     with pytest.raises(oc.InputError, match="over 200,000"):
         listing(elements, sets)
+
+
+@pytest.mark.parametrize(
+    ("listing", "size", "limit"),
+    [(all_systems, (3, 2), 28), (unlabelled_systems, (3, 7), 38), (unlabelled_systems, (3, 3), 19)],
+)
+def test_the_limit_is_kept_exactly(monkeypatch, listing, size, limit):
+    monkeypatch.setattr("optcontract.setcover.systems.MAX_SYSTEMS", limit)
+    assert len(listing(*size)) <= limit
+    monkeypatch.setattr("optcontract.setcover.systems.MAX_SYSTEMS", limit - 1)
+    with pytest.raises(oc.InputError, match="set systems"):
+        listing(*size)
