@@ -13,13 +13,15 @@ def register(commands: Any) -> None:
     common.add_problem(ptas)
     accuracy = ptas.add_mutually_exclusive_group(required=True)
     accuracy.add_argument("--epsilon", metavar="E", help="loss, as a fraction of the scale")
-    accuracy.add_argument("--buckets", type=int, metavar="K")
+    accuracy.add_argument("--buckets", type=int, metavar="K", help="in place of --epsilon")
     common.add_search(ptas, gap=False)
     common.add_solver(ptas)
 
     verify = common.add_command(commands, "verify", "check the PTAS against the optimum", _verify)
     common.add_problem(verify)
-    verify.add_argument("--epsilon", nargs="+", required=True, metavar="E")
+    verify.add_argument(
+        "--epsilon", nargs="+", required=True, metavar="E", help="the accuracies to check"
+    )
     verify.add_argument(
         "--rational", action="store_true", help="against the exact optimum (finitely many types)"
     )
@@ -27,15 +29,19 @@ def register(commands: Any) -> None:
     common.add_solver(verify)
 
     reduce = common.add_command(commands, "reduce", "verify the Set-Cover reduction", _reduce)
-    reduce.add_argument("file", metavar="COVERFILE")
-    reduce.add_argument("--format", choices=["json", "steiner", "orlib", "pace"])
+    reduce.add_argument("file", metavar="COVERFILE", help="a Set-Cover instance")
+    reduce.add_argument(
+        "--format", choices=["json", "steiner", "orlib", "pace"], help="default: detected"
+    )
     reduce.add_argument("-o", "--output", metavar="FILE", help="also save the reduced problem")
     common.add_search(reduce, gap=False)
     common.add_solver(reduce)
 
     validate = common.add_command(commands, "validate", "verify it on many set systems", _validate)
-    validate.add_argument("--elements", type=int, required=True, metavar="N")
-    validate.add_argument("--sets", type=int, required=True, metavar="M")
+    validate.add_argument(
+        "--elements", type=int, required=True, metavar="N", help="the most elements"
+    )
+    validate.add_argument("--sets", type=int, required=True, metavar="M", help="the most sets")
     validate.add_argument(
         "--samples", type=int, help="random systems (default: all up to the size)"
     )
@@ -44,7 +50,7 @@ def register(commands: Any) -> None:
         action="store_true",
         help="only one of the systems that differ by the elements' names",
     )
-    validate.add_argument("--seed", type=int, default=0)
+    validate.add_argument("--seed", type=int, default=0, help="for --samples")
     validate.add_argument("--folder", default=".", help="where counterexamples are saved")
     common.add_search(validate, gap=False)
     common.add_solver(validate)

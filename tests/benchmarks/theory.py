@@ -101,13 +101,18 @@ def large(seeds, limit):
 
 
 def exhaustive(seeds, limit):
-    with ThreadPoolExecutor(1) as pool:
+    for size, up_to_relabelling in (4, False), (5, True):
         start = time.process_time()
-        result = oc.validate_reduction(5, 5, up_to_relabelling=True, executor=pool)
-    agreed = sum(size["agree"] for size in result.to_records())
-    name = "reduction: all up to 5 elements and 5 sets, up to relabelling"
-    seconds = time.process_time() - start
-    print(f"| {name} | {agreed} of {len(result.runs)} | {seconds:.0f} s in all | |")
+        with ThreadPoolExecutor(1) as pool:
+            result = oc.validate_reduction(
+                size, size, up_to_relabelling=up_to_relabelling, time_limit=limit, executor=pool
+            )
+        seconds = time.process_time() - start
+        agreed = sum(counts["agree"] for counts in result.to_records())
+        name = f"reduction: all up to {size} elements and {size} sets"
+        if up_to_relabelling:
+            name += ", up to relabelling"
+        print(f"| {name} | {agreed} of {len(result.runs)} | {seconds:.0f} s in all | |", flush=True)
 
 
 PARTS = {part.__name__: part for part in (ptas, rational, reduction, large, exhaustive)}
