@@ -24,7 +24,7 @@ from optcontract.numeric import Number
 _REACH = 1e-6
 #: The components whose first index is an outcome, a rank or a step, or whose second is a rank.
 _BY_OUTCOME = {"pay", "defines_pay"}
-_BY_RANK = {"height", "on_envelope", "incentive", "touch", "falling", "bend"}
+_BY_RANK = {"height", "on_envelope", "incentive", "touch", "falling", "falling_moment", "bend"}
 _BY_STEP = {
     *("blend", "at_least", "switch", "mass", "moment"),
     *("on_graph", "between_gates", "slope", "assigned"),

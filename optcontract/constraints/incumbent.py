@@ -7,7 +7,6 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from optcontract import numeric, tolerances
-from optcontract.constraints import tuning
 from optcontract.constraints.pricing import Case, CaseProgram, Point
 from optcontract.constraints.rules import Kind, Rule, Rules, Symbol
 from optcontract.constraints.task import Task
@@ -80,8 +79,8 @@ class Incumbent:
     def noise(self) -> float:
         """What it may cost to write the payments as floats, and to keep ties that are lost."""
         turnover = float(self.contract.turnover) if self.contract else 0.0
-        last_digits = float(tuning.ROUNDING) * (turnover + self._small_sum)
-        return last_digits + tuning.FLOAT_COST * self._forced_loss
+        last_digits = float(tolerances.COMPUTED_FLOAT) * (turnover + self._small_sum)
+        return last_digits + tolerances.FLOAT_COST * self._forced_loss
 
     @property
     def _small_sum(self) -> float:
@@ -124,7 +123,7 @@ class Incumbent:
     def _round(self, program: CaseProgram, lenient: bool) -> None:
         """Round the best point. A type that slips gets a margin that rounding cannot undo."""
         margins: dict[tuple[int, int], Rational] = {}
-        for _ in range(tuning.ROUNDING_ATTEMPTS):
+        for _ in range(tolerances.TIE_REPAIRS):
             point = program.best(margins, lenient, gentlest=True)
             if point is None or point.value <= self.value:
                 return
@@ -172,9 +171,9 @@ def _holds(rule: Rule, contract: Contract) -> bool:
         figure = figure_of(symbol, contract)
         total += weight * figure
         if symbol.kind is Kind.PAYMENT:
-            total += tuning.ROUNDING * abs(weight * figure)
+            total += tolerances.COMPUTED_FLOAT * abs(weight * figure)
         elif symbol.kind is Kind.PAY:
-            total += tuning.ROUNDING * abs(weight) * contract.turnover
+            total += tolerances.COMPUTED_FLOAT * abs(weight) * contract.turnover
     return total >= 0
 
 

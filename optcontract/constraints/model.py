@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from optcontract import tolerances
 from optcontract.constraints.origin import remember
 from optcontract.constraints.stating import Stated, add_choice_of_family, state
 from optcontract.constraints.task import Task
@@ -14,9 +15,6 @@ from optcontract.core.welfare import fallback_of
 from optcontract.milp.formulations.blocks import Model, linear
 from optcontract.milp.formulations.textbook import greatest_welfare
 from optcontract.numeric import Number
-
-#: How far below the value of paying only the floor a model reaches at first, in its own units.
-REACH = 10.0
 
 
 def build_model(
@@ -71,7 +69,7 @@ def build_model(
     (5.0, 25.0)
     """
     task = Task.of(problem, shape, min_payment, max_payment, formulation)
-    stated = full_model(task, problem.scale, REACH)
+    stated = full_model(task, problem.scale, tolerances.REACH)
     remember(stated.model, task, stated.scaled)
     return stated.model
 

@@ -14,9 +14,7 @@ import pyomo.core as pyo
 from gmpy2 import mpq
 
 from optcontract import tolerances
-from optcontract.constraints import tuning
 from optcontract.constraints.incumbent import Incumbent
-from optcontract.constraints.model import REACH
 from optcontract.constraints.pricing import CaseProgram
 from optcontract.constraints.proving import Budget, all_cases, prove
 from optcontract.constraints.restating import restate
@@ -60,15 +58,15 @@ def propose(incumbent: Incumbent, settings: Settings, wished_rent: float) -> Cla
     # Under a cap no contract is worth less than this, so a model can reach them all.
     worst = task.worst_value
     effort = task.types.values[-1] * float(task.ranked[-1].cost - task.ranked[0].cost)
-    furthest = max(tuning.FURTHEST_REACH * max(task.problem.scale, effort), wished_rent)
+    furthest = max(tolerances.FURTHEST_REACH * max(task.problem.scale, effort), wished_rent)
     if worst is not None:
         furthest = min(furthest, float(welfare - worst) + first_size)
 
     claim = Claim(welfare)
-    rent = min(float(welfare - mpq(task.least_value)) + REACH * first_size, furthest)
+    rent = min(float(welfare - mpq(task.least_value)) + tolerances.REACH * first_size, furthest)
     while not incumbent.is_within(incumbent.gap, claim.bound) and not settings.watch.stopped:
         # No contract was found at a far smaller rent, so the gap has grown and the unit may too.
-        size = max(first_size, rent / tuning.REACH_GROWTH / REACH)
+        size = max(first_size, rent / tolerances.REACH_GROWTH / tolerances.REACH)
         beyond = welfare - mpq(rent)
         round_ = _Round(incumbent, settings, size, beyond)
         try:
@@ -86,7 +84,7 @@ def propose(incumbent: Incumbent, settings: Settings, wished_rent: float) -> Cla
             break
         if round_.gave_up or rent >= furthest or incumbent.is_within(incumbent.gap, beyond):
             break
-        rent = min(tuning.REACH_GROWTH * rent, furthest)
+        rent = min(tolerances.REACH_GROWTH * rent, furthest)
         if incumbent.contract:
             rent = min(rent, float(welfare - incumbent.value) + size)
     return claim
@@ -115,8 +113,8 @@ class _Round:
     @property
     def gave_up(self) -> bool:
         """Whether so many proposals have failed that an exact search is the better hope."""
-        searchable = self._task.pairs <= tuning.SEARCHABLE_PAIRS
-        patience = tuning.PATIENCE if searchable else tolerances.MAX_CUTS
+        searchable = self._task.pairs <= tolerances.SEARCHABLE_PAIRS
+        patience = tolerances.FAILED_PROPOSALS if searchable else tolerances.MAX_CUTS
         return len(self._stated.model.excluded) >= patience
 
     def run(self) -> Rational:
@@ -169,7 +167,7 @@ class _Round:
 
         # Without whole unknowns this is one linear program for each family.
         searching = any(unknown.integer for unknown in incumbent.rules.unknowns)
-        budget = Budget(self._settings.watch, tuning.QUICK_WORK if searching else math.inf)
+        budget = Budget(self._settings.watch, tolerances.QUICK_WORK if searching else math.inf)
         cases = [case.giving(ranks) for case in all_cases(incumbent)]
         return _in_units(self._units, prove(incumbent, cases, budget).bound)
 
@@ -177,7 +175,7 @@ class _Round:
         """Offer the incumbent an assignment, with the solver's values of the whole unknowns."""
         incumbent = self._incumbent
         values = [variable.value or 0.0 for variable in self._stated.model.own.values()]
-        budget = Budget(self._settings.watch, grace=tuning.GRACE_SECONDS)
+        budget = Budget(self._settings.watch, grace=tolerances.PROPOSAL_GRACE_SECONDS)
         with suppress(Stopped):
             for case in all_cases(incumbent):
                 fixed = case.giving(ranks).fixing(values)

@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.core as pyo
 from gmpy2 import mpq
 
-from optcontract.constraints import tuning
+from optcontract import tolerances
 from optcontract.constraints.forms import is_written, read_form, read_number
 from optcontract.constraints.origin import Origin
 from optcontract.constraints.rules import (
@@ -111,7 +111,7 @@ class _Reader:
                     "assignment, expected_pay, expected_reward, rent or value."
                 )
         # Weights may be rounded, so each share counts for a trace more or less, as helps the rule.
-        doubt = tuning.ROUNDING + abs(1 - mpq(self._task.types.total_mass))
+        doubt = tolerances.COMPUTED_FLOAT + abs(1 - mpq(self._task.types.total_mass))
         lenient = {
             symbol: weight + doubt * abs(weight) if symbol.kind is Kind.SHARE else weight
             for symbol, weight in form.items()
@@ -125,12 +125,12 @@ class _Reader:
         symbols = [symbol for symbol in form if symbol != CONSTANT]
         whole = [symbol for symbol in symbols if self._is_whole(symbol)]
         if not whole:
-            return tuning.ROUNDING * abs(form.get(CONSTANT, ZERO))
+            return tolerances.COMPUTED_FLOAT * abs(form.get(CONSTANT, ZERO))
         if whole != symbols:
             # The constant may hold a big M, and a trace of that is a lot of money.
             return ZERO
         smallest = min(abs(form[symbol]) for symbol in symbols)
-        return min(tuning.ROUNDING * sum(map(abs, form.values())), smallest / 1000)
+        return min(tolerances.COMPUTED_FLOAT * sum(map(abs, form.values())), smallest / 1000)
 
     def _is_whole(self, symbol: Symbol) -> bool:
         own_integer = symbol.kind is Kind.OWN and self.unknowns[symbol.place].integer

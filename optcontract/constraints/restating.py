@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 import pyomo.core as pyo
 
-from optcontract.constraints import tuning
+from optcontract import tolerances
 from optcontract.constraints.rules import Rules
 from optcontract.constraints.scaling import add_rules
 from optcontract.constraints.stating import Stated, add_choice_of_family, state
@@ -29,7 +29,7 @@ def restate(task: Task, rules: Rules, scaled: Scaled, rent: float) -> tuple[Stat
     top = float(np.min(utilities + efforts[:, -1]))
 
     big_m = rent + efforts[-1, -1]
-    if big_m <= tuning.LARGEST_TRUSTED:
+    if big_m <= tolerances.LARGEST_TRUSTED:
         stated = state(task, scaled, rent)
     else:
         # Very dear types make the ladder's numbers huge. The textbook can leave out what they shun.
@@ -45,7 +45,7 @@ def restate(task: Task, rules: Rules, scaled: Scaled, rent: float) -> tuple[Stat
         add_choice_of_family(stated, task, top, happening)
     _add_equal_costs(stated, task)
     rows_are_trusted = add_rules(stated, task, rules, top)
-    return stated, rows_are_trusted and big_m - scaled.base.min() <= tuning.LARGEST_TRUSTED
+    return stated, rows_are_trusted and big_m - scaled.base.min() <= tolerances.LARGEST_TRUSTED
 
 
 def _add_equal_costs(stated: Stated, task: Task) -> None:

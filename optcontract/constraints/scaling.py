@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pyomo.core as pyo
 from gmpy2 import mpq
 
-from optcontract.constraints import tuning
+from optcontract import tolerances
 from optcontract.constraints.rules import (
     CONSTANT,
     Form,
@@ -72,8 +72,8 @@ def add_rules(stated: Stated, task: Task, rules: Rules, top: float) -> bool:
         body = sum(float(weight) * columns[s].expression for s, weight in terms.items())
         # The last term keeps a row with no other variable from being a plain True or False.
         stated.model.rules.add(body + 0 * stated.model.mean_worth >= float(limit))
-        faint = [s for s, weight in terms.items() if abs(weight) < tuning.SMALLEST_TRUSTED]
-        if abs(limit) > tuning.LARGEST_TRUSTED or any(not columns[s].is_binary for s in faint):
+        faint = [s for s, weight in terms.items() if abs(weight) < tolerances.SMALLEST_TRUSTED]
+        if abs(limit) > tolerances.LARGEST_TRUSTED or any(not columns[s].is_binary for s in faint):
             trusted = False
     return trusted
 
@@ -131,8 +131,10 @@ def _own_columns(
         size = sizes.get(symbol, ONE)
         variable = stated.model.own[i]
         # Steps too fine for the solver to see are left to the exact pricing.
-        few = lower is not None and upper is not None and upper - lower <= tuning.LARGEST_TRUSTED
-        whole = integer and (few or size * tuning.SMALLEST_TRUSTED <= 1)
+        few = (
+            lower is not None and upper is not None and upper - lower <= tolerances.LARGEST_TRUSTED
+        )
+        whole = integer and (few or size * tolerances.SMALLEST_TRUSTED <= 1)
         if whole:
             size = ONE
             variable.domain = pyo.Integers
@@ -172,7 +174,7 @@ def _own_sizes(
 
 def _moderate(limit: Rational | None, side: int) -> float | None:
     """Return a bound for a solver, widened if it is too large to be of use."""
-    huge = tuning.LARGEST_TRUSTED / tuning.SMALLEST_TRUSTED
+    huge = tolerances.LARGEST_TRUSTED / tolerances.SMALLEST_TRUSTED
     if limit is None or side * limit > huge:
         return None
     return float(limit) if side * limit > -huge else -side * huge
@@ -219,6 +221,8 @@ def _normalise(terms: Form, limit: Rational, columns: dict[Symbol, _Column]) -> 
     largest = max(map(abs, terms.values()), default=ONE)
     for symbol in terms:
         terms[symbol] /= largest
-    negligible = {s: terms.pop(s) for s in list(terms) if abs(terms[s]) < tuning.NEGLIGIBLE}
+    negligible = {
+        s: terms.pop(s) for s in list(terms) if abs(terms[s]) < tolerances.NEGLIGIBLE_TERM
+    }
     most = _extreme(negligible, 1, columns)
     return None if most is None else limit / largest - most

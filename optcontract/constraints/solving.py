@@ -15,7 +15,6 @@ import pyomo.core as pyo
 from gmpy2 import mpq
 
 from optcontract import tolerances
-from optcontract.constraints import tuning
 from optcontract.constraints.incumbent import Contract, Incumbent, figure_of
 from optcontract.constraints.origin import Origin, origin_of
 from optcontract.constraints.proposing import Claim, propose
@@ -127,19 +126,21 @@ def _search(incumbent: Incumbent, settings: Settings, wished_rent: float) -> _Ve
 
     def with_proof(work: float) -> _Verdict:
         proof = Proof(math.inf, finished=False)
-        if work and task.pairs <= tuning.MOST_PAIRS:
+        if work and task.pairs <= tolerances.MOST_EXACT_PAIRS:
             proof = prove(incumbent, all_cases(incumbent), Budget(watch, work), report)
         return _Verdict(_checked(claim, incumbent), proof)
 
     if claim.found_none:
-        verdict = with_proof(tuning.BEYOND_WORK)
+        verdict = with_proof(tolerances.BEYOND_WORK)
     else:
-        verdict = with_proof(tuning.QUICK_WORK if task.pairs <= tuning.FEW_PAIRS else 0)
+        verdict = with_proof(
+            tolerances.QUICK_WORK if task.pairs <= tolerances.REPROVED_PAIRS else 0
+        )
     closed = incumbent.is_within(incumbent.gap, verdict.bound)
     if closed or verdict.proof.finished or verdict.is_infeasible or claim.cut_short:
         return verdict
     # Whoever gives a time limit has said how long to try.
-    return with_proof(tuning.LONG_WORK if watch.remaining == math.inf else math.inf)
+    return with_proof(tolerances.LONG_WORK if watch.remaining == math.inf else math.inf)
 
 
 def _checked(claim: Claim, incumbent: Incumbent) -> Claim:

@@ -19,7 +19,7 @@ import pyomo.environ as pyo
 from gmpy2 import mpq
 
 import optcontract as oc
-from optcontract.constraints import tuning
+from optcontract import tolerances
 from optcontract.core.shapes import SHAPES, ShapeRule
 from tests.benchmarks.stress_cases import draw, short
 from tests.benchmarks.stress_oracle import Oracle, dot, exact
@@ -217,7 +217,7 @@ def main():
     warnings.simplefilter("ignore", oc.ContractWarning)
     fine = {"optimal", "infeasible"}
     if args.solver_alone:
-        tuning.MOST_PAIRS = 0
+        tolerances.MOST_EXACT_PAIRS = 0
         fine |= {"infeasible within reach", "undecided", "open"}
     counts = Counter()
     for seed in range(*args.seeds):

@@ -4,7 +4,8 @@ import pyomo.environ as pyo
 import pytest
 
 import optcontract as oc
-from optcontract.constraints import proposing, tuning
+from optcontract import tolerances
+from optcontract.constraints import proposing
 from optcontract.core.shapes import SHAPES
 from tests.constraints import fuzzing
 from tests.families import synthetic
@@ -86,7 +87,7 @@ def budgeted(problem, budget=0.15):
 @pytest.fixture
 def sizeable():
     problem = synthetic("noisy", 6, 4, 8, 0)
-    assert len(problem.types) * len(problem.actions) > tuning.FEW_PAIRS
+    assert len(problem.types) * len(problem.actions) > tolerances.REPROVED_PAIRS
     return problem
 
 
@@ -101,7 +102,7 @@ def test_a_large_constant_does_not_widen_the_gap(sizeable):
 def test_a_very_dear_type_in_a_sizeable_problem(sizeable, monkeypatch):
     problem = sizeable.replace(types=[1e-9, *sizeable.types.values, 1e8])
     proved = oc.solve(problem, rational=True, max_payment=0.3)
-    monkeypatch.setattr(tuning, "MOST_PAIRS", 0)
+    monkeypatch.setattr(tolerances, "MOST_EXACT_PAIRS", 0)
     model = oc.build_model(problem)
     model.caps = pyo.Constraint(range(4), rule=lambda m, o: m.payment[o] <= 0.3)
     solution = oc.solve_model(model)
@@ -118,8 +119,8 @@ def test_a_contract_beyond_the_solvers_reach_is_found_in_a_sizeable_problem(size
 
 def test_a_bound_that_cannot_be_trusted_is_widened_with_a_warning(sizeable, monkeypatch):
     best = oc.solve_model(budgeted(sizeable)).value
-    monkeypatch.setattr(tuning, "LARGEST_TRUSTED", 1)
-    monkeypatch.setattr(tuning, "LONG_WORK", 1000)
+    monkeypatch.setattr(tolerances, "LARGEST_TRUSTED", 1)
+    monkeypatch.setattr(tolerances, "LONG_WORK", 1000)
     with pytest.warns(oc.ContractWarning, match="magnitudes"):
         solution = oc.solve_model(budgeted(sizeable))
     assert solution.status == "feasible" and solution.bound > best + 1e-3

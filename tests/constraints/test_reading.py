@@ -7,7 +7,7 @@ import pytest
 from pyomo.gdp import Disjunction
 
 import optcontract as oc
-from optcontract.constraints import tuning
+from optcontract import tolerances
 
 
 @pytest.fixture(params=["ladder", "textbook"])
@@ -19,7 +19,7 @@ def model(request, translation):
 def either_way(request, monkeypatch):
     """Run a test as on a small problem, and as on one too large for the exact search."""
     if request.param == "solver alone":
-        monkeypatch.setattr(tuning, "MOST_PAIRS", 0)
+        monkeypatch.setattr(tolerances, "MOST_EXACT_PAIRS", 0)
 
 
 def tie_payments(model, **keywords):

@@ -75,13 +75,11 @@ class Arrays:
 class Answer(NamedTuple):
     """What a solver proved and found: an upper `bound`, and a `point` if it has one.
 
-    The bound is -inf if nothing is feasible, and inf if nothing was proved. `losses` says, after
-    a linear program, how much a unit of each column would cost.
+    The bound is -inf if nothing is feasible, and inf if nothing was proved.
     """
 
     bound: float
     point: Floats | None = None
-    losses: Floats | None = None
 
 
 def compile_model(model: Model, unit: float = 1.0) -> Arrays:

@@ -140,21 +140,6 @@ def _run_in_passing(highs: Any, options: Mapping[str, Any], watch: Watch) -> Any
         highspy.Highs.resetGlobalScheduler(True)
 
 
-def relax(
-    highs: Any, arrays: Arrays, options: Mapping[str, Any], watch: Watch, cutoff: float
-) -> Answer:
-    """Solve the linear program that `highs` holds, from its last basis."""
-    highs.setOptionValue("objective_bound", arrays.cost(cutoff))
-    status = run_highs(highs, options, watch)
-    if status in _NOTHING_LEFT:
-        return Answer(cutoff)
-    if status != _STATUS.kOptimal:
-        return Answer(math.inf)
-    solution = highs.getSolution()
-    bound = arrays.value(highs.getObjectiveValue())
-    return Answer(bound, np.array(solution.col_value), np.array(solution.col_dual))
-
-
 def maximise(arrays: Arrays, user_options: Mapping[str, Any], watch: Watch, goal: Goal) -> Answer:
     """Solve the whole program."""
     options: dict[str, Any] = {"mip_abs_gap": goal.gap}

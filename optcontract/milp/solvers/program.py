@@ -9,7 +9,6 @@ import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
 
 from optcontract.milp.formulations.blocks import Model
-from optcontract.milp.solvers import highs
 from optcontract.milp.solvers.arrays import Answer, compile_model
 from optcontract.milp.solvers.choice import Solver
 from optcontract.milp.solvers.running import Goal
@@ -31,7 +30,6 @@ class Program:
         self.lower = self.arrays.lower
         self.upper = self.arrays.upper
         self.integer = self.arrays.integer
-        self._relaxation: Any = None
 
     def columns(self, variables: Iterable[Any]) -> np.ndarray:
         """Return where variables stand in a point."""
@@ -42,15 +40,6 @@ class Program:
         values = np.where(self.integer, np.rint(point), np.clip(point, self.lower, self.upper))
         for variable, value in zip(self.variables, values.tolist(), strict=False):
             variable.set_value(value, skip_validation=True)
-
-    def relax(self, columns: np.ndarray, lower: Floats, upper: Floats, cutoff: float) -> Answer:
-        """Solve the linear relaxation with new bounds on `columns`, from the last basis."""
-        if self._relaxation is None:
-            options = {**self.solver.options, "presolve": "off"}
-            self._relaxation = highs.load_highs(self.arrays, options, self.watch, integer=False)
-        self._relaxation.changeColsBounds(len(columns), columns, lower, upper)
-        answer = highs.relax(self._relaxation, self.arrays, self.solver.options, self.watch, cutoff)
-        return self.solver.trusted(answer)
 
     def maximise(
         self,

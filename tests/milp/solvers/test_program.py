@@ -44,7 +44,7 @@ def test_the_number_of_threads_may_change(translation):
 def test_a_solver_that_denies_a_known_contract_is_caught(monkeypatch, formulation):
     monkeypatch.setattr(solvers.Solver, "trusted", lambda *_: solvers.Answer(-math.inf))
     with pytest.raises(oc.SolverError, match="but one does"):
-        oc.solve(synthetic("noisy", 6, 4, 6, 3), formulation=formulation)
+        oc.solve(synthetic("noisy", 6, 4, 6, 3), formulation=formulation, solver="scip")
 
 
 @pytest.mark.parametrize("formulation", ["ladder", "textbook"])
