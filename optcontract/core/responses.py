@@ -1,5 +1,6 @@
 """Best responses in exact arithmetic: the one definition of what a contract earns."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import groupby, pairwise
@@ -56,6 +57,14 @@ def best_response(lines: Sequence[Line], theta: Fraction) -> int:
         return line.worth - theta * line.cost if theta else line.worth, line.gain
 
     return max(range(len(lines)), key=preference)
+
+
+def best_responses(lines: Sequence[Line], thetas: Sequence[Fraction]) -> list[int]:
+    """Return the line that each of several types takes, from one pass over the lines."""
+    pieces = spans(lines)
+    # A span that stops just short of a type ends before it in this order.
+    ends = [(span.high, span.has_high) for span in pieces]
+    return [pieces[bisect_left(ends, (theta, True))].option for theta in thetas]
 
 
 def switches(lines: Sequence[Line]) -> list[Fraction]:

@@ -13,7 +13,7 @@ from scipy import linalg, optimize
 
 from optcontract import numeric, tolerances
 from optcontract.core.problem import Problem
-from optcontract.core.responses import best_response, lines_of
+from optcontract.core.responses import best_responses, lines_of
 from optcontract.core.terms import Family
 from optcontract.milp.formulations.linearised import Linearised, linearise, typical_payment
 from optcontract.milp.formulations.scaled import Units
@@ -180,9 +180,9 @@ class Assignment:
 
     def _slips(self, payments: Sequence[float], insist: bool) -> set[tuple[int, int]]:
         lines = lines_of(self._scaled.averse, numeric.decimals(payments))
-        moves = {
-            (g.option, best_response(lines, end)) for g in self._groups for end in {g.low, g.high}
-        }
+        wanted = [(group.option, end) for group in self._groups for end in (group.low, group.high)]
+        taken = best_responses(lines, [theta for _, theta in wanted])
+        moves = {(option, other) for (option, _), other in zip(wanted, taken, strict=True)}
         return {(a, b) for a, b in moves if lines[b].gain < lines[a].gain or (insist and a != b)}
 
 
