@@ -197,7 +197,7 @@ def test_show(workbook, file, capsys):
     assert main([*command, "--json"]) == 0
     data = json.loads(capsys.readouterr().out)
     assert oc.Problem.from_dict(data["problem"]) == EXPECTED.replace(types=[11, 14, 19])
-    assert data["notes"][0]["where"] == "cell A1"
+    assert "cell A1" in [note["where"] for note in data["notes"]]
 
     noisy = file("\x1b[2Jtitle\naction,cost,\x1b[31ma\nx,0,1\nreward,,5\n")
     assert main(["show", str(noisy), "--types", "22,28,36"]) == 0

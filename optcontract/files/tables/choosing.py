@@ -157,13 +157,11 @@ def _read_workbook(
     others = [title for title in book.sheets if title != chosen]
     source = f"{name}, sheet {chosen!r}" if others else name
     with naming(source):
-        table = book.table(chosen, grid.ANY_TABLE, _PREVIEW_ROWS)
-        if len(table.rows) >= _PREVIEW_ROWS:
-            table = book.table(chosen, reader.limit(table))
-        reading = read_table(table, source, reader)
+        limit = reader.limit(book.table(chosen, grid.ANY_TABLE, _PREVIEW_ROWS))
+        reading = read_table(book.table(chosen, limit), source, reader)
     if others and sheet is None:
-        where = f"sheet{'s' if len(others) > 1 else ''} {', '.join(map(brief, others))}"
-        reading.notes.append(Note(name, where, "not read here: hidden, or of another kind.", False))
+        text = f"chosen by its layout, and not {' or '.join(map(brief, others))}."
+        reading.notes.insert(0, Note(source, "", text, False))
     return reading
 
 

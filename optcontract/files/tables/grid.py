@@ -22,6 +22,8 @@ MAX_CELLS = 50_000_000
 #: A header stands among this many rows that are not empty.
 HEADER_ROWS = 100
 BATCH_ROWS = 512
+#: Workbooks are slow to parse, so a look at their first rows ends after this many cells.
+_PREVIEW_CELLS = 30_000
 
 
 class NoTableError(InputError):
@@ -144,12 +146,14 @@ def as_cell(value: Any, digits: int | None = None) -> str:
 
 
 def first_rows(rows: Iterable[list[str]], most: int | None) -> Iterator[list[str]]:
-    """Yield rows until so many of them were not empty, or else all."""
+    """Yield all rows, or else the first few: `most` that are not empty, or fewer if wide."""
     filled = 0
+    cells = 0
     for row in rows:
         yield row
         filled += any(row)
-        if filled == most:
+        cells += len(row) - row.count("")
+        if most is not None and (filled >= most or cells > _PREVIEW_CELLS):
             return
 
 

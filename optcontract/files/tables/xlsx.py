@@ -2,7 +2,6 @@
 
 import io
 import posixpath
-import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -25,7 +24,8 @@ _USUAL_NAMES = {
         b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
     ),
 }
-_HAS_MARKS = re.compile(rb"hidden=|mergeCell |[<:]f[ >/]")
+#: Without one of these a sheet hides nothing, merges nothing and has no formula.
+_MARKS = (b"hidden=", b"mergeCell ", b"f>", b"<f ", b":f ")
 _YES = ("1", "true")
 
 
@@ -49,13 +49,13 @@ class XlsxBook:
         if xml.count(b"</v>") > limit.cells and most_rows is None:
             raise InputError(limit.message)
         shown: dict[tuple[int, int], str] = {}
-        rows = grid.first_rows(self._rows(sheet, shown), most_rows)
-        cells = grid.stacked(grid.batches(rows), limit)
+        every_row = self._rows(sheet, shown)
+        cells = grid.stacked(grid.batches(grid.first_rows(every_row, most_rows)), limit)
 
-        last_row = (
-            len(cells) if most_rows and cells.astype(bool).any(axis=1).sum() >= most_rows else None
-        )
-        marks = _Marks.of(xml, last_row) if _HAS_MARKS.search(xml) else _Marks()
+        # A preview that was cut short needs the marks of its own rows only.
+        last_row = len(cells) if next(every_row, None) is not None else None
+        has_marks = any(mark in xml for mark in _MARKS)
+        marks = _Marks.of(xml, last_row) if has_marks else _Marks()
         unsaved = marks.unsaved
         # XlsxWriter saves 0 for each formula, and asks the spreadsheet to calculate on opening.
         if self._never_calculated and len(marks.zeros) + len(unsaved) == marks.formulas:
