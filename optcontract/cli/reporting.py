@@ -75,7 +75,7 @@ def _sources(args: Namespace) -> dict[str, str]:
     }
     given = common.pick(args, *labels)
     # Unlike Path.exists, this takes text that is too long for a file's name.
-    return {
-        labels[key]: Path(text).name if os.path.exists(text) else text  # noqa: PTH110
-        for key, text in given.items()
-    }
+    files = {key: Path(text).name for key, text in given.items() if os.path.exists(text)}  # noqa: PTH110
+    # Numbers that were typed out stand in the page's tables already.
+    named = common.pick(args, "sheet", "types_sheet", "type_column") | files
+    return {label: named[key] for key, label in labels.items() if key in named}

@@ -10,12 +10,14 @@ from optcontract import numeric
 from optcontract.errors import printable
 
 _MINUS = "−"
+#: Without this, a line may break between a minus and a currency's sign, and the minus is missed.
+_JOINER = "\N{WORD JOINER}"
 _NO_BREAK = "\N{NO-BREAK SPACE}"
 _CENTS = 2
 #: Amounts with this many digits before the point need none after it.
 _DIGITS_OF_EXACT = 5
-_DIGITS_OF_ESTIMATE = 3
-#: The scale and the gain each get at least this many significant digits.
+_DIGITS_OF_ESTIMATE = 2
+#: Below that, the scale and the gain each get at least this many significant digits.
 _LEAST_DIGITS = 3
 
 
@@ -57,6 +59,8 @@ class Money:
 
     def _signed(self, amount: float | Fraction, digits: str) -> str:
         sign = _MINUS if amount < 0 and digits.strip("0.,") else ""
+        if sign and self.prefix:
+            sign += _JOINER
         return f"{sign}{self.prefix}{digits}{self.suffix}"
 
 

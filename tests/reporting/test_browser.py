@@ -125,7 +125,7 @@ def test_a_reader_types_payments(browser, opened, no_pictures):
     opened(BASE, payments=[0, 0, 560], current=[0, 200, 400], max_payment=600, currency="$")
 
     def text(name):
-        return browser.find_element("id", name).text
+        return browser.find_element("id", name).text.replace("\u2060", "")
 
     def retype(amount):
         field = browser.find_elements("css selector", "#panel input")[2]

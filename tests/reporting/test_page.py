@@ -62,11 +62,11 @@ def test_estimates_get_the_hedged_contract_and_both_ranges(reported):
     assert f"pay {hedged.payments[1]:.0f} for “good”" in page["decision"]
     for name, found in (("This contract", hedged), ("Plain optimum", hedged.plain)):
         low, high = found.value_interval
-        assert f"{name} {found.value:.2f} {low:.2f} to {high:.2f}" in page["certainty"]
+        assert f"{name} {found.value:.0f} {low:.0f} to {high:.0f}" in page["certainty"]
     gains = np.subtract(hedged.values, oc.assess(problem, [0, 50], seed=3).values)
     shown = re.search(r"80% chance that the gain is from (\S+) to (\S+)\. ", page["decision"])
-    low, high = map(float, shown.groups())
-    assert np.mean((low <= gains) & (gains <= high)) == pytest.approx(0.8, abs=0.01)
+    ends = list(map(float, shown.groups()))
+    assert ends == pytest.approx(np.quantile(gains, [0.1, 0.9]), abs=0.55)
 
 
 def test_fines_and_outside_options(reported):
@@ -183,7 +183,7 @@ def test_without_matplotlib_the_page_says_how_to_get_pictures(sections, tmp_path
 
 
 def test_money_shows_a_small_gain_and_every_digit_of_a_payment():
-    assert Money.of("€", 1e6, 4e5, estimated=False)(-1234.5678) == "−€1,235"
+    assert Money.of("€", 1e6, 4e5, estimated=False)(-1234.5678) == "−\u2060€1,235"
     assert Money.of("€", 1e6, 0.004, estimated=False)(0.004) == "€0.00400"
     money = Money.of("", 100, 50, estimated=False)
     assert money(-0.001) == "0.00"

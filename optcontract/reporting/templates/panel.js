@@ -11,8 +11,9 @@ function money(amount, plus = "") {
   const { prefix, suffix, places } = data.money;
   const [whole, fraction] = Math.abs(amount).toFixed(Math.min(places, 100)).split(".");
   const digits = whole.replace(/\B(?=(\d{3})+$)/g, ",") + (fraction ? `.${fraction}` : "");
-  const sign = amount < 0 ? "−" : plus;
-  return (/[1-9]/.test(digits) ? sign : "") + prefix + digits + suffix;
+  const sign = !/[1-9]/.test(digits) ? "" : amount < 0 ? "−" : plus;
+  // A word joiner keeps the sign on the same line as the currency.
+  return sign + (sign && prefix ? "\u2060" : "") + prefix + digits + suffix;
 }
 
 function percent(share) {
