@@ -57,14 +57,19 @@ def register(commands: Any) -> None:
     learn.add_argument("--half-life", metavar="N", help="halve a round's weight every N rounds")
     learn.add_argument("--step", metavar="S", help="offer only multiples of this")
     learn.add_argument("--plot", metavar="IMAGE", help="draw the learned types: png, svg or pdf")
-    learn.add_argument("--seed", type=int, default=0)
+    learn.add_argument("--seed", type=int, default=0, help="for the learner and the agents")
     learn.add_argument("--seeds", type=int, metavar="N", help="repeat the simulation N times")
     common.add_terms(learn)
     common.add_search(learn, gap=False)
     common.add_solver(learn)
     common.add_study(learn)
     paper = learn.add_argument_group("the paper's algorithms")
-    paper.add_argument("--algorithm", choices=list(_ALGORITHMS), default="posterior")
+    paper.add_argument(
+        "--algorithm",
+        choices=list(_ALGORITHMS),
+        default="posterior",
+        help="the learner (default: posterior)",
+    )
     paper.add_argument("--horizon", type=int, help="elimination: rounds in all (default: ROUNDS)")
     paper.add_argument("--grid", type=int, help="elimination: number of types")
     paper.add_argument("--radius", help="elimination: factor on the paper's radius")

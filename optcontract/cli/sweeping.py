@@ -22,8 +22,10 @@ def register(commands: Any) -> None:
         "costs[ACTION], rewards[OUTCOME] or types.KEYWORD",
     )
     values = sweep.add_mutually_exclusive_group()
-    values.add_argument("--values", nargs="+", metavar="V")
-    values.add_argument("--range", nargs=3, metavar=("FIRST", "LAST", "COUNT"))
+    values.add_argument("--values", nargs="+", metavar="V", help="the parameter's values")
+    values.add_argument(
+        "--range", nargs=3, metavar=("FIRST", "LAST", "COUNT"), help="evenly spaced values"
+    )
     sweep.add_argument(
         "-o", "--output", metavar="CSV", help="also written at Ctrl-C; a second run resumes"
     )

@@ -24,8 +24,9 @@ _EM_STEPS = 50
 _EM_START = 1e-6
 _FLOOR = 1e-12
 _RESAMPLES = 999
-#: Deviances this close are equal. Certain outcomes give 0 in every sample, and dust in the fit.
-_LEAST_DEVIANCE = 0.01
+#: Offers tend to be dropped just when their outcomes surprise, by `Learner` and by people alike.
+#: That adds to each pool's deviance about this much times the root of its degrees of freedom.
+_STOPPING = 0.85
 #: A change is looked for after these shares of the rounds.
 _SPLITS = np.array([1, 2, 4, 8, 12, 16, 20, 24, 28, 30, 31]) / 32
 #: The normal approximation needs this much variance on each side, where one round has up to 1/4.
@@ -76,7 +77,8 @@ def closest_fit(
     sizes = np.ceil(counts.sum(axis=1)).astype(np.int64)
     samples = rng.multinomial(sizes, chances, (_RESAMPLES, len(sizes)))
     by_chance = deviances(samples, chances).sum(axis=1)
-    as_large = by_chance >= deviances(counts, chances).sum() - _LEAST_DEVIANCE
+    allowance = _STOPPING * pools.number * np.sqrt(ranks.rows.any(axis=0).sum() - 1 or 1)
+    as_large = by_chance + allowance >= deviances(counts, chances).sum()
     return ClosestFit(pools, fitted, (1 + int(as_large.sum())) / (1 + _RESAMPLES))
 
 

@@ -11,6 +11,9 @@ from optcontract.milp.settings import Settings
 from optcontract.solving import solve
 from optcontract.stopping import pass_on_ctrl_c
 
+#: A gap is a share of the scale, or of this many times what is at stake if that is less.
+_STAKES_IN_SCALE = 3
+
 
 @dataclass(frozen=True)
 class Oracle:
@@ -27,9 +30,9 @@ class Oracle:
     def best(
         self, guess: Problem, gap: float, time_limit: float | None = None
     ) -> tuple[float, ...]:
-        """Return the best payments for a guess, to a `gap` of its scale or of what is at stake."""
+        """Return the best payments for a guess, to a `gap` that is a share of its scale."""
         # Large rewards that no contract can change must not excuse a poor offer.
-        at_stake = min(welfare.stake(guess, self.terms.floor) / guess.scale, 1)
+        at_stake = min(_STAKES_IN_SCALE * welfare.stake(guess, self.terms.floor) / guess.scale, 1)
         solution = solve(
             guess,
             gap=gap * (at_stake or 1),

@@ -23,14 +23,16 @@ _SHORTEST_BATCH = 10
 #: An experiment lasts one of these shares of a batch.
 _EXPERIMENT_SHARES = (1 / 64, 1 / 16, 1 / 4, 1)
 #: Nobody says how long learning will go on. A lesson is taken to pay off for this many times the
-#: rounds so far, with a head start. Twice is best when regret grows with the root of the rounds.
-_HORIZON = 2
+#: rounds so far, with a head start. If regret grows with the root of the rounds, 2 is best. A few
+#: draws miss some of what could be learned, so it is a little more.
+_HORIZON = 3
 _HEAD_START = 300
 #: Real distributions are rougher than the priors, so plain draws are too sure of themselves.
 SPREAD = 1.35
 #: A rival is the best contract for a draw this wide. It finds other peaks of the value.
 _RIVAL_SPREAD = 2.0
-_BATCH_DRAWS = 16
+_EARNING_DRAWS = 16
+_EXPERIMENT_DRAWS = 24
 #: The mean of the types needs few draws. A choice among contracts can overfit them, and needs more.
 _MEAN_DRAWS = 30
 _CHOICE_DRAWS = 80
@@ -90,7 +92,7 @@ class Planner:
 
     def earning(self) -> Plan:
         """Plan a full batch of the contract that looks best."""
-        belief = self.belief(_BATCH_DRAWS, 1)
+        belief = self.belief(_EARNING_DRAWS, 1)
         offer = self._solved(belief)
         if self.posterior.uncertain or self.offers.step is not None:
             offer = self._improved(belief, offer)
@@ -98,7 +100,7 @@ class Planner:
 
     def experiment(self) -> Plan:
         """Plan the offer whose lesson is worth most. It may be the one that looks best."""
-        belief = self.belief(_BATCH_DRAWS, SPREAD)
+        belief = self.belief(_EXPERIMENT_DRAWS, SPREAD)
         leader = self._solved(belief)
         rival = self._solved(self.belief(1, _RIVAL_SPREAD), _COARSEST_GAP)
         tried = self._around(leader, [rival, *self.known])

@@ -1,10 +1,10 @@
 """A posterior over the type distribution, from the likelihood of the outcomes.
 
 The chance of each outcome under any contract is linear in the types' weights, so every
-observation informs every contract. The log density on a histogram has a Gaussian prior: a smooth
-part, and an independent part for each bin. Several such priors are weighed by their evidence, so
-the belief is nearly parametric on smooth distributions and can still grow spikes at atoms.
-Uncertain probabilities have a Dirichlet prior, and are fitted together with the types.
+observation informs every contract. The log density on a histogram has several Gaussian priors,
+which are weighed by their evidence. So the belief is nearly parametric on smooth distributions, and
+can still grow spikes at atoms. Uncertain probabilities have a Dirichlet prior, and are fitted
+together with the types.
 
 A draw maximises the posterior after perturbing both the prior and the counts. Unlike a Laplace
 approximation, that never breaks what the data have pinned down.
@@ -17,26 +17,10 @@ from scipy import linalg, special
 
 from optcontract.learning.likelihood import Likelihood, Model, with_probabilities
 from optcontract.learning.pools import Evidence
+from optcontract.learning.priors import PRIORS
 from optcontract.learning.ranks import Ranks
 from optcontract.numeric import Floats
 
-
-class _Prior(NamedTuple):
-    """The `size` of the smooth part and its `reach` as a share of the range; each bin's `own`."""
-
-    size: float
-    reach: float
-    own: float
-
-
-_PRIORS = (
-    _Prior(size=2.0, reach=0.4, own=0.02),
-    _Prior(size=2.5, reach=0.15, own=0.05),
-    _Prior(size=2.0, reach=0.3, own=1.0),
-    _Prior(size=2.0, reach=0.3, own=3.0),
-)
-#: Each prior is less likely than the one before by this much, in logs.
-_ROUGHNESS_PENALTY = 0.5
 #: Room above the range, so that an atom on its upper end lies inside a bin.
 _PADDING = 0.0137
 #: There are ten bins times the sixth root of the rounds, within these limits.
@@ -152,23 +136,19 @@ class Posterior:
         self._likelihood.use_bins(edges)
         widths = np.diff(edges)
         self._log_widths = np.log(widths)
-        middles = (edges[:-1] + widths / 2) / np.ptp(edges)
         flat = np.zeros(len(widths))
         mode = flat if self._jobs is None else np.r_[flat, np.log(self._jobs).ravel()]
         self._fits: list[_Fit] = []
-        for place, prior in enumerate(_PRIORS):
-            # Matérn's covariance of order 5/2, whose paths have two derivatives.
-            apart = np.sqrt(5) * np.abs(middles[:, None] - middles) / prior.reach
-            covariance = prior.size**2 * (1 + apart + apart**2 / 3) * np.exp(-apart)
-            covariance += prior.own**2 * np.eye(len(widths))
+        for prior in PRIORS:
+            covariance = prior.covariance(edges)
             root = np.linalg.cholesky(covariance)
             precision = np.linalg.inv(covariance)
             objective = _Objective(self._likelihood.counts, flat, precision, self._jobs)
             mode, top, curvature = self._maximise(objective, mode)
             # Laplace's evidence: the top, less how far the data have shrunk the prior's volume.
             shrinkage = np.linalg.slogdet(curvature)[1] / 2 + np.log(np.diag(root)).sum()
-            evidence = top - shrinkage - place * _ROUGHNESS_PENALTY
-            self._fits.append(_Fit(root, objective, mode, evidence, rough=prior.own >= 1))
+            evidence = top - shrinkage - prior.handicap
+            self._fits.append(_Fit(root, objective, mode, evidence, prior.has_spikes))
 
     def _world(self, point: Floats) -> Draw:
         bins = len(self._log_widths)

@@ -48,10 +48,15 @@ class Timeline:
         # run of one offer with a new outcome each time is never cut between periods.
         self._run_offer = -1
         self._run_outcomes: list[int] = []
+        # A run that lacks its first outcome would take that of the next, and so would every later
+        # run. To get back in step, count which outcome comes first when the offer changes.
+        self._openings: Counter[int] = Counter()
 
     def add(self, offer: int, outcome: int, count: int) -> None:
         """Record the latest rounds."""
-        if offer != self._run_offer or outcome in self._run_outcomes:
+        if offer != self._run_offer and count > 1:
+            self._openings[outcome] += 1
+        if offer != self._run_offer or outcome in self._run_outcomes or self._opens(outcome):
             self._run_offer = offer
             self._run_outcomes = []
             length = _RESOLUTION * min(self._rounds, self._half_life)
@@ -80,6 +85,12 @@ class Timeline:
         """Return the number of rounds in each period."""
         return [period.rounds for period in self._periods]
 
+    def _opens(self, outcome: int) -> bool:
+        """Tell whether an outcome usually comes first, and here would come third or later."""
+        if len(self._run_outcomes) < 2 or not self._openings:
+            return False
+        return outcome == self._openings.most_common(1)[0][0]
+
     def _mean_weights(self, speed: float) -> Floats:
         lengths = np.array(self.lengths(), dtype=float)
         if math.isinf(self._half_life):
@@ -102,7 +113,10 @@ class Timeline:
     def to_dict(self) -> dict[str, Any]:
         """Return each period as a list of [offer, outcome, count], and the unfinished run."""
         periods = [[[*key, count] for key, count in p.counts.items()] for p in self._periods]
-        return {"periods": periods, "run": [self._run_offer, *self._run_outcomes]}
+        data: dict[str, Any] = {"periods": periods, "run": [self._run_offer, *self._run_outcomes]}
+        if self._openings:
+            data["openings"] = [list(pair) for pair in self._openings.items()]
+        return data
 
     def restore(self, data: Mapping[str, Any], totals: Mapping[tuple[int, int], int]) -> None:
         """Undo `to_dict`. The periods have to add up to the `totals` by offer and outcome."""
@@ -115,3 +129,4 @@ class Timeline:
             raise InputError("timeline: does not add up to the observations")
         self._rounds = found.total()
         self._run_offer, *self._run_outcomes = map(int, data["run"])
+        self._openings.update({int(first): int(n) for first, n in data.get("openings", ())})

@@ -1,9 +1,9 @@
 """Measure the learners: regret, intervals, the fit check, estimated probabilities and change.
 
-    python -m tests.benchmarks.learning [regret] [trials] [change] [rows] [cost] [--runs N]
+    python -m tests.benchmarks.learning [regret] [bandits] [trials] [change] [rows] [cost]
 
 Each run has a problem and a seed of its own. Types lie in [0, 1] and payments are capped at 1.
-Neither these problems nor these distributions were used to tune `Learner`.
+None of these problems was used to tune `Learner`.
 """
 
 import argparse
@@ -78,6 +78,20 @@ def regret_run(seed):
         if rounds in ESTIMATED_AT:
             estimates.append(judged(learner, problem))
 
+    return {
+        "regret": sum(curve),
+        "regret at 10,000": sum(curve[: CHECKED_AT.index(10_000) + 1]),
+        "value held": np.mean([one["value held"] for one in estimates]),
+        "CDF held": np.mean([one["CDF held"] for one in estimates]),
+        "checks with an alarm": np.mean(alarms),
+        "runs with an alarm": any(alarms),
+    }
+
+
+def bandits_run(seed):
+    problem = problem_of(seed)
+    best = optimum(problem)
+    rng = np.random.default_rng(seed)
     arms = oc.candidate_contracts(problem, max_payment=1)
 
     def paper(**settings):
@@ -88,17 +102,9 @@ def regret_run(seed):
         kind.__name__: play(kind(problem, arms, seed), problem, ROUNDS, best, rng)
         for kind in (bandits.NoLearning, bandits.UCB1, bandits.Thompson)
     }
-    regrets["paper"] = paper()
     # Tuned with hindsight on each run, which flatters it.
-    regrets["paper, tuned"] = min(paper(grid=10, radius=radius) for radius in (0.02, 0.05, 0.1))
-    regrets["Learner"] = sum(curve)
-    return regrets | {
-        "Learner at 10,000": sum(curve[: CHECKED_AT.index(10_000) + 1]),
-        "value held": np.mean([one["value held"] for one in estimates]),
-        "CDF held": np.mean([one["CDF held"] for one in estimates]),
-        "checks with an alarm": np.mean(alarms),
-        "runs with an alarm": any(alarms),
-    }
+    tuned = min(paper(grid=10, radius=radius) for radius in (0.02, 0.05, 0.1))
+    return regrets | {"paper": paper(), "paper, tuned": tuned}
 
 
 def trials_run(seed):
@@ -127,13 +133,16 @@ def change_run(seed):
     for name, half_life in (("without", None), ("with", HALF_LIFE)):
         learner = oc.Learner(after, max_payment=1, seed=seed, half_life=half_life)
         rng = np.random.default_rng(seed)
-        play(learner, before, 10 * HALF_LIFE, 0, rng)
-        play(learner, after, 15 * HALF_LIFE, 0, rng)
+        play(learner, before, 5 * HALF_LIFE, 0, rng)
+        play(learner, after, 10 * HALF_LIFE, 0, rng)
         shortfall = (best - Effect.of(after, learner.recommend()).value) / after.scale
         results[f"{name}: shortfall"] = shortfall
         results[f"{name}: within 0.01"] = bool(shortfall <= 0.01)
         results[f"{name}: change found"] = learner.check_fit().changed_after is not None
     return results
+
+
+TABLES = {"regret": regret_run, "bandits": bandits_run, "trials": trials_run, "change": change_run}
 
 
 def table(run, runs, workers):
@@ -188,11 +197,11 @@ def cost():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["regret", "trials", "change", "rows", "cost"])
+    parser.add_argument("parts", nargs="*", default=[*TABLES, "rows", "cost"])
     parser.add_argument("--runs", type=int, default=32)
     parser.add_argument("--workers", type=int)
     args = parser.parse_args()
-    for part, run in (("regret", regret_run), ("trials", trials_run), ("change", change_run)):
+    for part, run in TABLES.items():
         if part in args.parts:
             table(run, args.runs, args.workers)
     if "rows" in args.parts:

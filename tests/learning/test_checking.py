@@ -44,7 +44,8 @@ def test_the_p_value_is_that_of_the_g_test(bounty, found, passed):
     # No type finds more than 700 in 1000, give or take 14.5.
     check = told(bounty, {1000: (1000 - found, found)}).check_fit()
     assert check.passed == passed
-    assert not passed or check.p_value == pytest.approx(2 * 0.037, abs=0.03)
+    # 730 deviates by 4.38. Less 0.85 for stopping, χ² gives that a chance of 0.06 in each test.
+    assert not passed or check.p_value == pytest.approx(2 * 0.06, abs=0.04)
 
 
 def test_estimated_probabilities_get_the_benefit_of_their_doubt(bounty):

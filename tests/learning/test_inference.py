@@ -103,6 +103,15 @@ def test_counts_of_one_offer_have_no_order():
     assert failures / successes == pytest.approx(4)
 
 
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0)])
+def test_weekly_counts_stay_together_after_a_week_without_the_first_outcome(order):
+    timeline = Timeline(half_life=None)
+    for week in [order, order[1:], order, order]:
+        for outcome in week:
+            timeline.add(0, outcome, 100)
+    assert timeline.lengths() == [300, 200, 300, 300]
+
+
 def test_with_a_half_life_the_recommendation_follows_a_change():
     # A bonus b is taken with chance b², and later √b. The best bonuses are 2/3 and 1/3.
     problem = oc.Problem([[1, 0], [0, 1]], [0, 1], [0, 1])
