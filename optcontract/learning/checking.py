@@ -17,9 +17,11 @@ from optcontract.learning.likelihood import Model
 from optcontract.learning.pools import Evidence
 from optcontract.learning.posterior import Posterior
 
-#: Each of the two tests fails below this. Users check again and again, so it is well under 5%.
-_LEVEL = 0.01
-_TESTS = 2
+#: The check fails below this. Users check again and again, so it is well under 5%.
+_LEVEL = 0.02
+#: Each test gets a share of the level. A change that matters is plain to see, and needs little.
+_MISFIT_SHARE = 0.5
+_CHANGE_SHARE = 0.1
 #: A cure has to pass with room to spare.
 _CURED = 0.05
 #: Wider ranges to try, as factors on the lowest and highest type, the least change first.
@@ -93,16 +95,16 @@ def check_fit(
     fit = closest_fit(mode.ranks, evidence, model.type_range, model.jobs, new_rng())
     chances = Belief(posterior.edges, [mode]).chances(history.contracts)[0]
     change = sharpest_change(mode.ranks, chances, history.entries)
-    p_value = min(_TESTS * min(fit.p_value, change.p_value), 1.0)
-    if p_value >= _TESTS * _LEVEL:
+    p_value = min(fit.p_value / _MISFIT_SHARE, change.p_value / _CHANGE_SHARE, 1.0)
+    if p_value >= _LEVEL:
         return FitCheck(passed=True, p_value=p_value)
 
     def explains(other: Model, part: Evidence) -> bool:
         ranks = other.ranks if other.jobs is None else Posterior(other, part).mode.ranks
         return closest_fit(ranks, part, other.type_range, other.jobs, new_rng()).p_value > _CURED
 
-    misfit = fit.p_value < _LEVEL
-    changed = change.p_value < _LEVEL
+    misfit = fit.p_value / _MISFIT_SHARE < _LEVEL
+    changed = change.p_value / _CHANGE_SHARE < _LEVEL
     wider_range = None
     if misfit:
         low, high = model.type_range
@@ -124,7 +126,7 @@ def _disagreeing(problem: Problem, evidence: Evidence, fit: ClosestFit) -> tuple
     """Describe the pool that deviates most, and any others that fail a test of their own."""
     counts = fit.pools.counts
     sizes = deviances(counts, fit.chances)
-    limit = special.chdtri(len(problem.outcomes), _LEVEL)
+    limit = special.chdtri(len(problem.outcomes), _MISFIT_SHARE * _LEVEL)
     worst, *rest = np.argsort(-sizes)[:_MOST_OFFERS]
     records = []
     for pool in [worst, *(pool for pool in rest if sizes[pool] > limit)]:

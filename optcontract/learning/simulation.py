@@ -26,8 +26,9 @@ _AGENTS_STREAM = 2
 _ROUNDS_BETWEEN_REPORTS = 256
 #: The curve has ten points for each factor of ten.
 _MARKS = frozenset(round(10 ** (tenths / 10)) for tenths in range(200))
-#: Every round adds the optimum's gap to the regret, so it has to be small.
-_OPTIMUM_GAP = 1e-6
+#: Every round adds the optimum's gap to the regret, so it is 1 / rounds, within these limits.
+_FINEST_GAP = 1e-6
+_COARSEST_GAP = 1e-4
 _OPTIMUM_SECONDS = 60
 
 
@@ -146,8 +147,8 @@ def simulate(
     >>> import optcontract as oc
     >>> problem = oc.load("models/bug_bounty.json")
     >>> run = oc.simulate(oc.Learner(problem, (20, 120)), problem, 20)
-    >>> round(run.optimum, 2), run.regret[-1] > 0
-    (340.28, True)
+    >>> round(run.optimum), run.regret[-1] > 0
+    (340, True)
     """
     check_problem(problem)
     total = numeric.whole(rounds, "rounds")
@@ -166,7 +167,7 @@ def simulate(
     with Watch(time_limit) as watch:
         best = solve(
             problem,
-            gap=_OPTIMUM_GAP,
+            gap=min(max(1 / total, _FINEST_GAP), _COARSEST_GAP),
             time_limit=min(_OPTIMUM_SECONDS, watch.remaining / 2),
             solver=solver,
             solver_options=solver_options,

@@ -46,7 +46,7 @@ def problem_of(seed, actions=6, outcomes=4):
 
 
 def optimum(problem):
-    return oc.solve(problem, gap=1e-5, max_payment=1).bound
+    return oc.solve(problem, gap=1e-5, time_limit=10, max_payment=1).bound
 
 
 def judged(learner, problem):

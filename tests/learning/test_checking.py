@@ -49,7 +49,7 @@ def test_the_p_value_is_that_of_the_g_test(bounty, found, passed):
 
 
 def test_estimated_probabilities_get_the_benefit_of_their_doubt(bounty):
-    counts = {1000: (250, 750)}
+    counts = {1000: (230, 770)}
     assert told(bounty.replace(trials=50), counts).check_fit().passed
     assert not told(bounty.replace(trials=100_000), counts).check_fit().passed
 
