@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from optcontract import numeric
 from optcontract.core.problem import Problem
 from optcontract.errors import InputError, brief
 from optcontract.files.amounts import Amounts
@@ -61,6 +62,9 @@ def read_matrix(
     probabilities, counts = read_frequencies(
         account, lines, in_percent, has_trials or trials is not None
     )
+    if in_percent and max(line.total for line in lines) > 1 + numeric.ROUNDING:
+        # The unit has done its work, and is no part of the name by which a log knows an outcome.
+        names = [_IN_PERCENT.sub("", name).strip() or name for name in names]
     if trials is not None:
         counts = _stated_trials(numbers, len(rows), extras.index(trials), counts)
 

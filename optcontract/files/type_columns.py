@@ -13,6 +13,7 @@ from optcontract.files.tables.headers import (
     COUNTS,
     DATES,
     IDENTIFIERS,
+    NOTES,
     SAMPLE_ROWS,
     Header,
     holds_amounts,
@@ -33,6 +34,8 @@ from optcontract.files.type_header import (
 )
 from optcontract.numeric import ROUNDING
 
+#: One number with words around it, as in "$40/h" or "about 12".
+_AMOUNT = re.compile(r"(\D*\W)?\d+([.,]\d+)?\D*")
 _CURE = "Head the types 'type' and any weights 'weight', or give --type-column and --count-column."
 
 
@@ -58,6 +61,7 @@ def find_columns(
     if type_column is None:
         candidates = [c for c in range(table.width) if has_numbers[c] and c not in weights]
         types = _type_column(table, header, rows, candidates, weights)
+        _doubt_ids(account, header, rows, types)
     else:
         types = header.named(type_column, "--type-column")
     if types == named_counts:
@@ -112,16 +116,38 @@ def _type_column(
         # Row numbers must not become the types because the real ones read "$40/h".
         if len(found) == 1 and is_index(table, rows, found[0], shortest=1):
             found += [c for c in with_digits if c > found[0] and c not in weights]
+        elif len(found) == 1 and _may_be_ids(table, rows, found[0]):
+            rivals = [
+                c for c in others if c not in (*numeric, *found, *header.find(f"{NOTES}|{DATES}"))
+            ]
+            found += [c for c in rivals if any(map(_AMOUNT.fullmatch, table.cells[rows, c]))]
 
     if len(found) != 1:
         raise InputError(f"row {rows[0] + 1}: it is unclear which column holds the types. {_CURE}")
     return found[0]
 
 
+def _may_be_ids(table: Table, rows: Positions, column: int) -> bool:
+    numbers = whole_numbers(table, rows, column)
+    return numbers is not None and len(set(numbers)) == len(numbers)
+
+
+def _doubt_ids(account: Account, header: Header, rows: Positions, column: int) -> None:
+    """Warn if IDs may have been chosen only because the real column of types is empty."""
+    table = account.table
+    if names_types(header.words[column]) or not _may_be_ids(table, rows, column):
+        return
+    labels = header.find(f"{IDENTIFIERS}|{DATES}|{NOTES}")
+    for other, name in enumerate(header.names):
+        is_beside = other == column + 1 and other not in labels
+        if name and is_beside and not table.filled[rows, other].any():
+            text = f"was read as the types, since {header.title(other)} is empty. Check both."
+            account.warn(header.title(column), text)
+
+
 def _is_old_index(table: Table, header: Header, rows: Positions, column: int) -> bool:
     """Recognise an index that was filtered or sorted: distinct whole numbers with no header."""
-    numbers = whole_numbers(table, rows, column)
-    if not header.rows or header.names[column] or not numbers or len(set(numbers)) < len(numbers):
+    if not header.rows or header.names[column] or not _may_be_ids(table, rows, column):
         return False
     if header.names[column + 1 :][:1] != ("0",):
         return True

@@ -34,7 +34,7 @@ def find_header(table: Table, wanted: str | None) -> Header:
     numbers = {row: _numeric_columns(table, row) for row in table.top}
     with_numbers = [row for row in table.top if numbers[row]]
     if not with_numbers:
-        raise NoTableError("has no numbers. Give a column of types.")
+        raise NoTableError("has no numbers in cells of their own. Give a column of types.")
     if wanted is None:
         _refuse_other_kinds(table, numbers)
 
@@ -46,7 +46,9 @@ def find_header(table: Table, wanted: str | None) -> Header:
         row = _unnamed_header(table, first, numbers[first])
     if row is None:
         return Header((), ("",) * table.width)
-    return _with_lower_level(table, with_units(table, Header.at(table, row)))
+    header = _with_lower_level(table, with_units(table, Header.at(table, row)))
+    # Under two levels of names, pandas gives the name of the index a row of its own.
+    return _with_lower_level(table, header) if len(header.rows) > 1 else header
 
 
 def _numeric_columns(table: Table, row: int) -> list[int]:

@@ -149,6 +149,8 @@ class TypesReader:
         numbers.check(account)
         numbers.refuse_negative()
         _doubt_stray_rows(account, numbers.rows)
+        _doubt_short_total(account, numbers)
+        _doubt_percentages(account, numbers)
         cure = "To weight the types by it, name it 'count' or give --count-column."
         explain_other_columns(account, header, numbers.rows, data, cure)
 
@@ -208,6 +210,23 @@ def _doubt_stray_rows(account: Account, rows: np.ndarray) -> None:
     if len(gaps) == 1 and len(rows) - gaps[0] <= min(_MOST_STRAY_ROWS, (gaps[0] - 1) // 2):
         text = "under an empty row, but read as types. Delete what is no type, or close the gap."
         account.warn(listed_rows(rows[gaps[0] :]), text)
+
+
+def _doubt_short_total(account: Account, numbers: Numbers) -> None:
+    """Warn of the sum of just two rows, if a gap or the sum of their counts is a second sign."""
+    if len(numbers.rows) != 3 or not summaries.ends_in_sums(numbers.values, fewest=2):
+        return
+    if len(numbers.columns) > 1 or account.table.follows_gap(numbers.rows[-1]):
+        summaries.warn_of_statistic(account, numbers.rows[-1], "sum")
+
+
+def _doubt_percentages(account: Account, numbers: Numbers) -> None:
+    """Warn of a type with a % sign among plain ones, which is a hundredth of what it looks."""
+    has_sign = numbers.where(lambda pattern: "%" in pattern)[:, 0]
+    if has_sign.any() and not has_sign.all() and numbers.values[~has_sign, 0].max() > 1:
+        place = int(np.argmax(has_sign))
+        text = f"was read as {numbers.values[place, 0]:g}, and others have no % sign. Check it."
+        account.warn(numbers.address(place, 0), text)
 
 
 def _plainest(column: np.ndarray) -> Any:

@@ -73,6 +73,8 @@ def load(file, heard):
         f"{HEAD}|reward,,0,900|{ACTIONS}",
         f"{PLAIN}||Source: a pilot,,,|Figures are invented",
         f"{PLAIN}|* per job",
+        "action,cost,bug found (%),pass (%)|"
+        "skim,0,70,30|read,1,40,60|audit,3.5,25,75|reward,,0,900",
         f"```csv|{PLAIN}|```",
         f"{HEAD}|,$,-,-|{BODY}",
         PLAIN.replace("skim", "skim\0\0\0"),

@@ -65,8 +65,8 @@ class Numbers:
         plain |= {code: "0" for code, pattern in enumerate(patterns) if pattern in DASHES}
         self._plain = {code: text for code, text in plain.items() if text}
         self.values = self._floats().reshape(cells.shape)
-        self.missing = self._where(is_missing)
-        self.dashes = self._where(DASHES.__contains__)
+        self.missing = self.where(is_missing)
+        self.dashes = self.where(DASHES.__contains__)
 
     def _choose(self, spelling: Spelling, pattern: str) -> str | None:
         """Return a pattern's plain text, or None if no single reading fits the file."""
@@ -91,7 +91,8 @@ class Numbers:
                 values[places] = plain_text.floats(template, texts)
             return np.where(np.abs(values) <= MAX_MAGNITUDE, values + 0.0, np.nan)
 
-    def _where(self, test: Callable[[str], bool]) -> NDArray[np.bool_]:
+    def where(self, test: Callable[[str], bool]) -> NDArray[np.bool_]:
+        """Return which cells have a pattern that passes the test."""
         by_code = np.array(list(map(test, self._found.patterns)), dtype=bool)
         return by_code[self._found.codes[self._places]]
 
@@ -125,7 +126,7 @@ class Numbers:
 
     def _warn_of_both_marks(self, account: Account) -> None:
         def first(mark: str) -> list[str]:
-            cells = np.argwhere(self._where(lambda pattern: list(spell(pattern).plain) == [mark]))
+            cells = np.argwhere(self.where(lambda pattern: list(spell(pattern).plain) == [mark]))
             return [self.address(*cell) for cell in cells[:1]]
 
         if (point := first(".")) and (comma := first(",")):

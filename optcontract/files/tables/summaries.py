@@ -26,7 +26,8 @@ _STATISTICS: dict[str, tuple[str, Callable[[Floats], Any]]] = {
     "median": (r"(.+ )?median(\W.*)?", np.median),
     "minimum": (r"min(imum)?\W?|lowest", np.min),
     "maximum": (r"max(imum)?\W?|highest", np.max),
-    "count": (r"(count|n)\W?", len),
+    "count": (r"(count|n)\W?|(number|no\.?|count) of .*", len),
+    "variance": (r"var(iance)?\W?", lambda x: np.var(x, ddof=1)),
     "standard deviation": (r"sd|st(d|andard)?\.? ?(dev\w*)?\W?", lambda x: np.std(x, ddof=1)),
 }
 _CENTRAL = ("sum", "mean", "median")
@@ -89,9 +90,9 @@ def agrees(statistic: str, value: float, others: Floats, *, rounded: bool = True
     return abs(value - exact) <= slack
 
 
-def ends_in_sums(values: Floats) -> bool:
+def ends_in_sums(values: Floats, fewest: int = _FEWEST_SUMMED) -> bool:
     """Say whether the last row of a matrix is the sum of the others, and hardly by chance."""
-    if len(values) <= _FEWEST_SUMMED or not values[-1].any():
+    if len(values) <= fewest or not values[-1].any():
         return False
     return all(agrees("sum", column[-1], column[:-1], rounded=False) for column in values.T)
 
@@ -157,7 +158,7 @@ def _sample_labels(
         if label.statistic not in _CENTRAL and (place not in closing or len(closing) == 1):
             del labels[place]
             if place in closing and agrees(label.statistic, values[place], values[:place]):
-                _warn_of_statistic(account, rows[place], label.statistic)
+                warn_of_statistic(account, rows[place], label.statistic)
 
     has_value = ~np.isnan(values)
     has_label = account.table.filled[area(rows, columns)].sum(axis=1) > has_value
@@ -209,12 +210,13 @@ def _doubt_arithmetic(account: Account, rows: NDArray[np.intp], values: Floats) 
         if np.count_nonzero(others > 0) < _FEWEST_SUMMED:
             continue
         if agrees("sum", value, others, rounded=False):
-            _warn_of_statistic(account, rows[place], "sum")
+            warn_of_statistic(account, rows[place], "sum")
         elif place and _is_new_mean(value, others) and _is_long(value, others):
-            _warn_of_statistic(account, rows[place], "mean")
+            warn_of_statistic(account, rows[place], "mean")
 
 
-def _warn_of_statistic(account: Account, row: int, statistic: str) -> None:
+def warn_of_statistic(account: Account, row: int, statistic: str) -> None:
+    """Say that a row was kept, although it is this statistic of the others."""
     text = f"equals the {statistic} of the other rows, but was read as data."
     account.warn(listed_rows([row]), f"{text} If it is a summary, remove it.")
 
