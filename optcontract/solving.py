@@ -21,8 +21,8 @@ from optcontract.numeric import Number
 from optcontract.rational.search import solve_rational
 from optcontract.stopping import OnProgress
 
-#: With more pairs of a type and an action, the rational search may take a while.
-_QUICK_PAIRS = 500
+#: With more actions than this, the rational search may take a while.
+_QUICK_ACTIONS = 15
 
 
 def solve(
@@ -147,7 +147,7 @@ def _needs_fractions(problem: Problem, precision: Precision) -> bool:
     if precision.resolvable or not isinstance(problem.types, Discrete):
         return False
     pairs = len(problem.types) * len(problem.actions)
-    if _QUICK_PAIRS < pairs <= MAX_PAIRS:
+    if pairs <= MAX_PAIRS and len(problem.actions) > _QUICK_ACTIONS:
         warn(
             f"Only {precision.stake:.2g} is at stake, too little for floating point beside the "
             "other amounts, so the slower rational search is used. To avoid it, give a gap."

@@ -60,6 +60,11 @@ CELL_MASS_RANGE = (2.5e-5, 1e-3)
 TAIL_MASS_RANGE = (1e-12, 1e-4)
 #: A cell that is too coarse is cut into this many.
 CELL_PARTS = 8
+#: Cells are cut only in a range of at most this many.
+CUTTABLE_CELLS = 4096
+#: An atom always gets an edge if it has this mass, and so many times that of an average cell.
+HEAVY_ATOM = 1e-3
+ATOM_OVER_MEAN = 5
 #: A user's CDF may fall by this much between two points before it is refused.
 CDF_DIP = 1e-7
 #: Beyond these numbers of cells and of vertices, a convex hull costs more than it tightens.
@@ -84,8 +89,10 @@ RANKS_IN_USE = 0.5
 WEIGHT_OF_BENDS = 0.02
 #: A rank is split on first if its flaw is this share of the worst step's.
 RANKS_FIRST = 0.3
-#: Early in a search, a contract is priced only if it would close this share of the gap.
-WORTHWHILE = 0.02
+#: Of the solutions that use a rank below the envelope, one in so many is tried as a contract, and
+#: it is priced only if it would close this share of the gap.
+TRY_EVERY = 3
+WORTHWHILE = 0.05
 #: Below this gap, nothing above the incumbent is dropped unseen.
 TINY_GAP = 1e-5
 #: A range of continuous types with less than this share of the gap as its mass is not divided.
@@ -108,8 +115,6 @@ TIDY_SHARE_OF_GAP = 1e-2
 MAX_ROUNDS = 200
 #: Past this many assignments cut off, more would only chase the solver's tolerance.
 MAX_CUTS = 200
-#: An atom of this mass gets an edge of its own from the start.
-HEAVY_ATOM = 1e-3
 #: A segment that a solution used is cut into this many.
 SEGMENT_PARTS = 4
 #: A segment counts as used above this weight in the blend.

@@ -1,7 +1,7 @@
 import pytest
 
 import optcontract as oc
-from tests import oracles
+from tests import agents, oracles
 
 
 @pytest.mark.parametrize(
@@ -37,3 +37,16 @@ def test_what_ignoring_the_types_costs(models):
     naive = oc.solve(problem.replace(types=[81]))
     assert (naive.payments, naive.value) == ((0, 270), 567)
     assert oc.evaluate(problem, naive.payments).value == pytest.approx(302.4)
+
+
+def test_the_salesperson_in_closed_form(models):
+    # Both rows bind. The likelihood ratios are -3/2, 0 and 3/4, which gives these utilities.
+    solution = oc.solve(oc.load(models / "salesperson.json"))
+    assert solution.payments == pytest.approx([(170 / 9) ** 2, 900, (320 / 9) ** 2], rel=1e-12)
+
+
+@pytest.mark.parametrize("floor", [0, -100])
+def test_the_couriers(models, floor):
+    problem = oc.load(models / "courier.json")
+    best = agents.enumerated(problem, None, min_payment=floor)
+    assert oc.solve(problem, min_payment=floor).value == pytest.approx(best)

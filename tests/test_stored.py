@@ -39,6 +39,14 @@ def test_stored_values_keep_their_meaning():
     assert oc.Learner.load(STORED / "posterior-v1.json").rounds == 35
 
 
+def test_a_version_2_solution_opens_whole_and_only_new_content_needs_one(tmp_path, models):
+    path = STORED / "solution-v2.json"
+    oc.Solution.load(path).save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
+    couriers = oc.load(models / "courier.json")
+    assert [oc.solve(couriers, min_payment=b).to_dict()["version"] for b in (0, -100)] == [1, 2]
+
+
 def test_a_version_1_checkpoint_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr(sweeping, "_solve_one", None)
     checkpoint = shutil.copy(STORED / "checkpoint-v1.json", tmp_path)

@@ -155,16 +155,12 @@ class Assignment:
         Clean numbers stay as they are. A tie that rounding breaks gets a margin in its last
         digits. With `insist`, a group may not move to a better action either.
         """
-        payments = self._scaled.contract(amounts)
-        short = self._scaled.contract(amounts, _CLEAN_DIGITS)
-        nearness = _CLEAN_WITHIN * max(map(abs, payments))
-        clean = tuple(
-            s if abs(s - p) <= nearness else p for s, p in zip(short, payments, strict=True)
-        )
-        if clean != payments and not self._slips(clean, insist):
-            return clean
         margins = np.zeros(len(self._sides))
+        payments = self._scaled.contract(amounts)
         for _ in range(_MARGIN_ROUNDS):
+            clean = self._cleaned(amounts, payments)
+            if clean != payments and not self._slips(clean, insist):
+                return clean
             slips = self._slips(payments, insist)
             if not slips:
                 break
@@ -177,6 +173,12 @@ class Assignment:
             amounts = safer
             payments = self._scaled.contract(amounts)
         return payments
+
+    def _cleaned(self, amounts: Floats, payments: tuple[float, ...]) -> tuple[float, ...]:
+        """Replace each payment that is a short number but for its last digits by that number."""
+        nearness = _CLEAN_WITHIN * max(map(abs, payments))
+        pairs = zip(self._scaled.contract(amounts, _CLEAN_DIGITS), payments, strict=True)
+        return tuple(short if abs(short - full) <= nearness else full for short, full in pairs)
 
     def _slips(self, payments: Sequence[float], insist: bool) -> set[tuple[int, int]]:
         lines = lines_of(self._scaled.averse, numeric.decimals(payments))

@@ -83,6 +83,18 @@ class Cells:
         return np.array_equal(self.below[start:stop], self.above[start:stop])
 
     @cached_property
+    def heavy_atoms(self) -> list[int]:
+        """The cells that come after the few atoms which stand out, ascending.
+
+        A segment with such an atom inside would be as thick as the atom is heavy.
+        """
+        jumps = self.below[1:] - self.above[:-1]
+        least = max(tolerances.HEAVY_ATOM, tolerances.ATOM_OVER_MEAN / len(self))
+        heavy = np.flatnonzero(jumps > least)
+        heaviest = heavy[np.argsort(-jumps[heavy])[: tolerances.SEGMENTS]]
+        return sorted((heaviest + 1).tolist())
+
+    @cached_property
     def _curve(self) -> tuple[Floats, Floats]:
         return np.c_[self.low, self.high].ravel(), np.c_[self.below, self.above].ravel()
 

@@ -16,6 +16,7 @@ contracts leave only through `_put_aside`, and each call of it says what proves 
 """
 
 import heapq
+import itertools
 import math
 from contextlib import suppress
 from typing import Protocol
@@ -81,6 +82,7 @@ class LadderSearch:
         self._gap = gap
         self._variant = variant
         self._prover = Prover(settings.solver, settings.watch)
+        self._solutions = itertools.count()
         self._open: list[Case] = []
         self._set_aside = -math.inf
         #: The bound on the contracts that are in no open case and not yet set aside.
@@ -193,7 +195,9 @@ class LadderSearch:
         below = flaws.below_envelope(proposal) * ~(case.on | case.off)
         touching = bool(below.max() <= tolerances.SETTLED)
         excess = case.bound - self._judge.value
-        self._judge.propose(proposal, touching, tolerances.WORTHWHILE * min(excess, 1))
+        # A solution that is far from a real contract seldom gives a good one, so few are tried.
+        if touching or next(self._solutions) % tolerances.TRY_EVERY == 0:
+            self._judge.propose(proposal, touching, tolerances.WORTHWHILE * min(excess, 1))
         if case.bound <= self._enough:
             return self._put_aside(case.bound)
 

@@ -3,6 +3,8 @@
 Either way the parts hold all of the case, so any choice made here is valid.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from optcontract import tolerances
@@ -45,6 +47,20 @@ def divide(
     past_used = int(used_stops[step])
     edges = np.unique(frame.corners.start[(frame.corners.step == step) & case.alive])[1:]
 
+    # An error that one cell's own mass explains would come back in every part of a split.
+    cell_mass = float(
+        np.max(cells.above[first_used:past_used] - cells.below[first_used:past_used], initial=0)
+    )
+    if cell_mass > max(errors[step], gap / 2):
+        narrow = np.flatnonzero(stops - starts <= tolerances.CUTTABLE_CELLS)
+        if step in narrow and (finer := _with_finer_cells(case, starts, stops, narrow, gap / 2)):
+            return [finer]
+
+    parting = edges[(edges > first_used) & (edges < past_used)]
+    atoms = np.intersect1d(parting, cells.heavy_atoms)
+    if len(atoms):
+        return case.split_step(step, int(atoms[len(atoms) // 2]))
+
     # A blend of neighbours errs only by their coarseness, unless an atom lies between them. Once
     # the range has shrunk, its segments can be finer without being more.
     neighbours = past_used - first_used <= 2 * size
@@ -57,7 +73,6 @@ def divide(
         return []
 
     # Part the segments that the solution blends, near its own place. Or else fence it in.
-    parting = edges[(edges > first_used) & (edges < past_used)]
     if len(parting) and masses is not None:
         edge = parting[np.argmin(np.abs(cells.below[parting] - masses[step]))]
     elif len(parting):
@@ -81,15 +96,25 @@ def _refined(
 ) -> Case | None:
     """Return the case with finer segments for a step, and finer cells if those are too few."""
     segments = case.frame.segments
-    cells = segments.cells
     size = case.frame.sizes[step]
-    if size <= tolerances.CELL_PARTS:
-        inside = np.arange(starts[step], stops[step])
-        heavy = cells.above[inside] - cells.below[inside] > lightest
-        chosen = inside[heavy & _is_wide(cells, inside)]
-        if len(chosen):
-            finer, moved = cells.subdivided(chosen)
-            return case.reframed(Segments(finer), moved[starts], moved[stops])
+    if size <= tolerances.CELL_PARTS and (
+        finer := _with_finer_cells(case, starts, stops, [step], lightest)
+    ):
+        return finer
     if segments.size_for(stops[step] - starts[step]) < size:
         return case.reframed(segments, starts, stops)
     return None
+
+
+def _with_finer_cells(
+    case: Case, starts: np.ndarray, stops: np.ndarray, steps: Iterable[int], lightest: float
+) -> Case | None:
+    """Return the case with the CDF sampled more finely in these steps' ranges, if it can be."""
+    cells = case.frame.segments.cells
+    inside = np.unique(np.concatenate([np.arange(starts[step], stops[step]) for step in steps]))
+    heavy = cells.above[inside] - cells.below[inside] > lightest
+    chosen = inside[heavy & _is_wide(cells, inside)]
+    if len(chosen) == 0:
+        return None
+    finer, moved = cells.subdivided(chosen)
+    return case.reframed(Segments(finer), moved[starts], moved[stops])

@@ -76,26 +76,21 @@ class Incumbent:
     ) -> None:
         """Try amounts under which `masses[i]`, below `switches[i]`, is to go beyond `ranks[i]`."""
         types = self.problem.types
-        # A relaxation may claim any mass. Believe it only as far as the CDF near the switch does.
-        blur = tolerances.SWITCH_BLUR
-        least, most = types.cdf(np.multiply.outer([1 - blur, 1 + blur], switches))
-        levels = np.minimum.accumulate(np.r_[1.0, np.clip(masses, least, most), 0.0])
+        levels = believed_levels(types, switches, masses)
         gains = scaled.gains(amounts)[ranks]
         promised = float(-np.diff(levels) @ gains)
         if promised <= self.value + tolerances.NOISE:
             return
         options = [scaled.options[rank] for rank in ranks]
         if isinstance(types, Discrete):
-            halfway = (types.cumulative_weights[:-1] + types.cumulative_weights[1:]) / 2
-            counts = np.searchsorted(halfway, levels[1:-1]).tolist()
-            self.settle(scaled, finite_groups(types, options, counts))
+            self.settle(scaled, groups_for(types, options, levels))
         if self.value < promised - tolerances.WORTH_PRICING and self.consider(
             scaled.contract(amounts)
         ):
             self.untidy = scaled, amounts
         # Among continuous types, falling far short of the promise means that an atom slipped.
-        if self.value < promised - 10 * blur and not isinstance(types, Discrete):
-            self.settle(scaled, _spread_groups(types, options, levels))
+        if self.value < promised - 10 * tolerances.SWITCH_BLUR and not isinstance(types, Discrete):
+            self.settle(scaled, groups_for(types, options, levels))
 
     def settle(self, scaled: Scaled, groups: Sequence[Group]) -> float:
         """Try the best payments for an assignment, and return the most that it can earn.
@@ -137,6 +132,24 @@ class Incumbent:
     def played(self, payments: tuple[float, ...]) -> list[tuple[Span, Fraction]]:
         """Return who does what under a contract."""
         return shares(lines_of(self.problem, numeric.decimals(payments)), self.problem.types)
+
+
+def believed_levels(types: Distribution, switches: Floats, masses: Floats) -> Floats:
+    """Return the masses that climb each step, after a 1 and before a 0.
+
+    A relaxation may claim any mass. It is believed only as far as the CDF near the switch agrees.
+    """
+    blur = tolerances.SWITCH_BLUR
+    least, most = types.cdf(np.multiply.outer([1 - blur, 1 + blur], switches))
+    return np.minimum.accumulate(np.r_[1.0, np.clip(masses, least, most), 0.0])
+
+
+def groups_for(types: Distribution, options: Sequence[int], levels: Floats) -> list[Group]:
+    """Return the assignment in which the mass between consecutive `levels` takes each option."""
+    if not isinstance(types, Discrete):
+        return _spread_groups(types, options, levels)
+    halfway = (types.cumulative_weights[:-1] + types.cumulative_weights[1:]) / 2
+    return finite_groups(types, options, np.searchsorted(halfway, levels[1:-1]).tolist())
 
 
 def finite_groups(types: Discrete, options: Sequence[int], counts: Sequence[int]) -> list[Group]:

@@ -56,7 +56,8 @@ class Segments:
         runs: list[tuple[int, int, int]] = []
         for step, (start, stop) in enumerate(zip(starts.tolist(), stops.tolist(), strict=True)):
             size = self.size_for(stop - start)
-            edges = [start, *range(start - start % size + size, stop, size), stop]
+            atoms = [edge for edge in self.cells.heavy_atoms if start < edge < stop]
+            edges = sorted({start, *range(start - start % size + size, stop, size), *atoms, stop})
             runs += zip([step] * len(edges), edges, edges[1:], strict=False)
         step, start, stop = np.array(runs, dtype=int).reshape(-1, 3).T
         left, right, *masses, doubt = self._outlines(start, stop).T

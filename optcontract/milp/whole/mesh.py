@@ -17,8 +17,6 @@ from optcontract.numeric import Floats
 
 #: Around a good switch, the finest segments of continuous types hold this share of the cells.
 _FINEST_SHARE = 1 / 200
-#: Cells are cut only inside segments of at most this many.
-_CUTTABLE = 4096
 #: A segment of at most this many cells is near enough to the answer to deserve gates.
 _NARROW = 3
 
@@ -87,7 +85,7 @@ class Mesh:
         """Cut a segment into parts, and mark its heavy cells. Tell whether either was possible."""
         parts = tolerances.SEGMENT_PARTS
         self._edges[a].update(np.linspace(start, stop, parts + 1).astype(int).tolist())
-        if stop - start > _CUTTABLE:
+        if stop - start > tolerances.CUTTABLE_CELLS:
             return True
         # A cell lets the relaxation overstate a mass by its own. The last few cells of a segment
         # are where the answer is, so they are held to a far smaller share of the gap.
@@ -119,14 +117,9 @@ class Mesh:
 
 
 def _coarse_edges(cells: Cells) -> set[int]:
-    """Return evenly spaced edges, and one at each of the heaviest atoms among continuous types."""
-    count = tolerances.SEGMENTS
-    edges = set(np.linspace(0, len(cells), count + 1).astype(int).tolist())
-    if not cells.is_flat(0, len(cells)):
-        jumps = cells.below[1:] - cells.above[:-1]
-        heaviest = np.argsort(-jumps)[:count]
-        edges |= {int(i) + 1 for i in heaviest if jumps[i] > tolerances.HEAVY_ATOM}
-    return edges
+    """Return evenly spaced edges, and one at each of the heaviest atoms."""
+    even = np.linspace(0, len(cells), tolerances.SEGMENTS + 1).astype(int)
+    return {*even.tolist(), *cells.heavy_atoms}
 
 
 def _edges_around(cells: Cells, switch: float) -> set[int]:
