@@ -131,7 +131,7 @@ MAX_BISECTIONS = 5000
 
 # ---- Risk aversion -------------------------------------------------------------------------------
 
-#: The floor's utility may lie this many units below ordinary ones. Deeper, floats lose the gap.
+#: The floor's utility may lie this many scales below ordinary ones. Deeper, floats lose the gap.
 DEEPEST_FLOOR = 1e6
 #: The reference payment is at most this many times 1 / aversion above the floor.
 EXPONENTIAL_REACH = 30

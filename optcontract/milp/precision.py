@@ -50,6 +50,9 @@ class Precision:
         if gap is None:
             finite = isinstance(problem.types, Discrete)
             money = yardstick * (tolerances.FINITE_GAP if finite else tolerances.CONTINUOUS_GAP)
+            # With a utility the stake is a difference of floats, and is never known to be 0.
+            if problem.utility is not None:
+                money = max(money, 2 * tolerances.NOISE * problem.scale)
             needed = money
         else:
             money = gap * problem.scale

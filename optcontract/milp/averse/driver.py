@@ -6,7 +6,7 @@ from optcontract import tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem
 from optcontract.core.terms import Terms
-from optcontract.errors import InputError
+from optcontract.errors import InputError, warn
 from optcontract.milp.averse.incumbent import AverseIncumbent
 from optcontract.milp.averse.search import PremiumSearch
 from optcontract.milp.driver import run_in_turn
@@ -35,6 +35,8 @@ def optimise_averse(
             "solver: the search with a utility changes its linear programs in place, which only "
             "HiGHS is set up for. Leave out the solver."
         )
+    if precision.stake <= min(precision.gap, 2 * tolerances.NOISE * problem.scale):
+        return incumbent.payments, incumbent.earnings
     if bonuses := single_bonuses(problem, terms):
         bound = search_one_bonus(bonuses, incumbent, gap)
     elif terms.rule.ordinal:
@@ -47,6 +49,8 @@ def optimise_averse(
     whole_gap = precision.gap_in_units
     tidy(incumbent, room=incumbent.value + whole_gap - bound, gap=whole_gap)
     # These bounds are proved down to the rounding of floats, so they need no widening.
+    if bound > incumbent.value + whole_gap and not precision.resolvable:
+        warn(f"Floating point cannot close a gap of {precision.gap:.2g} here. Give a larger one.")
     return incumbent.payments, incumbent.in_money(bound)
 
 

@@ -107,9 +107,9 @@ def linearise(problem: Problem, family: Family, units: Units, reference: float) 
     )
     floor = rate * utility.exactly(family.floor)
     lowest = float(offset + floor - Fraction(reference))
-    if -lowest > tolerances.DEEPEST_FLOOR * units.size:
+    if -lowest > tolerances.DEEPEST_FLOOR * problem.scale:
         advised = reference + float(
-            curve.payment(np.array(-tolerances.DEEPEST_FLOOR * units.size / 100))
+            curve.payment(np.array(-tolerances.DEEPEST_FLOOR * problem.scale / 100))
         )
         raise InputError(
             f"min_payment: the utility of {float(family.floor):g} is so low that floating point "

@@ -82,6 +82,13 @@ def test_clean_answers_stay_clean():
     assert oc.solve(problem.replace(rewards=[100, 101])).payments == (25, 25)
 
 
+@pytest.mark.parametrize("rewards", [[4, 4], [9, 2]])
+def test_with_nothing_at_stake_the_floor_is_optimal(rewards):
+    problem = oc.Problem([[0.5, 0.5], [0.25, 0.75]], rewards, [0, 1], [1, 2], utility="sqrt")
+    solution = oc.solve(problem)
+    assert (solution.status, solution.payments) == ("optimal", (0, 0))
+
+
 def test_it_says_when_nobody_is_worth_hiring():
     solution = oc.solve(SALES.replace(outside_option=30))
     assert solution.evaluation.hires_nobody and solution.value == solution.bound == 0
