@@ -48,7 +48,12 @@ def register(commands: Any) -> None:
     menu = common.add_command(commands, "menu", "find the best menu of contracts", _menu)
     common.add_problem(menu)
     menu.add_argument("--randomized", action="store_true", help="allow lotteries over contracts")
-    menu.add_argument("--buckets", type=int, metavar="K", help="for continuous types (default: 20)")
+    menu.add_argument(
+        "--buckets",
+        type=int,
+        metavar="K",
+        help="design the menu for this many types, with no certified gap",
+    )
     common.add_terms(menu, shape=False)
     common.add_search(menu)
     common.add_solver(menu)

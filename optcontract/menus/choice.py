@@ -213,13 +213,15 @@ def _in_floats(item: ExactItem) -> Item:
 
 
 def _plans(problem: Problem, item: ExactItem) -> dict[tuple[int, ...], Line]:
-    """Return a line for each plan that some type would follow: an option under each contract.
+    """Return a line for each plan that some type might follow: an option under each contract.
 
     A plan's line is the mean of its options' lines. Picking an item and then acting is therefore
     the same as picking one line among the plans of all items.
     """
     chances = [chance for chance, _ in item]
     contracts = [lines_of(problem, payments) for _, payments in item]
+    if chances == [1]:
+        return {(option,): line for option, line in enumerate(contracts[0])}
     # Plans change only at switches, so the types at, between and beyond them have every plan.
     cuts = sorted({Fraction(0)}.union(*map(switches, contracts)))
     between = [(low + high) / 2 for low, high in pairwise(cuts)]

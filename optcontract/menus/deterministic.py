@@ -6,13 +6,16 @@ and no contract pays any action above the envelope. That covers a type that pick
 contract and then another action.
 """
 
+import math
+
 import pyomo.core as pyo
 
 from optcontract import tolerances
 from optcontract.core.distributions import Discrete
+from optcontract.core.problem import Problem
 from optcontract.menus.incumbent import BestMenu
-from optcontract.menus.rational import settle
-from optcontract.milp.formulations.blocks import Model
+from optcontract.menus.judge import MenuJudge
+from optcontract.milp.formulations.blocks import MAX_PAIRS, Model, few_types
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.ladder import (
     Step,
@@ -22,18 +25,46 @@ from optcontract.milp.formulations.ladder import (
     reached,
 )
 from optcontract.milp.formulations.scaled import Scaled
+from optcontract.milp.search.branching import LadderSearch
 from optcontract.milp.search.cutting import Priced, solve_price_cut
+from optcontract.milp.search.frames import Variant
 from optcontract.milp.search.incumbent import finite_groups
 from optcontract.milp.search.narrowing import Ranges, narrow
 from optcontract.milp.settings import Settings
 
 
-def search_deterministic(best: BestMenu, types: Discrete, gap: float, settings: Settings) -> float:
-    """Improve a menu of plain contracts, and return the solver's bound on all of them."""
-    scaled = Scaled.of(best.problem, best.family, best.units)
-    cells = Cells.of(types, gap)
+def search_deterministic(best: BestMenu, gap: float, settings: Settings) -> float:
+    """Improve a menu of plain contracts, and return a bound on all of them.
+
+    That is inf for another solver than HiGHS, unless the types are few enough for one MILP.
+    """
+    problem = best.problem
+    scaled = Scaled.of(problem, best.family, best.units)
+    cells = Cells.of(problem.types, gap / scaled.spread_of_gains)
+    judge = MenuJudge(best, gap, settings.watch)
+    bound = math.inf
+    if settings.solver.is_highs:
+        search = LadderSearch(scaled, cells, judge, settings, gap, Variant(menu=True))
+        search.run()
+        bound = search.bound
+    if bound > best.value + gap and has_few_types(problem) and not settings.watch.stopped:
+        bound = min(bound, _search_whole(scaled, cells, judge, gap, settings))
+    return bound
+
+
+def has_few_types(problem: Problem) -> bool:
+    """Tell whether a model can have a binary for each type and action."""
+    types = problem.types
+    return isinstance(types, Discrete) and len(types) * len(problem.actions) <= MAX_PAIRS
+
+
+def _search_whole(
+    scaled: Scaled, cells: Cells, judge: MenuJudge, gap: float, settings: Settings
+) -> float:
+    """Hand the exact model to the solver as one MILP."""
+    types = few_types(scaled.problem, "a menu")
     # Narrowing forgets how payments bring the switches about, so it holds for menus too.
-    ranges = narrow(scaled, cells, best.value - tolerances.CUTOFF_MARGIN)
+    ranges = narrow(scaled, cells, judge.value - tolerances.CUTOFF_MARGIN)
     steps = _steps_within(ranges, cells)
     model = build_ladder(scaled, cells, steps, ranges.rent, menu=True)
     model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
@@ -41,16 +72,16 @@ def search_deterministic(best: BestMenu, types: Discrete, gap: float, settings: 
     def price(_: float) -> Priced:
         climbers = [_climbers(model, a, step) for a, step in enumerate(steps)]
         groups = finite_groups(types, scaled.options, climbers)
-        ceiling = settle(best, groups, gap, settings.watch)
+        ceiling = judge.settle(scaled, groups)
         return Priced(ceiling, differs_from(model, steps, climbers))
 
     return solve_price_cut(
         model,
         model.excluded,
         price,
-        lambda: best.value,
+        lambda: judge.value,
         settings=settings,
-        units=best.units,
+        units=scaled.units,
         gap=gap,
         bound=ranges.bound,
     )

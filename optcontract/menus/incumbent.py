@@ -34,29 +34,33 @@ Lottery: TypeAlias = Sequence[Ticket]
 class BestMenu:
     """The `items` of the best menu so far, and their true `value` in `units`.
 
-    `history` holds each menu that was once the best, with its value. Plainer kinds of menu are
-    tried first, so they stand earlier.
+    `history` holds each menu that was once the best, with its value.
     """
 
     def __init__(self, problem: Problem, family: Family, units: Units, first: Sequence[Item]):
         self.problem = problem
         self.family = family
         self.units = units
-        self.history = [(self._value_of(first), first)]
+        self.history = [(self.value_of(first), first)]
 
     @property
     def value(self) -> float:
         """What the best menu earns."""
         return self.history[-1][0]
 
-    def plainest(self, enough: float) -> tuple[float, Sequence[Item]]:
-        """Return the first menu that earns `enough`, or else the best, with its value."""
-        return next((entry for entry in self.history if entry[0] >= enough), self.history[-1])
+    def plainest(self, enough: float) -> Sequence[Item]:
+        """Return a menu that earns `enough` with no lottery or fewest contracts, or the best."""
+        good = [items for value, items in reversed(self.history) if value >= enough]
+
+        def size(items: Sequence[Item]) -> tuple[bool, int]:
+            return any(len(item) > 1 for item in items), sum(map(len, items))
+
+        return min(good, key=size, default=self.history[-1][1])
 
     def consider(self, items: Sequence[Item]) -> None:
         """Keep a menu if it really earns more."""
         distinct = list(dict.fromkeys(items))
-        value = self._value_of(distinct)
+        value = self.value_of(distinct)
         if value > self.value + tolerances.NOISE * abs(self.value):
             self.history.append((value, distinct))
 
@@ -67,7 +71,8 @@ class BestMenu:
                 return
             self.consider(items)
 
-    def _value_of(self, items: Sequence[Item]) -> float:
+    def value_of(self, items: Sequence[Item]) -> float:
+        """Return what a menu really earns."""
         return self.units.from_money(menu_earnings(self.problem, items))
 
 
@@ -101,6 +106,11 @@ def item_of(
             # Incentives are linear in the amounts, so it is those that stay as they were.
             extras = [amount / chance for amount in ticket.amounts]
             if digits < ALL_DIGITS:
-                extras = [numeric.decimal(float(f"{float(x):.{digits}g}")) for x in extras]
+                extras = [in_digits(x, digits) for x in extras]
             offers.append(Offer(float(chance), family.rounded(family.payments(extras))))
     return tuple(offers)
+
+
+def in_digits(amount: Fraction, digits: int) -> Fraction:
+    """Round to a number of significant digits."""
+    return numeric.decimal(float(f"{float(amount):.{digits}g}"))

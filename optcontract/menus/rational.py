@@ -20,7 +20,7 @@ from optcontract.rational.simplex import ONE, ZERO, Rational, Row, minimise
 from optcontract.stopping import Stopped, Watch
 
 #: The spites to try, from the least that can outweigh a float's rounding.
-_SPITES = (Fraction(0), *(Fraction(1, 10**zeros) for zeros in (16, 15, 13, 11, 9, 7)))
+_SPITES = (Fraction(0), *(Fraction(1, 10**zeros) for zeros in (15, 13, 11, 9, 7)))
 #: Rounding a menu to floats may give up this share of the gap before more spite is tried.
 _ROUNDING_SHARE_OF_GAP = 1e-3
 #: The search over assignments gives up after this many linear programs.

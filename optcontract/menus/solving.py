@@ -1,7 +1,7 @@
 """Finding the best menu."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -14,10 +14,11 @@ from optcontract.core.terms import Terms
 from optcontract.core.welfare import welfare_bound
 from optcontract.errors import SolverError, warn
 from optcontract.menus.choice import Item, Menu, Offer, evaluate_menu
-from optcontract.menus.deterministic import search_deterministic
+from optcontract.menus.deterministic import has_few_types, search_deterministic
 from optcontract.menus.incumbent import BestMenu
 from optcontract.menus.randomized import check_size, search_randomized
 from optcontract.menus.rational import search_assignments, search_lotteries
+from optcontract.menus.tidying import tidied
 from optcontract.milp.formulations.blocks import few_types
 from optcontract.milp.precision import Precision
 from optcontract.milp.settings import Settings
@@ -30,9 +31,12 @@ _BUCKETS = 20
 _TAIL = 0.005
 #: How far to move a menu for buckets toward the rewards, so that it suits the types inside them.
 _TILTS = (Fraction(0), *(Fraction(1, parts) for parts in (10**9, 10**7, 10**5, 1000, 100, 30)))
-#: Each search aims for this share of the gap. The rest is room for preferring a plainer menu.
-_SEARCH_SHARE_OF_GAP = 0.5
-_PLAIN_SHARE_OF_GAP = 0.6
+#: Among continuous types a search aims for this share of the gap, to leave room for tidying.
+_CONTINUOUS_SHARE_OF_GAP = 0.5
+#: A simpler menu is preferred if it is within this share of the gap.
+_PLAIN_SHARE_OF_GAP = 0.99
+#: The single contract is found more finely, so that a menu beats it only by a real gain.
+_SINGLE_SHARE_OF_GAP = 0.2
 
 
 def menu(
@@ -59,9 +63,9 @@ def menu(
     randomized
         Let each item be a lottery over contracts, drawn before the agent acts.
     buckets
-        Design the menu for this many types, which is 20 by default if they are continuous. The
-        value is then the true one, but the bound is only the first best and the menu is not called
-        optimal.
+        Design the menu for this many types in place of the real ones. The value is then the true
+        one, but the bound is only the first best and the menu is not called optimal. Continuous
+        types get 20 buckets if `randomized`, or with another solver than HiGHS.
     min_payment, max_payment
         Limits on every payment.
     gap, time_limit, solver, solver_options, progress
@@ -95,17 +99,23 @@ def menu(
         solver=solver,
         solver_options=solver_options,
     )
-    bucketed = buckets is not None or not isinstance(problem.types, Discrete)
-    coarse = problem
-    if bucketed:
+    finite = isinstance(problem.types, Discrete)
+    coarse = None
+    if buckets is not None or (not finite and (randomized or not settings.solver.is_highs)):
         coarse = bucket(problem, _BUCKETS if buckets is None else buckets, tail=_TAIL)
-    types = few_types(coarse, "a menu")
-    if randomized:
-        check_size(len(types), len(agent_of(problem).options))
+    if randomized or not settings.solver.is_highs:
+        types = few_types(coarse or problem, "a menu with lotteries or another solver")
+        if randomized:
+            check_size(len(types), len(agent_of(problem).options))
 
+    precision = Precision.of(problem, terms, settings.gap)
+    single_gap: float | None = _SINGLE_SHARE_OF_GAP * precision.gap / problem.scale
+    if finite and settings.gap is None:
+        # The default is met exactly, in fractions if need be.
+        single_gap = None
     single = solve(
         problem,
-        gap=None if settings.gap is None else _SEARCH_SHARE_OF_GAP * settings.gap,
+        gap=single_gap,
         time_limit=settings.watch.remaining,
         min_payment=min_payment,
         max_payment=max_payment,
@@ -117,43 +127,55 @@ def menu(
     with settings.watch as watch:
         if single.status is Status.INTERRUPTED:
             watch.interrupt()
-        precision = Precision.of(problem, terms, settings.gap)
         units = precision.units
         first: list[Item] = [(Offer(1.0, single.payments),)]
         best = BestMenu(problem, terms.hull, units, first)
         bound = units.from_money(welfare_bound(problem, terms.floor))
-        if bucketed:
+        if coarse is None:
+            bound = min(bound, _search(best, randomized, precision, settings))
+        else:
+            if buckets is None:
+                # Lotteries for buckets may earn less than plain contracts for the real types.
+                _search(best, False, precision, settings)
             rough = replace(Precision.of(coarse, terms, None), gap=precision.gap)
             designed = BestMenu(coarse, terms.hull, rough.units, first)
-            _search(designed, types, randomized, rough, settings)
+            _search(designed, randomized, rough, settings)
             _carry_over(designed, best)
-        else:
-            bound = min(bound, _search(best, types, randomized, precision, settings))
 
-        value, items = best.plainest(bound - _PLAIN_SHARE_OF_GAP * precision.gap_in_units)
-        found = _without_spare_items(problem, items)
-        settled = bound <= value + min(tolerances.SETTLED, precision.gap_in_units or math.inf)
-        closed = settled or bound - value <= precision.gap_in_units
+        allowed = precision.gap_in_units
+        # A simpler menu may use up what is left of the gap, or as much again if it stays open.
+        reference = bound if bound <= best.value + allowed else best.value
+        enough = max(reference - _PLAIN_SHARE_OF_GAP * allowed, best.value_of(first))
+        items = tidied(best, enough)
+        value = best.value_of(items)
+        found = evaluate_menu(problem, items)
+        settled = bound <= value + min(tolerances.SETTLED, allowed or math.inf)
+        closed = settled or bound - value <= allowed
         return replace(
             found,
             bound=found.value if settled else max(units.to_money(bound), found.value),
-            status=watch.status(closed and not bucketed),
+            status=watch.status(closed and coarse is None),
             single_value=single.value,
         )
 
 
-def _search(
-    best: BestMenu, types: Discrete, randomized: bool, precision: Precision, settings: Settings
-) -> float:
+def _search(best: BestMenu, randomized: bool, precision: Precision, settings: Settings) -> float:
     """Improve the menu and return a bound. Exact arithmetic takes over where the solver fails."""
     if precision.stake == 0:
         return best.value
-    gap = _SEARCH_SHARE_OF_GAP * precision.gap_in_units
+    finite = isinstance(best.problem.types, Discrete)
+    share = tolerances.SEARCH_SHARE_OF_GAP if finite else _CONTINUOUS_SHARE_OF_GAP
+    gap = share * precision.gap_in_units
     reachable = max(gap, tolerances.SETTLED)
+    if not (randomized or has_few_types(best.problem)):
+        # There are too many types for exact arithmetic, so floating point has the last word.
+        widening = precision.widened(0.0) / best.units.size
+        return search_deterministic(best, reachable, settings) + widening
+    types = few_types(best.problem, "a menu")
     trouble = None
     try:
         # Plain menus come first, so that lotteries appear only where they earn more.
-        bound = search_deterministic(best, types, reachable, settings)
+        bound = search_deterministic(best, reachable, settings)
         if randomized:
             bound = search_randomized(best, types, reachable, settings)
     except SolverError as error:
@@ -199,9 +221,3 @@ def _carry_over(designed: BestMenu, best: BestMenu) -> None:
     for _, items in designed.history:
         for tilt in _TILTS:
             best.consider([tuple(moved(offer, tilt) for offer in item) for item in items])
-
-
-def _without_spare_items(problem: Problem, items: Sequence[Item]) -> Menu:
-    """Evaluate a menu without the items that nobody picks, in the order of who picks them."""
-    picked = dict.fromkeys(choice.item for choice in evaluate_menu(problem, items).choices)
-    return evaluate_menu(problem, [items[i] for i in picked])

@@ -3,6 +3,7 @@ from itertools import pairwise, product
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.optimize import linprog
 
 import optcontract as oc
@@ -94,7 +95,7 @@ def test_a_type_may_take_anothers_contract_and_then_shirk():
 
 
 @pytest.mark.parametrize("randomized", [False, True])
-def test_continuous_types_get_a_true_value_and_no_claim(bounty, randomized):
+def test_buckets_give_a_true_value_and_no_claim(bounty, randomized):
     found = oc.menu(bounty, randomized=randomized, buckets=6)
     assert found.status == "feasible" and found.single_value <= found.value <= found.bound
     assert found.value == pytest.approx(earned(oc.bucket(bounty, 1000), found.items), abs=1)
@@ -217,3 +218,32 @@ def test_a_search_that_is_stopped_keeps_a_true_bound():
     problem = oc.Problem(*LADDER, [0.1, 0.2, 1])
     found = oc.menu(problem, time_limit=0)
     assert found.status == "time_limit" and found.value <= oc.menu(problem).value <= found.bound
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_continuous_types_get_a_bound_that_brackets_finite_ones(seed):
+    types = stats.beta(2, 5)
+    problem = synthetic("noisy", 5, 4, types, seed)
+    found = oc.menu(problem)
+    assert found.status == "optimal" and found.bound - found.value <= 1e-4 * problem.scale
+    assert found.single_value <= found.value == oc.evaluate_menu(problem, found.items).value
+    assert min(choice.share for choice in found.choices) > 1e-6
+    # A menu for a large sample is a menu for the distribution too, and a good one.
+    sample = types.ppf((np.arange(100_000) + 0.5) / 100_000)
+    sampled = oc.menu(problem.replace(types=sample), gap=1e-4)
+    carried = oc.evaluate_menu(problem, sampled.items).value
+    assert sampled.status == "optimal" and found.value - 1e-4 <= carried <= found.bound
+
+
+def test_atoms_among_continuous_types_are_kept_on_their_ties():
+    finite = oc.Problem(*LADDER, [0.1, 0.2, 1])
+    types = oc.Mixture([finite.types, stats.uniform()], [1 - 1e-6, 1e-6])
+    found = oc.menu(finite.replace(types=types))
+    assert found.status == "optimal" and len(found.items) == 2
+    assert found.value == pytest.approx(enumerated(finite, None), abs=0.01)
+
+
+def test_lotteries_for_continuous_types_earn_at_least_what_plain_contracts_do():
+    problem = synthetic("noisy", 4, 3, stats.beta(2, 5), 70)
+    found = oc.menu(problem, randomized=True)
+    assert found.status == "feasible" and found.value >= oc.menu(problem).value - 1e-4
