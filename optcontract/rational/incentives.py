@@ -9,7 +9,7 @@ from gmpy2 import mpq
 from optcontract import numeric
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem, agent_of
-from optcontract.core.responses import best_response, lines_of
+from optcontract.core.responses import best_responses, lines_of
 from optcontract.core.terms import Family
 from optcontract.rational.simplex import ZERO, Rational, Row, minimise
 
@@ -179,6 +179,7 @@ class Incentives:
     ) -> set[tuple[int, int]]:
         """Return the pairs of an option that a group should take and one that it takes instead."""
         lines = lines_of(self.problem, numeric.decimals(payments))
-        ends = {(g.option, end) for g in groups for end in (g.low, g.high)}
-        moves = {(option, best_response(lines, end)) for option, end in ends}
+        wanted = [group.option for group in groups for _ in (group.low, group.high)]
+        taken = best_responses(lines, [end for group in groups for end in (group.low, group.high)])
+        moves = zip(wanted, taken, strict=True)
         return {(a, b) for a, b in moves if lines[b].gain < lines[a].gain or (insist and a != b)}
