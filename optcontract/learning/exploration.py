@@ -17,6 +17,9 @@ _CONTENDERS = 60
 _DIRECTIONS = 3
 #: Keeps an outcome that the draws all but rule out from looking like a perfect measurement.
 _RARE = 1e-4
+#: The best of many noisy promises is too high. So an experiment may cost at most this share of what
+#: knowing the truth would gain, which is about what an earning batch loses.
+_MOST_STAKED = 0.15
 _TINY = 1e-300
 
 
@@ -51,12 +54,15 @@ def best_experiment(
 
     noise = rng.standard_normal(signals.shape[1:])
     noise -= noise.mean(axis=0)
+    budget = _MOST_STAKED * horizon * (values.max(axis=1).mean() - means.max())
     worth = []
     for length in lengths:
         # If each draw in turn were true, this is what the rounds would make of its signals.
         trust = strengths * length / (1 + strengths * length)
         learned = trust * signals + np.sqrt(trust * (1 - trust)) * noise
         gains = np.max(learned @ slopes - losses[contenders], axis=2).mean(axis=1)
-        worth.append(horizon * gains - length * losses)
+        costs = length * losses
+        # The leader costs nothing, so there is always a choice.
+        worth.append(np.where(costs <= max(budget, 0), horizon * gains - costs, -np.inf))
     best_length, best_contract = np.unravel_index(np.argmax(worth), np.shape(worth))
     return int(best_contract), lengths[best_length]

@@ -23,9 +23,8 @@ _SHORTEST_BATCH = 10
 #: An experiment lasts one of these shares of a batch.
 _EXPERIMENT_SHARES = (1 / 64, 1 / 16, 1 / 4, 1)
 #: Nobody says how long learning will go on. A lesson is taken to pay off for this many times the
-#: rounds so far, with a head start. If regret grows with the root of the rounds, 2 is best. A few
-#: draws miss some of what could be learned, so it is a little more.
-_HORIZON = 3
+#: rounds so far, with a head start. If regret grows with the root of the rounds, 2 is best.
+_HORIZON = 2
 _HEAD_START = 300
 #: Real distributions are rougher than the priors, so plain draws are too sure of themselves.
 SPREAD = 1.35

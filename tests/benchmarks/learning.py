@@ -13,6 +13,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy import stats
@@ -28,7 +29,7 @@ from tests.families import synthetic
 FIRST_SEED = 4000
 ROUNDS = 100_000
 CHECKED_AT = (100, 300, 1000, 3000, 10_000, 30_000, ROUNDS)
-ESTIMATED_AT = (1000, 10_000, ROUNDS)
+ESTIMATED_AT = (1000, 10_000)
 TRIALS = 100
 TRIALS_ROUNDS = 10_000
 HALF_LIFE = 1000
@@ -129,17 +130,22 @@ def change_run(seed):
     after = problem_of(seed, 4, 3)
     before = after.replace(types=TYPES["dear" if seed % len(TYPES) != 1 else "cheap"])
     best = optimum(after)
-    results = {}
-    for name, half_life in (("without", None), ("with", HALF_LIFE)):
-        learner = oc.Learner(after, max_payment=1, seed=seed, half_life=half_life)
-        rng = np.random.default_rng(seed)
+    learner = oc.Learner(after, max_payment=1, seed=seed, half_life=HALF_LIFE)
+    rng = np.random.default_rng(seed)
+    with mock.patch.object(learner, "tell", wraps=learner.tell) as tell:
         play(learner, before, 5 * HALF_LIFE, 0, rng)
         play(learner, after, 10 * HALF_LIFE, 0, rng)
-        shortfall = (best - Effect.of(after, learner.recommend()).value) / after.scale
-        results[f"{name}: shortfall"] = shortfall
-        results[f"{name}: within 0.01"] = bool(shortfall <= 0.01)
-        results[f"{name}: change found"] = learner.check_fit().changed_after is not None
-    return results
+    unforgetting = oc.Learner(after, max_payment=1, seed=seed)
+    unforgetting.catch_up([call.args for call in tell.call_args_list])
+
+    def shortfall(one):
+        return (best - Effect.of(after, one.recommend()).value) / after.scale
+
+    return {
+        "shortfall": shortfall(learner),
+        "same log, no half-life: shortfall": shortfall(unforgetting),
+        "same log, no half-life: change found": unforgetting.check_fit().changed_after is not None,
+    }
 
 
 TABLES = {"regret": regret_run, "bandits": bandits_run, "trials": trials_run, "change": change_run}
