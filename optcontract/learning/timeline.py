@@ -17,6 +17,9 @@ from optcontract.numeric import Floats
 _RESOLUTION = 1 / 16
 #: After this many half-lives a round weighs under a billionth, and its exact age is of no use.
 _FORGOTTEN = 30
+#: An outcome comes first by habit once it has done so this often, and this share of the time.
+_HABIT_TIMES = 3
+_HABIT_SHARE = 0.75
 
 
 @dataclass
@@ -86,10 +89,13 @@ class Timeline:
         return [period.rounds for period in self._periods]
 
     def _opens(self, outcome: int) -> bool:
-        """Tell whether an outcome usually comes first, and here would come third or later."""
-        if len(self._run_outcomes) < 2 or not self._openings:
+        """Tell whether an outcome usually comes first, and so is not part of the present run."""
+        if not self._openings:
             return False
-        return outcome == self._openings.most_common(1)[0][0]
+        ((usual, times),) = self._openings.most_common(1)
+        # Coming second could be a swap, as in rows sorted by count, unless the order is a habit.
+        is_habit = times >= max(_HABIT_TIMES, _HABIT_SHARE * self._openings.total())
+        return outcome == usual and (is_habit or len(self._run_outcomes) > 1)
 
     def _mean_weights(self, speed: float) -> Floats:
         lengths = np.array(self.lengths(), dtype=float)

@@ -112,6 +112,14 @@ def test_weekly_counts_stay_together_after_a_week_without_the_first_outcome(orde
     assert timeline.lengths() == [300, 200, 300, 300]
 
 
+def test_counts_get_back_in_step_after_a_lone_last_outcome():
+    timeline = Timeline(half_life=None)
+    for offer, week in [(0, (0, 1)), (1, (0, 1)), (2, (0, 1)), (2, (1,)), (2, (0, 1)), (2, (0, 1))]:
+        for outcome in week:
+            timeline.add(offer, outcome, 100)
+    assert timeline.lengths() == [200, 200, 200, 100, 200, 200]
+
+
 def test_with_a_half_life_the_recommendation_follows_a_change():
     # A bonus b is taken with chance b², and later √b. The best bonuses are 2/3 and 1/3.
     problem = oc.Problem([[1, 0], [0, 1]], [0, 1], [0, 1])
