@@ -87,10 +87,11 @@ CORNERS_IN_USE = 0.25
 RANKS_IN_USE = 0.5
 #: A bend below the envelope gains little by itself, so it counts for this much of a share.
 WEIGHT_OF_BENDS = 0.02
-#: A rank is split on first if its flaw is this share of the worst step's.
-RANKS_FIRST = 0.3
+#: A rank is split on before a step is refined, or split, if its flaw is this share of the step's.
+RANKS_BEFORE_REFINING = 0.3
+RANKS_BEFORE_SPLITTING = 0.01
 #: Of the solutions that use a rank below the envelope, one in so many is tried as a contract, and
-#: it is priced only if it would close this share of the gap.
+#: it is evaluated only if it would close this share of the gap.
 TRY_EVERY = 3
 WORTHWHILE = 0.05
 #: Below this gap, nothing above the incumbent is dropped unseen.

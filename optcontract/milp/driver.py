@@ -72,7 +72,7 @@ def _prepare(terms: Terms, incumbent: Incumbent, gap: float) -> tuple[list[Scale
 def _branch_and_bound(terms: Terms, incumbent: Incumbent, settings: Settings, gap: float) -> float:
     families, cells = _prepare(terms, incumbent, gap)
     for scaled in families:
-        incumbent.offer(scaled, cells, evolve(scaled, cells, settings.seed, settings.watch))
+        incumbent.try_out(scaled, cells, evolve(scaled, cells, settings.seed, settings.watch), 0)
     return run_in_turn(
         [LadderSearch(scaled, cells, incumbent, settings, gap) for scaled in families]
     )

@@ -19,7 +19,6 @@ from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.one_bonus.slider import Slider
 from optcontract.milp.search.incumbent import Incumbent
 from optcontract.numeric import Floats
-from optcontract.rational.incentives import Group
 
 #: A range whose ends differ by more than this factor is cut on a logarithmic scale.
 _WIDE = 4
@@ -134,11 +133,7 @@ def _polish(incumbent: Incumbent, slider: Slider, size: float, room: float) -> N
     problem = incumbent.problem
     types = problem.types
     if isinstance(types, Discrete) and problem.utility is None:
-        groups = []
-        for span, mass in incumbent.played(incumbent.payments):
-            low, high = map(types.exact_value, span.indices(types))
-            groups.append(Group(span.option, low, high, mass))
-        incumbent.settle(Scaled.of(problem, slider.family, incumbent.units), groups)
+        incumbent.polish(Scaled.of(problem, slider.family, incumbent.units))
         return
     allowance = (
         tolerances.NOISE if isinstance(types, Discrete) else min(room, tolerances.SOLVER * 10)

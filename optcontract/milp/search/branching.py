@@ -29,9 +29,8 @@ from optcontract.core.distributions import Discrete
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.ladder import Step, greatest_amounts
 from optcontract.milp.formulations.scaled import Scaled
-from optcontract.milp.search import flaws
+from optcontract.milp.search import dividing, flaws
 from optcontract.milp.search.cases import Case
-from optcontract.milp.search.dividing import divide
 from optcontract.milp.search.frames import Frame, Proposal, Stem, Variant
 from optcontract.milp.search.incumbent import finite_groups
 from optcontract.milp.search.inducible import inducible_ranks
@@ -188,7 +187,12 @@ class LadderSearch:
         if case.bound <= self._enough:
             return self._put_aside(case.bound)
         if proof.point is None or proof.losses is None:
-            return self._split_on_graph(case, np.zeros(len(frame.sizes)), case.alive)
+            # With no solution to go by, any step is split in the middle.
+            starts, stops = ranges
+            middles = frame.segments.cells.below[(starts + stops - 1) // 2]
+            return self._divide(
+                case, np.zeros(len(frame.ranks)), np.zeros(len(starts)), middles, case.alive
+            )
         case.basis = self._prover.basis
 
         proposal, moments = frame.read(proof.point)
@@ -205,22 +209,28 @@ class LadderSearch:
         case.drop_costly(proof.losses, proof.bound - self._cutoff)
         self._put_aside(self._cutoff)
 
-        off_graph = flaws.off_graph(proposal, moments)
-        if not touching and below.max() > tolerances.RANKS_FIRST * off_graph.max(initial=0):
-            return case.split_rank(int(np.argmax(below)))
         used = proof.point[frame.first_blend :] > tolerances.SETTLED
-        return self._split_on_graph(case, off_graph, used, proposal.masses)
+        return self._divide(case, below, flaws.off_graph(proposal, moments), proposal.masses, used)
 
-    def _split_on_graph(
-        self, case: Case, errors: Floats, used: np.ndarray, masses: Floats | None = None
+    def _divide(
+        self, case: Case, below: Floats, off_graph: Floats, masses: Floats, used: np.ndarray
     ) -> list[Case]:
-        """Divide a case on some step's range. If none can be divided, price it or give it up."""
+        """Return a case in parts, or in a finer frame. If neither can be, price it or give it up."""
+        worst_rank = float(below.max()) if below.max() > tolerances.SETTLED else 0.0
+        if worst_rank > tolerances.RANKS_BEFORE_REFINING * off_graph.max(initial=0):
+            return case.split_rank(int(np.argmax(below)))
         ranges = case.propagate()
         if ranges is None:
             return []
-        if parts := divide(case, *ranges, errors, used, masses, self._gap):
+        stray = dividing.worst_step(case, ranges, off_graph, masses, used, self._gap)
+        if stray and (finer := dividing.refined(case, ranges, stray, self._gap)):
+            return [finer]
+        # A step's split gains little while the ranks beside it are undecided.
+        if worst_rank > tolerances.RANKS_BEFORE_SPLITTING * (stray.error if stray else 0):
+            return case.split_rank(int(np.argmax(below)))
+        if stray and (parts := dividing.split(case, ranges, stray)):
             return parts
-        if isinstance(self._cells.types, Discrete):
+        if stray is None and isinstance(self._cells.types, Discrete):
             return self._settle(case, ranges[0])
         return self._put_aside(case.bound)
 

@@ -1,7 +1,7 @@
 """Sets of contracts that the search examines, and the ways to split one."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from optcontract import tolerances
 from optcontract.milp.search.frames import Frame
 from optcontract.milp.search.segments import Segments
 from optcontract.numeric import Floats
+
+#: For each step, the first of its cells and the one after its last.
+CellRanges: TypeAlias = tuple[np.ndarray, np.ndarray]
 
 _PAST_ALL_CELLS = np.iinfo(np.int64).max
 
@@ -43,7 +46,7 @@ class Case:
     def _copy(self) -> "Case":
         return replace(self, on=self.on.copy(), off=self.off.copy(), alive=self.alive.copy())
 
-    def extent(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def extent(self, chosen: np.ndarray) -> CellRanges:
         """Return the range of cells that each step's `chosen` corners cover."""
         corners = self.frame.corners
         firsts = self.frame.step_firsts
@@ -51,7 +54,7 @@ class Case:
         stops = np.maximum.reduceat(np.where(chosen, corners.stop, 0), firsts)
         return starts, stops
 
-    def propagate(self) -> tuple[np.ndarray, np.ndarray] | None:
+    def propagate(self) -> CellRanges | None:
         """Drop the segments that the order of the steps rules out, and return each step's range.
 
         Return None if no contract is left.

@@ -62,13 +62,23 @@ class Incumbent:
         (amounts,) = proposal.amounts
         if touching:
             self.offer_ladder(scaled, amounts, proposal.ranks, proposal.switches, proposal.masses)
-        self.offer(scaled, proposal.cells, amounts, 0.0 if touching else worthwhile)
+            self.offer(scaled, proposal.cells, amounts)
+        else:
+            self.try_out(scaled, proposal.cells, amounts, worthwhile)
 
-    def offer(self, scaled: Scaled, cells: Cells, amounts: Floats, worthwhile: float = 0.0) -> None:
-        """Try amounts that come with no assignment, if they seem to gain more than `worthwhile`."""
+    def try_out(self, scaled: Scaled, cells: Cells, amounts: Floats, worthwhile: float) -> None:
+        """Keep amounts as they are, if they gain more than `worthwhile`. That takes no pricing."""
+        # A little more of every bonus tips most ties toward the costlier action.
+        amounts = scaled.allowed(amounts * (1 + tolerances.TILT))
+        (value,) = climb(scaled, cells, amounts[None]).values
+        if value > self.value + worthwhile and self.consider(scaled.contract(amounts)):
+            self.untidy = scaled, amounts
+
+    def offer(self, scaled: Scaled, cells: Cells, amounts: Floats) -> None:
+        """Price the assignment that some amounts bring about, if they seem to be a gain."""
         amounts = scaled.allowed(amounts)
         (value,), (ranks,), (switches,) = climb(scaled, cells, amounts[None])
-        if value > self.value + max(worthwhile, tolerances.WORTH_PRICING):
+        if value > self.value + tolerances.WORTH_PRICING:
             self.offer_ladder(scaled, amounts, ranks, switches, cells.estimate(switches))
 
     def offer_ladder(
@@ -112,7 +122,8 @@ class Incumbent:
             return -math.inf
         lines = lines_of(self.problem, contract)
         value = sum((group.mass * lines[group.option].gain for group in groups), Fraction(0))
-        self.consider(incentives.in_floats(groups, contract))
+        if self.units.from_money(value) >= self.value - tolerances.NOISE:
+            self.consider(incentives.in_floats(groups, contract))
         return self.units.from_money(value)
 
     def _poll(self) -> None:
@@ -128,6 +139,16 @@ class Incumbent:
             if bound <= self.value + tolerances.SETTLED
             else self.units.to_money(bound)
         )
+
+    def polish(self, scaled: Scaled) -> None:
+        """With finitely many types, move to the cheapest payments for who does what now."""
+        types = self.problem.types
+        assert isinstance(types, Discrete)
+        groups = []
+        for span, mass in self.played(self.payments):
+            low, high = map(types.exact_value, span.indices(types))
+            groups.append(Group(span.option, low, high, mass))
+        self.settle(scaled, groups)
 
     def played(self, payments: tuple[float, ...]) -> list[tuple[Span, Fraction]]:
         """Return who does what under a contract."""

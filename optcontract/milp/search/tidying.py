@@ -20,9 +20,12 @@ _MARGINS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 
 def tidy(incumbent: Incumbent, room: float, gap: float) -> None:
     """Simplify the incumbent, giving up only part of the `room` that is left in the gap."""
-    if incumbent.untidy is None or isinstance(incumbent.problem.types, Discrete):
+    if incumbent.untidy is None:
         return
     scaled, amounts = incumbent.untidy
+    if isinstance(incumbent.problem.types, Discrete):
+        incumbent.polish(scaled)
+        return
     least = incumbent.value - max(min(room / 2, tolerances.DUST_SHARE_OF_GAP * gap), 0)
 
     def accepts(trial: Floats, digits: int = _DIGITS.stop) -> bool:
