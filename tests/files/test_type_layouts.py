@@ -176,7 +176,6 @@ def test_weights(read, text, words):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("11,4|14,1|19,5", "--decimal.*--type-column"),
         ("0,11|1,14|2,19", "--decimal.*--type-column"),
         ("11;4|14;1|19;5", "--type-column"),
         (",0|11,4|14,1|19,5", "--type-column"),
@@ -246,3 +245,9 @@ def test_too_many_rows_are_refused_before_any_is_read(file, monkeypatch):
     assert len(oc.read_types(file("rate\n1\n2\n4\n"))) == 3
     with pytest.raises(oc.InputError, match=r"4 rows.*'count'"):
         oc.read_types(file("1\n2\n4\nbroken"))
+
+
+def test_bare_decimal_commas_keep_their_reading_with_a_warning(tmp_path):
+    (tmp_path / "rates.csv").write_text("11,4\n14,1\n19,5\n")
+    with pytest.warns(oc.ContractWarning, match="--decimal.*--type-column.*read as one number"):
+        assert oc.read_types(tmp_path / "rates.csv") == oc.Discrete([11.4, 14.1, 19.5])

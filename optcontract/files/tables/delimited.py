@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from optcontract.errors import InputError
+from optcontract.errors import InputError, warn
 from optcontract.files.tables import grid
 from optcontract.files.tables.cells import is_number, keyword, unwrapped, without_invisibles
 from optcontract.files.tables.grid import Limit, Table, address
@@ -93,11 +93,17 @@ class DelimitedText:
         if len(pairs) == 1:
             return True
         whole, part = pairs[0].groups()
-        raise InputError(
+        doubt = (
             f"row 1: {bare[0]!r} may be one number, or {whole} and {part} in two columns. For one "
             "number give --decimal ','. For columns add a header, or give --type-column B for an "
             "index and types, or --type-column A --count-column B for types and counts."
         )
+        # Whole parts that count the rows are an index as surely as anything is.
+        wholes = [pair[1] for pair in pairs]
+        if any(wholes == [str(n) for n in range(first, first + len(pairs))] for first in (0, 1)):
+            raise InputError(doubt)
+        warn(f"{doubt} It was read as one number.")
+        return True
 
     def table(self, separator: str, limit: Limit, most_rows: int | None = None) -> Table:
         """Split the text, or only so many rows of it that are not empty."""

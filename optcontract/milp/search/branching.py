@@ -209,6 +209,10 @@ class LadderSearch:
         case.drop_costly(proof.losses, proof.bound - self._cutoff)
         self._put_aside(self._cutoff)
 
+        # Only a side constraint can make it pay to split the types between two equally good ranks.
+        constrained = self._variant.extend is not None and not self._variant.menu
+        if constrained and touching and (tie := flaws.split_tie(proposal)):
+            return case.split_tie(tie)
         used = proof.point[frame.first_blend :] > tolerances.SETTLED
         return self._divide(case, below, flaws.off_graph(proposal, moments), proposal.masses, used)
 

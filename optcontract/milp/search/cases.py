@@ -112,6 +112,16 @@ class Case:
         off.off[place] = True
         return [on, off]
 
+    def split_tie(self, places: tuple[int, int]) -> list["Case"]:
+        """Return, for each of two ranks of one cost, the contracts under which nothing falls there.
+
+        All types order such ranks alike, so the envelope bends at one of them at most.
+        """
+        parts = [self._copy() for _ in places]
+        for part, place in zip(parts, places, strict=True):
+            part.off[place] = True
+        return parts
+
     def split_step(self, step: int, edge: int) -> list["Case"]:
         """Return the contracts that have a step before an edge between segments, and the others."""
         corners = self.frame.corners

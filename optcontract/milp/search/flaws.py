@@ -26,6 +26,14 @@ def below_envelope(proposal: Proposal) -> Floats:
     return (shares + tolerances.WEIGHT_OF_BENDS * bends) * proposal.slacks
 
 
+def split_tie(proposal: Proposal) -> tuple[int, int] | None:
+    """Return two ranks of one cost that both have types. No single contract brings that about."""
+    shares, _ = uses(proposal.cells, proposal.switches, proposal.masses)
+    taken = np.flatnonzero(shares > tolerances.SWITCH_BLUR)
+    same = np.flatnonzero(np.diff(proposal.scaled.costs[proposal.ranks[taken]]) == 0)
+    return (int(taken[same[0]]), int(taken[same[0] + 1])) if len(same) else None
+
+
 def off_graph(proposal: Proposal, moments: Floats) -> Floats:
     """Return, for each step, about how much the value gains as it leaves the graph of the CDF.
 

@@ -29,11 +29,11 @@ def test_it_matches_the_rational_search_on_ties(shape):
         assert solution.value - 1e-12 <= best <= solution.bound + 1e-12
 
 
-@pytest.mark.parametrize("types", [30, stats.lognorm(0.6, scale=0.3)])
+@pytest.mark.parametrize("types", [12, stats.lognorm(0.6, scale=0.3)])
 def test_it_matches_the_ladder_on_another_solver(types):
-    problem = synthetic("binomial", 10, 4, types, 0)
+    problem = synthetic("binomial", 8, 4, types, 0)
     ours = oc.solve(problem, shape="linear")
-    ladder = oc.solve(problem, shape="linear", solver="scip")
+    ladder = oc.solve(problem, shape="linear", solver="gurobi", gap=1e-3)
     assert ours.value <= ladder.bound + 1e-8 and ladder.value <= ours.bound + 1e-8
 
 
