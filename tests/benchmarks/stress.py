@@ -62,7 +62,7 @@ def main():
             repeat = f"--seeds {seed} {seed + 1} --routes {route}"
             print(f"{fault[0]}: {repeat} ({', '.join(draw(seed).traits)}): {fault[1]}", flush=True)
     print("| route | problems | faults | CPU seconds |\n|---|---|---|---|")
-    for route in filter(runs.get, args.routes):
+    for route in filter(runs.get, ROUTES):
         print(f"| {route} | {runs[route]} | {faults[route]} | {seconds[route]:.1f} |")
     return 1 if faults else 0
 
