@@ -96,4 +96,4 @@ def warn_if_fragile(problem: "oc.Problem", solution: "oc.Solution", args: Namesp
     from optcontract.hedging.fragility import fragility
 
     if note := fragility(problem, solution, args.min_payment, args.seed):
-        warn(f"{note} The hedge command finds a contract that allows for this.")
+        warn(note)

@@ -23,6 +23,8 @@ from optcontract.stopping import Status
 _SMALLEST_WORST_SHARE = 0.01
 #: Draws settle no more digits than these, so no more are shown.
 _SHOWN_DIGITS = 4
+#: A value counts as at most this many widths of its interval when its digits are chosen.
+_LARGEST_BESIDE_SPREAD = 100
 
 
 @dataclass(frozen=True)
@@ -182,7 +184,10 @@ def percent(share: float) -> str:
 def rough(amount: float, found: Assessment) -> str:
     """Write money with the digits that matter beside an assessment's value and its spread."""
     low, high = found.value_interval
-    size = min(filter(None, [max(abs(low), abs(high)), 100 * (high - low)]), default=1.0)
+    size = max(abs(low), abs(high), abs(found.value)) or abs(amount) or 1.0
+    if high > low:
+        # A constant in the rewards must not use up the digits that tell contracts apart.
+        size = min(size, _LARGEST_BESIDE_SPREAD * (high - low))
     decimals = _SHOWN_DIGITS - 1 - math.floor(math.log10(size))
     return f"{round(amount, decimals) + 0.0:.12g}"
 

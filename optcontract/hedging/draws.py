@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,11 @@ class Draws:
     def agent(self) -> Agent:
         """The options, outside option and utility, which no draw changes."""
         return agent_of(self.problem)
+
+    @cached_property
+    def by_option(self) -> Floats:
+        """The probabilities with the draws along the last axis, where NumPy works fastest."""
+        return np.ascontiguousarray(self.probabilities.transpose(1, 2, 0))
 
     def __len__(self) -> int:
         return len(self.costs)

@@ -15,9 +15,12 @@ _FRAGILE_SHARE = 0.05
 
 
 def fragility(problem: Problem, solution: Solution, min_payment: Any, seed: int) -> str | None:
-    """Return a sentence on what a fragile optimum of a problem with `trials` is likely to earn."""
+    """Return a warning for the optimum of a problem with `trials`, if it is fragile."""
     if problem.probabilities.size > MAX_CELLS:
-        return None
+        return (
+            "The probabilities are estimates, so this contract may earn much less. They are too "
+            "many to tell how much: merge some outcomes or actions, and use the hedge command."
+        )
     least = earnings(problem, Terms.of(problem, min_payment=min_payment).least)
     claimed_gain = solution.value - float(least)
     if claimed_gain <= tolerances.NOISE * problem.scale:
@@ -29,5 +32,6 @@ def fragility(problem: Problem, solution: Solution, min_payment: Any, seed: int)
     return (
         f"The probabilities are estimates, so expect this contract to earn about "
         f"{rough(found.value, found)}, not {rough(solution.value, found)} "
-        f"({percent(found.level)} interval {rough(low, found)} to {rough(high, found)})."
+        f"({percent(found.level)} interval {rough(low, found)} to {rough(high, found)}). "
+        "The hedge command finds a contract that allows for this."
     )

@@ -16,7 +16,7 @@ from scipy import linalg, special, stats
 from optcontract.numeric import Floats
 
 #: These strengths are equally likely before the counts are seen.
-_STRENGTHS = (2, 6, 20, 60, 200, 600)
+_STRENGTHS = (2, 5, 12, 30, 80, 200)
 #: Each row starts with this many jobs, spread evenly, so that an unseen outcome stays possible.
 _UNSEEN_JOBS = 1.0
 #: The prior standard deviation of each lean. Those of the other coefficients are 1.

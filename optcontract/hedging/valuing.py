@@ -14,7 +14,7 @@ from optcontract.numeric import Floats
 #: Agents get a share of the principal's gain that is this small beside their own amounts, so that
 #: ties go the principal's way. Ties outlast the draws: flat pay, free actions and type 0 make them.
 _TILT = 1e-11
-#: Stands in for the size of the agent's amounts when they are all 0.
+#: Stands in for a size or a difference of cost that is 0.
 _TINY = 1e-150
 #: Contracts are valued in batches of about this many numbers, which fit the processor's cache.
 _BATCH = 60_000
@@ -57,7 +57,7 @@ def worst_mean(sample: Floats, share: float) -> Floats:
 def play(draws: Draws, payments: Sequence[Fraction]) -> Played:
     """Return what one contract does in each draw, with ties settled as `evaluate` settles them."""
     worth, gain = _lines(draws, np.array([payments], dtype=float))
-    masses = np.zeros(worth.shape)
+    masses = np.zeros(draws.costs.shape)
     for move in _climb(draws, worth):
         masses[move.cases, move.options] = move.mass
     if draws.problem.trials is None:
@@ -65,7 +65,7 @@ def play(draws: Draws, payments: Sequence[Fraction]) -> Played:
         checked = _play_exactly(draws.first(_CHECKED_DRAWS), payments).shares
         if np.abs(checked - masses[:_CHECKED_DRAWS]).max() > _SAME_SHARE:
             return _play_exactly(draws, payments)
-    return Played(np.sum(masses * gain, axis=1), masses)
+    return Played(np.sum(masses * gain.T, axis=1), masses)
 
 
 def _play_exactly(draws: Draws, payments: Sequence[Fraction]) -> Played:
@@ -85,69 +85,77 @@ def _play_exactly(draws: Draws, payments: Sequence[Fraction]) -> Played:
 
 def _batch_values(draws: Draws, contracts: Floats) -> Floats:
     worth, gain = _lines(draws, contracts)
-    total = np.zeros(len(worth))
+    total = np.zeros(worth.shape[1])
     for move in _climb(draws, worth):
-        total[move.cases] += move.mass * gain[move.cases, move.options]
+        total[move.cases] += move.mass * gain[move.options, move.cases]
     return total.reshape(len(contracts), len(draws))
 
 
 def _lines(draws: Draws, contracts: Floats) -> tuple[Floats, Floats]:
-    """Return each option's worth and gain, with a row for each *case*: a contract in a draw."""
+    """Return worth and gain, with a row for each option.
+
+    There is a column for each *case*, which is one contract in one draw.
+    """
     agent = draws.agent
-    rewards = draws.problem.rewards
-    rows = draws.probabilities.reshape(-1, len(rewards))
-    shape = (len(contracts), *draws.costs.shape)
-    kept = rewards - contracts
-    gain = (kept @ rows.T).reshape(shape)
+    kept = draws.problem.rewards - contracts
+    gain = kept @ draws.by_option
 
     # Worth is counted from the lowest payment's, so that flat pay gives ties with no rounding.
     utils = contracts if agent.utility is None else agent.utility.utils(contracts)
-    lowest = utils.min(axis=1)
-    extra = utils - lowest[:, None]
-    worth = (extra @ rows.T).reshape(shape)
-    size = np.abs(utils).max(axis=1)
+    lowest = utils.min(axis=1, keepdims=True)
+    worth = (utils - lowest) @ draws.by_option
+    size = np.abs(utils).max(axis=1, keepdims=True)
     if agent.may_leave:
         outside = float(agent.options[-1].outside)
-        worth[:, :, -1] = (outside - lowest)[:, None]
+        worth[-1] = outside - lowest
         size = np.maximum(size, abs(outside))
 
-    largest_gain = np.abs(kept).max(axis=1)
+    largest_gain = np.abs(kept).max(axis=1, keepdims=True)
     tilt = _TILT * np.maximum(size, _TINY) / np.where(largest_gain > 0, largest_gain, 1)
-    worth += tilt[:, None, None] * gain
-    return worth.reshape(-1, shape[2]), gain.reshape(-1, shape[2])
+    worth += tilt * gain
+    return worth.reshape(len(worth), -1), gain.reshape(len(gain), -1)
 
 
 def _climb(draws: Draws, worth: Floats) -> Iterator[_Move]:
     """Follow each case's upper envelope, from the dearest type's option to the cheapest type's."""
     types = draws.problem.types
-    cheapest, dearest = types.support
-    cases = np.arange(len(worth))
-    draw = cases % len(draws)
+    cheapest = types.support[0]
+    dearest = min(types.support[1], LARGEST_TYPE)
+    cases = np.arange(worth.shape[1])
     # Counted from the least, a cost does not round away the tilt among the cheapest options.
-    extra = draws.costs - draws.costs.min(axis=1, keepdims=True)
-    costs = np.tile(extra, (len(worth) // len(draws), 1))
-    here = np.argmax(worth - min(dearest, LARGEST_TYPE) * costs, axis=1)
+    extra = draws.costs.T - draws.costs.min(axis=1)
+    costs = np.tile(np.ascontiguousarray(extra), len(cases) // len(draws))
+    here, _ = _largest(worth - dearest * costs)
     # The weight of the types that take the present option or a costlier one.
     remaining = np.ones(len(cases))
     while cheapest < dearest and len(cases):
-        # The envelope goes on to the costlier option that it reaches by the steepest slope.
-        places = np.arange(len(cases))
-        extra_worth = worth - worth[places, here, None]
-        extra_cost = costs - costs[places, here, None]
-        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            slopes = np.where(extra_cost > 0, extra_worth / extra_cost, 0)
-        there = np.argmax(slopes, axis=1)
-        switch = slopes[places, there]
+        # The envelope goes on to the costlier option that it reaches by the steepest slope. One
+        # that costs no more is worth no more, or it would be taken, so its slope is not positive.
+        present = here * len(cases) + np.arange(len(cases))
+        extra_worth = worth - worth.take(present)
+        extra_cost = np.maximum(costs - costs.take(present), _TINY)
+        with np.errstate(over="ignore"):
+            there, switch = _largest(extra_worth / extra_cost)
 
         moving = np.flatnonzero(switch > cheapest)
+        below = types.cdf(np.minimum(switch[moving], dearest))
         beyond = np.zeros(len(cases))
-        beyond[moving] = draws.redrawn(types.cdf(switch[moving]), draw[moving])
+        beyond[moving] = draws.redrawn(below, cases[moving] % len(draws))
+        # Rounding must not let a switch rise again.
+        beyond = np.minimum(beyond, remaining)
         yield _Move(cases, here, remaining - beyond)
 
         cases = cases[moving]
-        draw = draw[moving]
-        worth = worth.take(moving, axis=0)
-        costs = costs.take(moving, axis=0)
+        worth = worth.take(moving, axis=1)
+        costs = costs.take(moving, axis=1)
         here = there[moving]
         remaining = beyond[moving]
     yield _Move(cases, here, remaining)
+
+
+def _largest(table: Floats) -> tuple[np.ndarray, Floats]:
+    """Return each column's `argmax` and `max`. NumPy's own `argmax` is slow on short columns."""
+    top = table.max(axis=0)
+    countdown = np.arange(len(table), 0, -1, dtype=np.uint16)[:, None]
+    from_end = np.max((table == top) * countdown, axis=0)
+    return len(table) - from_end.astype(int), top
