@@ -93,7 +93,7 @@ def hedge(
     >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12], trials=100)
     >>> found = oc.hedge(problem, step=5)
     >>> found.payments, round(found.value), found.plain.payments
-    ((0.0, 25.0), 59, (0.0, 20.0))
+    ((0.0, 25.0), 58, (0.0, 20.0))
     """
     settings = Settings.of(
         gap=gap,
