@@ -1,6 +1,7 @@
 """The sample-complexity algorithm against values worked out from the paper's proof."""
 
 import copy
+import json
 
 import pytest
 from scipy import stats
@@ -141,3 +142,19 @@ def test_the_theorems_contracts_sit_on_the_midpoints_of_the_range_and_keep_the_f
     bonuses = {high - low for low, high in learner.active}
     assert learner.grid == 16 and {17 / 16, 19 / 16} == {b for b in bonuses if 0 < b < 1.25}
     assert learner.to_dict()["settings"]["min_payment"] == -1
+
+
+def test_a_budget_of_one_phase_with_more_contracts_than_a_design_holds():
+    # d = 4 gives T_1 = 22, and 3 outcomes give over 22 contracts, so rounding adds at most 22.
+    problem = oc.Problem([[1, 0, 0], [0, 0, 1]], [0, 0, 1], [0, 1])
+    budget = oc.sample_budget(problem, max_payment=1, eta=100, delta=0.1, beta=1)
+    assert (budget.grid, budget.contracts, budget.samples) == (4, 56, 44)
+
+
+def test_a_state_keeps_its_candidates_and_cannot_claim_a_certificate(tmp_path):
+    learner = oc.PacLearner(TWO, **GOAL | {"max_samples": 1}, candidates=[(0, 0.5)])
+    data = learner.to_dict()
+    assert data["settings"]["candidates"] == [[0, 0.5]] and data["settings"]["seed"] == 0
+    data["state"]["certified"] = True
+    (tmp_path / "state.json").write_text(json.dumps(data))
+    assert not oc.PacLearner.load(tmp_path / "state.json").result().certified
