@@ -16,7 +16,7 @@ from optcontract.constraints.task import Task
 from optcontract.core.problem import Problem
 from optcontract.core.shapes import Shape
 from optcontract.errors import InputError
-from optcontract.milp.formulations.blocks import Model, add_rows
+from optcontract.milp.formulations.blocks import Model, add_rows, few_types
 from optcontract.milp.precision import Precision
 from optcontract.numeric import Number
 
@@ -74,6 +74,7 @@ def export(
     if suffix not in (".lp", ".mps"):
         raise InputError(f"{path}: the format is unknown. End the name in .lp or .mps.")
     task = Task.of(problem, shape, min_payment, max_payment, formulation)
+    few_types(problem, "a model file")
     # Another solver's tolerances are absolute too, so it gets the units that suit ours.
     size = Precision.of(problem, task.terms, None).units.size
     model = full_model(task, size, _REACH).model

@@ -1,37 +1,75 @@
 """The best contract so far that meets a user's rules under the agents' real responses."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple
+from functools import cached_property
 
 from gmpy2 import mpq
 
 from optcontract import numeric, tolerances
-from optcontract.constraints.pricing import Case, CaseProgram, Point
+from optcontract.constraints.pricing import CaseProgram, Point
 from optcontract.constraints.rules import Kind, Rule, Rules, Symbol
 from optcontract.constraints.task import Task
-from optcontract.core.problem import agent_of
-from optcontract.core.responses import lines_of, shares
+from optcontract.core.agent import Line
+from optcontract.core.distributions import Discrete
+from optcontract.core.responses import Span, best_response, lines_of, shares
 from optcontract.milp.precision import Precision
+from optcontract.rational.incentives import to_fraction
 from optcontract.rational.simplex import ONE, ZERO, Rational
 
 #: A float and its shortest decimal text are both within this fraction of the number they round.
 _FLOAT_STEP = mpq(1, 2**52)
 
 
-class Contract(NamedTuple):
+@dataclass(frozen=True)
+class Contract:
     """`payments` that were rounded from a `point` of a `family`, and what they really do.
 
-    Type k takes ``ranks[k]``. `turnover` is the expected pay with fines counted as positive.
+    Attributes
+    ----------
+    lines
+        For each option, in the order listed.
+    spans, shares
+        Who takes what, from the cheapest types on, and the weight at each rank that is taken.
+    turnover
+        The expected pay with fines counted as positive.
     """
 
+    task: Task
     payments: tuple[float, ...]
     family: int
     point: Point
-    ranks: list[int]
+    lines: list[Line]
+    spans: list[Span]
+    shares: dict[int, Rational]
     value: Rational
     pay: Rational
     turnover: Rational
+
+    @cached_property
+    def ranks(self) -> list[int]:
+        """The rank that each of the listed types takes."""
+        return self.task.responses(self.payments)
+
+    def figure(self, symbol: Symbol) -> Rational:
+        """Return the value of a symbol of the rules."""
+        match symbol.kind:
+            case Kind.PAYMENT:
+                return mpq(numeric.decimal(self.payments[symbol.place]))
+            case Kind.AMOUNT:
+                return self.point.amounts[symbol.place]
+            case Kind.TAKES:
+                k, rank = symbol.place
+                return ONE if self.ranks[k] == rank else ZERO
+            case Kind.SHARE:
+                return self.shares.get(symbol.place, ZERO)
+            case Kind.PAY:
+                return self.pay
+            case Kind.OWN:
+                return self.point.unknowns[symbol.place]
+        return ONE
 
 
 class Incumbent:
@@ -47,9 +85,10 @@ class Incumbent:
         self.rules = rules
         self.precision = Precision.of(task.problem, task.terms, gap)
         self.contract: Contract | None = None
+        self.is_finite = isinstance(task.problem.types, Discrete)
         self._gap_is_given = gap is not None
         self._any_will_do = any_will_do
-        self._tried: set[Case] = set()
+        self._tried: set[object] = set()
 
     @property
     def value(self) -> Rational:
@@ -73,7 +112,8 @@ class Incumbent:
         """The gap within which the best contract is called optimal."""
         if self._gap_is_given:
             return self.precision.gap
-        return max(tolerances.FINITE_GAP * self.yardstick, self.noise)
+        share = tolerances.FINITE_GAP if self.is_finite else tolerances.CONTINUOUS_GAP
+        return max(share * self.yardstick, self.noise)
 
     @property
     def noise(self) -> float:
@@ -111,31 +151,55 @@ class Incumbent:
 
     def realise(self, program: CaseProgram) -> None:
         """Look for floats that bring about a case in which all is decided, and keep the best."""
-        if program.case in self._tried:
+        key = program.case, program.task.stand_ins
+        if key in self._tried:
             return
-        self._round(program, lenient=False)
-        if any(rule.slack for rule in self.rules.rows):
+        rows = self.rules.rows
+        # The rules are kept to the letter if that costs nothing.
+        last = self._round(program, [ZERO] * len(rows))
+        if last or any(rule.slack for rule in rows):
             point = program.best()
-            if point and not self.is_within(0.0, point.value):
-                self._round(program, lenient=True)
-        self._tried.add(program.case)
+            if point and not self.is_within(0.0, point.value) and program.survives_ties():
+                # A rule that holds a type at its tie leaves no room for a margin, but for this.
+                leeways = [self._leeway(rule, last) / 2 if last else ZERO for rule in rows]
+                self._round(program, [r.slack + x for r, x in zip(rows, leeways, strict=True)])
+        self._tried.add(key)
 
-    def _round(self, program: CaseProgram, lenient: bool) -> None:
-        """Round the best point. A type that slips gets a margin that rounding cannot undo."""
+    def _round(self, program: CaseProgram, slacks: list[Rational]) -> Contract | None:
+        """Round the best point. A type that slips gets a margin that rounding cannot undo.
+
+        If that fails, return the last contract under which a type slipped.
+        """
         margins: dict[tuple[int, int], Rational] = {}
+        thetas = program.task.thetas
+        contract = None
         for _ in range(tolerances.TIE_REPAIRS):
-            point = program.best(margins, lenient, gentlest=True)
+            point = program.best(margins, slacks, gentlest=True)
             if point is None or point.value <= self.value:
-                return
-            contract = self._evaluate(program.case.family, point)
-            if contract.value > self.value and self._meets_rules(contract):
-                self.contract = contract
-            slips = [(k, rival) for k, rival in program.preferences if contract.ranks[k] == rival]
+                break
+            contract = self.evaluate(program.case.family, point)
+            self.consider(contract)
+            taken = {
+                k: self.task.order.index(best_response(contract.lines, to_fraction(thetas[k])))
+                for k in {k for k, _ in program.preferences}
+            }
+            slips = [(k, rival) for k, rival in program.preferences if taken[k] == rival]
             if not slips:
-                return
+                return None
             for k, rival in slips:
                 margin = self._margin(contract.payments, program.case.ranks[k][0], rival)
                 margins[k, rival] = max(margin, 2 * margins.get((k, rival), ZERO))
+        if contract is None:
+            return None
+        # Types that slipped may be paid nothing, which says nothing about the rounding of pay.
+        taken_ranks = [ranks[0] for ranks in program.case.ranks]
+        sizes = (self._turnover(rank, contract.payments) for rank in taken_ranks)
+        pairs = zip(program.task.weights, sizes, strict=True)
+        return replace(contract, turnover=sum(weight * size for weight, size in pairs))
+
+    def _turnover(self, rank: int, payments: tuple[float, ...]) -> Rational:
+        sizes = map(abs, numeric.decimals(payments))
+        return mpq(numeric.dot(self.task.ranked[rank].probabilities, sizes))
 
     def _margin(self, payments: tuple[float, ...], rank: int, rival: int) -> Rational:
         """Return twice the most that rounding the payments can move one worth against another."""
@@ -146,49 +210,55 @@ class Incumbent:
         trace = sum(apart) * Fraction(self._small_sum)
         return 2 * _FLOAT_STEP * mpq(size or trace)
 
-    def _evaluate(self, family: int, point: Point) -> Contract:
+    def evaluate(self, family: int, point: Point) -> Contract:
+        """Return what the floats nearest to a point really do."""
         task = self.task
         payments = task.payments(point.amounts)
         exact = numeric.decimals(payments)
         lines = lines_of(task.problem, exact)
-        value = pay = turnover = Fraction(0)
-        for span, mass in shares(lines, task.types):
-            option = agent_of(task.problem).options[span.option]
-            value += mass * lines[span.option].gain
-            pay += mass * lines[span.option].pay
-            turnover += mass * numeric.dot(option.probabilities, map(abs, exact))
-        ranks = task.responses(payments)
-        return Contract(payments, family, point, ranks, mpq(value), mpq(pay), mpq(turnover))
+        played = shares(lines, task.problem.types)
 
-    def _meets_rules(self, contract: Contract) -> bool:
-        return all(_holds(rule, contract) for rule in self.rules.rows)
+        def mean(figure: Callable[[int], Rational]) -> Rational:
+            return sum((mpq(mass) * mpq(figure(span.option)) for span, mass in played), ZERO)
 
+        return Contract(
+            task,
+            payments,
+            family,
+            point,
+            lines,
+            spans=[span for span, _ in played],
+            shares={task.order.index(span.option): mpq(mass) for span, mass in played},
+            value=mean(lambda option: lines[option].gain),
+            pay=mean(lambda option: lines[option].pay),
+            turnover=mean(lambda option: self._turnover(task.order.index(option), payments)),
+        )
 
-def _holds(rule: Rule, contract: Contract) -> bool:
-    """Tell whether a rule holds, but for its slack and for the rounding of the payments."""
-    total = rule.slack
-    for symbol, weight in rule.form.items():
-        figure = figure_of(symbol, contract)
-        total += weight * figure
-        if symbol.kind is Kind.PAYMENT:
-            total += tolerances.COMPUTED_FLOAT * abs(weight * figure)
-        elif symbol.kind is Kind.PAY:
-            total += tolerances.COMPUTED_FLOAT * abs(weight) * contract.turnover
-    return total >= 0
+    def consider(self, contract: Contract) -> None:
+        """Keep a contract if it is better and meets the rules."""
+        if contract.value > self.value and self.meets_rules(contract):
+            self.contract = contract
 
+    def meets_rules(self, contract: Contract) -> bool:
+        """Tell whether every rule holds, but for its slack and for the rounding of floats."""
+        return all(
+            sum(weight * contract.figure(symbol) for symbol, weight in rule.form.items())
+            >= -rule.slack - self._leeway(rule, contract)
+            for rule in self.rules.rows
+        )
 
-def figure_of(symbol: Symbol, contract: Contract) -> Rational:
-    """Return the value of a symbol of the rules under a contract."""
-    match symbol.kind:
-        case Kind.PAYMENT:
-            return mpq(numeric.decimal(contract.payments[symbol.place]))
-        case Kind.AMOUNT:
-            return contract.point.amounts[symbol.place]
-        case Kind.TAKES:
-            k, rank = symbol.place
-            return ONE if contract.ranks[k] == rank else ZERO
-        case Kind.PAY:
-            return contract.pay
-        case Kind.OWN:
-            return contract.point.unknowns[symbol.place]
-    return ONE
+    def _leeway(self, rule: Rule, contract: Contract) -> Rational:
+        """Return how far a rule may be off because payments are floats."""
+        rounding = mpq(tolerances.COMPUTED_FLOAT)
+        # No float payments give continuous types a share exactly, as an equation would need.
+        blur = ZERO if self.is_finite else mpq(tolerances.SETTLED / 10)
+        total = ZERO
+        for symbol, weight in rule.form.items():
+            if symbol.kind is Kind.PAYMENT:
+                total += rounding * abs(weight * contract.figure(symbol))
+            elif symbol.kind is Kind.SHARE:
+                total += blur * abs(weight * contract.figure(symbol))
+            elif symbol.kind is Kind.PAY:
+                extra = contract.pay - mpq(self.task.terms.floor)
+                total += abs(weight) * (rounding * contract.turnover + blur * abs(extra))
+        return total

@@ -7,12 +7,19 @@ import pyomo.core as pyo
 
 from optcontract import tolerances
 from optcontract.constraints.origin import remember
-from optcontract.constraints.stating import Stated, add_choice_of_family, state
+from optcontract.constraints.stating import (
+    Stated,
+    add_choice_of_family,
+    outline,
+    shares_on_ladder,
+    state,
+)
 from optcontract.constraints.task import Task
 from optcontract.core.problem import Problem, agent_of, labels_of
 from optcontract.core.shapes import Shape
-from optcontract.core.welfare import fallback_of
+from optcontract.core.welfare import fallback_of, stake
 from optcontract.milp.formulations.blocks import Model, linear
+from optcontract.milp.formulations.ladder import tail_worth
 from optcontract.milp.formulations.textbook import greatest_welfare
 from optcontract.numeric import Number
 
@@ -25,7 +32,7 @@ def build_model(
     max_payment: Number | None = None,
     formulation: str = "ladder",
 ) -> Model:
-    """Return the exact MILP for finitely many types, as a Pyomo model to add constraints to.
+    """Return the problem as a Pyomo model to add constraints to.
 
     These expressions are in the user's units. Actions and outcomes are indexed by name, or by
     position if the problem has no names; k counts the distinct types from the cheapest.
@@ -40,6 +47,10 @@ def build_model(
     ``value``                  the objective: expected reward less expected pay
     =========================  ============================================================
 
+    Up to 250,000 pairs of a type and an action, it is the exact MILP. For more, or for continuous
+    types, it is a relaxation that `solve_model` refines. It then has no `assignment`, and takes no
+    constraint on `rent` and no variables of your own.
+
     Pass the model to `solve_model` for a checked `Solution`. The big Ms depend on the mutable
     parameter `max_rent`, and hold for every contract worth at least the first best less
     ``max_rent * problem.scale``. `solve_model` looks further when constraints make that necessary.
@@ -47,11 +58,11 @@ def build_model(
     Parameters
     ----------
     problem
-        The actions, outcomes and finitely many types. The agent must be risk neutral.
+        The actions, outcomes and types. The agent must be risk neutral.
     shape, min_payment, max_payment
         The contract's terms, as in `solve`.
     formulation
-        `ladder`, or `textbook` for a second opinion.
+        `ladder`, or `textbook` for a second opinion on few types.
 
     Returns
     -------
@@ -70,7 +81,7 @@ def build_model(
     """
     task = Task.of(problem, shape, min_payment, max_payment, formulation)
     stated = full_model(task, problem.scale, tolerances.REACH)
-    remember(stated.model, task, stated.scaled)
+    remember(stated, task)
     return stated.model
 
 
@@ -78,9 +89,12 @@ def full_model(task: Task, size: float, reach: float) -> Stated:
     """State a task in units of `size`, down to `reach` of them below paying only the floor."""
     scaled = task.scaled(size)
     # Paying only the floor is worth 0 in these units.
-    stated = state(task, scaled, greatest_welfare(scaled, task.types) + reach)
+    if task.is_listed:
+        stated = state(task, scaled, greatest_welfare(scaled, task.types) + reach)
+    else:
+        stated = outline(task, scaled, stake(task.problem, task.terms.floor) / size + reach)
     # No rank is worth more than the dearest type's utility plus its greatest effort.
-    top = stated.model.max_rent + float(task.types.values[-1] * scaled.costs[-1])
+    top = stated.model.max_rent + float(stated.cells.dearest * scaled.costs[-1])
     add_choice_of_family(stated, task, top, range(len(task.terms.hull.bonuses)))
     _add_contract(stated, task)
     _add_choices(stated, task)
@@ -106,13 +120,18 @@ def _add_contract(stated: Stated, task: Task) -> None:
 
 def _add_choices(stated: Stated, task: Task) -> None:
     """Add `assignment`, and ``share[a] = Σ_k γ_k assignment[k,a]``."""
-    assignment = {(k, task.labels[rank]): choice for (k, rank), choice in stated.choices.items()}
-    _add_expressions(stated.model, "assignment", "Type k takes the action", assignment)
-    weights = task.types.weights.tolist()
-    shares = {
-        label: sum(weight * stated.choices[k, rank] for k, weight in enumerate(weights))
-        for rank, label in enumerate(task.labels)
-    }
+    model = stated.model
+    if task.is_listed:
+        choices = stated.choices
+        assignment = {(k, task.labels[rank]): choice for (k, rank), choice in choices.items()}
+        _add_expressions(model, "assignment", "Type k takes the action", assignment)
+        weights = list(enumerate(task.types.weights.tolist()))
+        by_rank = [
+            sum(w * choices[k, rank] for k, w in weights) for rank in range(len(task.labels))
+        ]
+    else:
+        by_rank = shares_on_ladder(model, float(task.problem.types.total_mass))
+    shares = dict(zip(task.labels, by_rank, strict=True))
     _add_expressions(stated.model, "share", "Weight of the types at an action", shares)
 
 
@@ -129,7 +148,7 @@ def _add_money(stated: Stated, task: Task) -> None:
     """
     model = stated.model
     units = stated.scaled.units
-    mass = task.types.total_mass
+    mass = task.problem.types.total_mass
     worth = units.size * model.mean_worth + float(stated.scaled.least_worth * mass)
 
     unpaid = [
@@ -139,12 +158,21 @@ def _add_money(stated: Stated, task: Task) -> None:
     ]
     model.expected_pay = pyo.Expression(expr=worth - sum(unpaid), doc="What the principal pays")
 
-    model.value_in_money = pyo.Expression(expr=units.size * model.value.expr + float(units.origin))
+    value = model.value.expr
+    if stated.cells.tail:
+        # The objective counts the tail for the most that it could earn, and the shares at rank 0.
+        at_first_rank = stated.cells.tail * stated.scaled.rewards[0]
+        value += float(at_first_rank - tail_worth(stated.scaled, stated.cells))
+    model.value_in_money = pyo.Expression(expr=units.size * value + float(units.origin))
     model.value.expr = model.value_in_money
     model.expected_reward = pyo.Expression(
         expr=model.value_in_money + model.expected_pay, doc="What the principal receives"
     )
 
+    if not task.is_listed:
+        model.measured_rent = pyo.Var(doc="The rent of the solution, which no row states")
+        model.rent = pyo.Expression(expr=model.measured_rent, doc="What agents keep")
+        return
     fallback = fallback_of(agent_of(task.problem), task.terms.floor)
     extra_costs = [float(option.cost - fallback.cost) for option in task.ranked]
     prices = (task.types.weights * task.types.values).tolist()

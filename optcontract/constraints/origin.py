@@ -10,9 +10,11 @@ import pyomo.core as pyo
 from pyomo.core.base.component import ActiveComponent
 
 from optcontract.constraints.rules import PAY, Form, Kind, Symbol
+from optcontract.constraints.stating import Stated
 from optcontract.constraints.task import Task
 from optcontract.errors import InputError, brief
 from optcontract.milp.formulations.blocks import Model
+from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.rational.simplex import ONE
 
@@ -23,7 +25,7 @@ _READABLE = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 @dataclass(frozen=True)
 class Origin:
-    """A model's `task` and `scaled` problem, and its components as they were built.
+    """A model's `task`, `scaled` problem and `cells`, and its components as they were built.
 
     It is kept on the model, so cloning or pickling the model takes it along. Pyomo's expressions
     never change in place, so an edit shows as another object.
@@ -40,18 +42,21 @@ class Origin:
 
     task: Task
     scaled: Scaled
+    cells: Cells
     rows: list[tuple[Any, Any]]
     expressions: list[tuple[Any, Any]]
     variables: list[tuple[Any, Any, tuple[Any, Any]]]
     meanings: list[tuple[Any, Form]]
 
 
-def remember(model: Model, task: Task, scaled: Scaled) -> None:
+def remember(stated: Stated, task: Task) -> None:
     """Keep a newly built model's origin on it."""
+    model = stated.model
     named = model.component_data_objects((pyo.Expression, pyo.Objective))
     origin = Origin(
         task,
-        scaled,
+        stated.scaled,
+        stated.cells,
         rows=[(row, row.expr) for row in model.component_data_objects(pyo.Constraint)],
         expressions=[(expression, expression.expr) for expression in named],
         variables=[(v, v.domain, v.bounds) for v in model.component_data_objects(pyo.Var)],
@@ -65,7 +70,7 @@ def _meanings(model: Model, task: Task) -> Iterator[tuple[Any, Form]]:
         yield payment, {Symbol(Kind.PAYMENT, outcome): ONE}
     for rank, label in enumerate(task.labels):
         yield model.share[label], {Symbol(Kind.SHARE, rank): ONE}
-        for k in range(len(task.types)):
+        for k in range(len(task.types) if task.is_listed else 0):
             yield model.assignment[k, label], {Symbol(Kind.TAKES, (k, rank)): ONE}
     yield model.expected_pay, {PAY: ONE}
     yield model.expected_reward, {Symbol(Kind.REWARD): ONE}

@@ -124,14 +124,17 @@ class CaseProgram:
         }
 
     def best(
-        self, margins: Margins | None = None, lenient: bool = True, gentlest: bool = False
+        self,
+        margins: Margins | None = None,
+        slacks: Sequence[Rational] | None = None,
+        gentlest: bool = False,
     ) -> Point | None:
-        """Return a best point, if there is any. Unless `lenient`, the rules have no slack.
+        """Return a best point, if there is any. The rules have their own slack, or these `slacks`.
 
         The `gentlest` of the best points is the one whose largest fine is smallest.
         """
         margins = margins or {}
-        rows = self._fixed_rows(lenient)
+        rows = self._fixed_rows(slacks)
         for pair, preference in self.preferences.items():
             rows.append(difference(preference, {CONSTANT: margins.get(pair, ZERO)}))
         loss = combine([(-ONE, self._value)])
@@ -157,7 +160,7 @@ class CaseProgram:
         since the program is convex. They do if ``preference >= 1 - shortfall`` for some
         shortfall below 1.
         """
-        rows = self._fixed_rows(lenient=True)
+        rows = self._fixed_rows()
         for (k, rival), preference in self.preferences.items():
             if self.task.loses_tie(k, self.case.ranks[k][0], rival):
                 rows.append(difference(preference, {CONSTANT: ONE, _SHORTFALL: -ONE}))
@@ -232,6 +235,9 @@ class CaseProgram:
                 return None if symbol in self._pieces.amounts else {}
             case Kind.TAKES:
                 return self._takes(*symbol.place)
+            case Kind.SHARE:
+                weighted = enumerate(self.task.weights)
+                return combine((weight, self._takes(k, symbol.place)) for k, weight in weighted)
             case Kind.PAY:
                 return self._pay
             case Kind.OWN:
@@ -240,11 +246,12 @@ class CaseProgram:
 
     # ---- Rows, each a form that is at least 0 ----------------------------------------------------
 
-    def _fixed_rows(self, lenient: bool) -> list[Form]:
+    def _fixed_rows(self, slacks: Sequence[Rational] | None = None) -> list[Form]:
         """Return every row but the decided types' preferences."""
         rows = [*self._pieces.caps, *self._undecided_rows]
-        for rule, form in zip(self._rules.rows, self._rule_forms, strict=True):
-            rows.append(difference(form, {CONSTANT: -rule.slack}) if lenient else form)
+        slacks = slacks or [rule.slack for rule in self._rules.rows]
+        for slack, form in zip(slacks, self._rule_forms, strict=True):
+            rows.append(difference(form, {CONSTANT: -slack}))
         for i, unknown in enumerate(self.case.unknowns):
             if unknown.lower is not None and unknown.upper is not None and not unknown.is_fixed:
                 rows.append(difference({CONSTANT: unknown.upper}, self._unknown(i)))

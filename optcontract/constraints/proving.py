@@ -15,6 +15,7 @@ from gmpy2 import mpq
 
 from optcontract.constraints.incumbent import Incumbent
 from optcontract.constraints.pricing import Case, CaseProgram, Point
+from optcontract.constraints.task import Task
 from optcontract.rational.simplex import Rational
 from optcontract.stopping import Stopped, Watch
 
@@ -57,8 +58,13 @@ def prove(
     cases: Iterable[Case],
     budget: Budget,
     report: Callable[[Rational], None] = lambda _: None,
+    task: Task | None = None,
 ) -> Proof:
-    """Improve the incumbent within some cases, and bound them. `report` is given each bound."""
+    """Improve the incumbent within some cases, and bound them. `report` is given each bound.
+
+    The cases are over the types of `task`, which is the incumbent's by default.
+    """
+    task = task or incumbent.task
     set_aside = -math.inf
     # The heap gives the highest bound first, and among equal ones the newest case.
     ages = count(0, -1)
@@ -67,7 +73,7 @@ def prove(
     try:
         while heap and not _closes(incumbent, -heap[0][0]):
             report(max(set_aside, -heap[0][0]))
-            program = CaseProgram(incumbent.task, incumbent.rules, heap[0][2], budget.spend)
+            program = CaseProgram(task, incumbent.rules, heap[0][2], budget.spend)
             bound, parts = _examine(incumbent, program)
             # Only now does the case leave the heap, so that a stop above cannot lose it.
             heapq.heappop(heap)

@@ -14,12 +14,14 @@ from optcontract.constraints.origin import Origin
 from optcontract.constraints.rules import (
     CONSTANT,
     PAY,
+    WORTH,
     Form,
     Kind,
     Rule,
     Rules,
     Symbol,
     Unknown,
+    centred,
     combine,
     difference,
     substitute,
@@ -111,12 +113,15 @@ class _Reader:
                     "assignment, expected_pay, expected_reward, rent or value."
                 )
         # Weights may be rounded, so each share counts for a trace more or less, as helps the rule.
-        doubt = tolerances.COMPUTED_FLOAT + abs(1 - mpq(self._task.types.total_mass))
+        mass = mpq(self._task.problem.types.total_mass)
+        doubt = tolerances.COMPUTED_FLOAT + abs(1 - mass)
         lenient = {
             symbol: weight + doubt * abs(weight) if symbol.kind is Kind.SHARE else weight
             for symbol, weight in form.items()
         }
-        self.rows.append(Rule(name, substitute(lenient, self._expanded), self._slack(form)))
+        shares = [Symbol(Kind.SHARE, rank) for rank in range(len(self._task.ranked))]
+        plain = centred(substitute(lenient, self._expanded), shares, mass)
+        self.rows.append(Rule(name, plain, self._slack(form)))
 
     def _slack(self, form: Form) -> Rational:
         """Return how far a row may be off because the user's program rounded its numbers."""
@@ -141,18 +146,21 @@ class _Reader:
     def _expanded(self, symbol: Symbol) -> Form | None:
         """Return a total in terms of the expected pay and of who takes what."""
         task = self._task
-        mass = mpq(task.types.total_mass)
-        if symbol.kind is Kind.SHARE:
-            return {Symbol(Kind.TAKES, (k, symbol.place)): w for k, w in enumerate(task.weights)}
+        mass = mpq(task.problem.types.total_mass)
         if symbol.kind is Kind.REWARD:
-            return task.mean_of(lambda _, option: option.expected_reward)
+            return task.over_shares(lambda option: option.expected_reward)
         if symbol.kind is Kind.RENT:
+            if not task.is_listed:
+                raise InputError(
+                    "with this many types, the rent can be read but not constrained. "
+                    "Build the model on bucket(problem, buckets)."
+                )
             fallback = fallback_of(agent_of(task.problem), task.terms.floor)
             rest = task.mean_of(lambda theta, o: o.outside - theta * (o.cost - fallback.cost))
             return rest | {PAY: ONE, CONSTANT: -mpq(fallback.worth) * mass}
         if symbol.kind is Kind.WORTH:
-            worth = task.mean_of(lambda _, option: option.outside)
-            worth |= {PAY: ONE, CONSTANT: -mpq(self._scaled.least_worth) * mass}
+            unpaid = difference({WORTH: ONE}, task.pay_from_worth(self._scaled))
+            worth = unpaid | {PAY: ONE}
             return combine([(1 / read_number(self._scaled.units.size), worth)])
         return None
 
@@ -174,7 +182,7 @@ class _Reader:
             return {Symbol(Kind.AMOUNT, index): 1 / size}
         if name == "plays":
             return {Symbol(Kind.TAKES, index): ONE}
-        if name == "at_least":
+        if name == "at_least" and self._task.is_listed:
             # A step is in cell k or a later one if type k - 1 climbs it.
             step, cell = index
             above = range(step + 1, len(self._task.ranked))

@@ -1,7 +1,6 @@
 """A task and a user's rules, stated afresh in the way that a solver handles best."""
 
 from dataclasses import replace
-from fractions import Fraction
 from itertools import groupby
 
 import numpy as np
@@ -66,11 +65,8 @@ def _add_equal_costs(stated: Stated, task: Task) -> None:
         if len(ranks) == 1:
             continue
         model.equal_costs.add(sum(model.used[rank] for rank in ranks) <= 1)
-        seen: set[tuple[Fraction, ...]] = set()
         for rank in ranks:
-            chances = task.ranked[rank].probabilities
-            if chances in seen:
+            if rank in task.repeats:
                 model.used[rank].setub(0)
-            seen.add(chances)
             for k in range(len(task.types)):
                 model.equal_costs.add(stated.choices[k, rank] <= model.used[rank])

@@ -1,6 +1,7 @@
 """A user's constraints as exact linear rules, apart from any formulation or unit."""
 
-from collections.abc import Callable, Iterable
+import statistics
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, NamedTuple, TypeAlias
@@ -17,10 +18,10 @@ class Kind(StrEnum):
     PAYMENT = "the payment for an outcome"
     AMOUNT = "the amount of a bonus of the terms' hull"
     TAKES = "1 if type k takes a rank"
+    SHARE = "the weight of the types at a rank"
     PAY = "the expected pay"
     OWN = "an unknown of the user's own"
     # The reader rewrites these in the kinds above, or refuses them.
-    SHARE = "the weight of the types at a rank"
     REWARD = "the expected reward"
     RENT = "what agents keep"
     WORTH = "what the ranks taken are worth to the agents, on average"
@@ -38,6 +39,7 @@ class Symbol(NamedTuple):
 
 CONSTANT = Symbol(Kind.CONSTANT)
 PAY = Symbol(Kind.PAY)
+WORTH = Symbol(Kind.WORTH)
 
 #: A linear expression: the coefficient of each symbol, none of them 0.
 Form: TypeAlias = dict[Symbol, Rational]
@@ -64,6 +66,13 @@ def substitute(form: Form, meaning: Callable[[Symbol], Form | None]) -> Form:
         meant = meaning(symbol)
         parts.append((coefficient, {symbol: ONE} if meant is None else meant))
     return combine(parts)
+
+
+def centred(form: Form, parts: Sequence[Symbol], total: Rational) -> Form:
+    """Take out what is common to `parts` that add up to `total`, such as a large constant."""
+    common = statistics.median_low(form.get(part, ZERO) for part in parts)
+    # The second form is always 0.
+    return combine([(ONE, form), (common, dict.fromkeys(parts, -ONE) | {CONSTANT: total})])
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ Whatever the solver proposes is priced exactly afterwards. So these rows only ha
 relaxation: every contract within the model's reach that meets the rules must meet them too.
 """
 
-import statistics
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
@@ -13,10 +12,12 @@ from gmpy2 import mpq
 from optcontract import tolerances
 from optcontract.constraints.rules import (
     CONSTANT,
+    WORTH,
     Form,
     Kind,
     Rules,
     Symbol,
+    centred,
     combine,
     substitute,
 )
@@ -24,7 +25,6 @@ from optcontract.constraints.stating import Stated
 from optcontract.constraints.task import Task
 from optcontract.rational.simplex import ONE, ZERO, Rational
 
-_WORTH = Symbol(Kind.WORTH)
 #: The limits on amounts come from floats, so they are widened by this factor.
 _SAFETY = 1.000001
 
@@ -85,7 +85,7 @@ def _contract_columns(stated: Stated, top: float) -> dict[Symbol, _Column]:
         for pair, choice in stated.choices.items()
     }
     most_worth = mpq(_SAFETY * top)
-    columns[_WORTH] = _Column(stated.model.mean_worth, mpq(scaled.units.size), ZERO, most_worth)
+    columns[WORTH] = _Column(stated.model.mean_worth, mpq(scaled.units.size), ZERO, most_worth)
     for j, amount in stated.model.amount.items():
         # An amount adds itself to the worth of its likeliest taker, if its outcomes ever happen.
         limits = [] if amount.ub is None else [amount.ub]
@@ -97,25 +97,26 @@ def _contract_columns(stated: Stated, top: float) -> dict[Symbol, _Column]:
 
 
 def _in_columns(symbol: Symbol, stated: Stated, task: Task) -> Form | None:
-    """Return the payments and the expected pay as forms in what the model has."""
+    """Return the payments and the totals as forms in what the model has."""
     hull = task.terms.hull
     if symbol.kind is Kind.PAYMENT:
         extras = {Symbol(Kind.AMOUNT, j): mpq(weight) for j, weight in hull.extras[symbol.place]}
         return extras | {CONSTANT: mpq(hull.floor)}
+    if symbol.kind is Kind.SHARE:
+        return {Symbol(Kind.TAKES, (k, symbol.place)): w for k, w in enumerate(task.weights)}
     if symbol.kind is Kind.PAY:
-        least = mpq(stated.scaled.least_worth * task.types.total_mass)
-        return task.mean_of(lambda _, option: -option.outside) | {_WORTH: ONE, CONSTANT: least}
+        pay = task.pay_from_worth(stated.scaled)
+        return substitute(pay, lambda part: _in_columns(part, stated, task))
     return None
 
 
 def _centred(form: Form, task: Task) -> Form:
-    """Take out what is common to a type's choices, such as a large constant in all rewards."""
+    """Take out what is common to each type's choices."""
     parts = [(ONE, form)]
     for k in {symbol.place[0] for symbol in form if symbol.kind is Kind.TAKES}:
         choices = [Symbol(Kind.TAKES, (k, rank)) for rank in range(len(task.ranked))]
-        common = statistics.median_low(form.get(choice, ZERO) for choice in choices)
-        # The choices add up to 1, so this adds 0.
-        parts.append((common, dict.fromkeys(choices, -ONE) | {CONSTANT: ONE}))
+        own = {choice: form[choice] for choice in choices if choice in form}
+        parts += [(-ONE, own), (ONE, centred(own, choices, ONE))]
     return combine(parts)
 
 

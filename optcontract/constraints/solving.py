@@ -1,9 +1,9 @@
 """Solving a model that the user has added constraints to.
 
-The user's changes are read as exact rules. A MILP solver proposes who takes what, and each
-proposal is priced in rationals and checked against the agents' real responses. The solver's bound
-stands if its model was well scaled. Otherwise, and on every small problem, an exact search proves
-the bound.
+The user's changes are read as exact rules. The ladder search proposes who takes what if the rules
+hold only payments and totals, and otherwise a MILP solver does. Each proposal is priced in
+rationals and checked against the agents' real responses. A MILP solver's bound stands if its model
+was well scaled. Otherwise, and on every small problem, an exact search proves the bound.
 """
 
 import math
@@ -15,18 +15,20 @@ import pyomo.core as pyo
 from gmpy2 import mpq
 
 from optcontract import tolerances
-from optcontract.constraints.incumbent import Contract, Incumbent, figure_of
+from optcontract.constraints.adaptive.searching import LadderRound, tidy
+from optcontract.constraints.adaptive.totals import obstacle
+from optcontract.constraints.incumbent import Contract, Incumbent
 from optcontract.constraints.origin import Origin, origin_of
-from optcontract.constraints.proposing import Claim, propose
+from optcontract.constraints.placing import place
+from optcontract.constraints.proposing import MilpRound
 from optcontract.constraints.proving import Budget, Proof, all_cases, prove
+from optcontract.constraints.reaching import Claim, reach_out
 from optcontract.constraints.reading import Reading, read
-from optcontract.constraints.stating import place
 from optcontract.core.solution import Solution, checked_solution
-from optcontract.errors import InfeasibleError, SolverError, warn
+from optcontract.errors import InfeasibleError, InputError, SolverError, warn
 from optcontract.milp.formulations.blocks import Model
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
-from optcontract.rational.incentives import to_fraction
 from optcontract.rational.simplex import Rational
 from optcontract.stopping import OnProgress, Status
 
@@ -44,9 +46,9 @@ def solve_model(
 ) -> Solution:
     """Solve a model from `build_model`, with the linear constraints and variables added to it.
 
-    The constraints are checked, to 14 digits, against the agents' real best responses to the
-    returned payments. Afterwards the model's variables hold the solution, and nothing else in it
-    has changed.
+    The constraints are checked, to 14 digits or with continuous types to 10, against the agents'
+    real best responses to the returned payments. Afterwards the model's variables hold the
+    solution, and nothing else in it has changed.
 
     Parameters
     ----------
@@ -56,7 +58,7 @@ def solve_model(
         As in `solve`. If the constraints force a value below that of paying only `min_payment`,
         the default counts that loss as part of the stake.
     time_limit, solver, solver_options, progress
-        As in `solve`.
+        As in `solve`. Continuous types and large samples need `highs`.
 
     Returns
     -------
@@ -95,6 +97,8 @@ def solve_model(
         verdict = _search(incumbent, settings, wished_rent)
         if incumbent.contract is None:
             raise _explanation(incumbent, verdict, settings, wished_rent)
+        if not incumbent.is_finite:
+            tidy(incumbent, verdict.bound)
         _load(model, origin, reading, incumbent.contract)
         return _solution(incumbent, incumbent.contract, verdict, settings)
 
@@ -118,7 +122,7 @@ class _Verdict(NamedTuple):
 def _search(incumbent: Incumbent, settings: Settings, wished_rent: float) -> _Verdict:
     task = incumbent.task
     watch = settings.watch
-    claim = _checked(propose(incumbent, settings, wished_rent), incumbent)
+    claim = _claim(incumbent, settings, wished_rent)
 
     def report(bound: Rational) -> None:
         value = float(incumbent.value) if incumbent.contract else None
@@ -141,6 +145,33 @@ def _search(incumbent: Incumbent, settings: Settings, wished_rent: float) -> _Ve
         return verdict
     # Whoever gives a time limit has said how long to try.
     return with_proof(tolerances.LONG_WORK if watch.remaining == math.inf else math.inf)
+
+
+def _claim(incumbent: Incumbent, settings: Settings, wished_rent: float) -> Claim:
+    """Run the ladder search where it applies, and the whole MILP for what that leaves open."""
+    task = incumbent.task
+    reason = obstacle(task, incumbent.rules)
+    if not settings.solver.is_highs:
+        reason = f"the solver is {settings.solver.name}, not highs"
+    if not task.is_listed:
+        if reason:
+            raise InputError(
+                f"model: {reason}, and that needs few types. Change it, or build the model on "
+                "bucket(problem, buckets)."
+            )
+        return _checked(reach_out(incumbent, settings, wished_rent, LadderRound), incumbent)
+
+    bound = math.inf
+    # The search overlooks weights this small, and a rule on shares may hang on one.
+    weighty = task.types.weights.min() > tolerances.SETTLED
+    small = task.pairs <= tolerances.REPROVED_PAIRS
+    if not reason and weighty and not small and task.formulation == "ladder":
+        claim = _checked(reach_out(incumbent, settings, wished_rent, LadderRound), incumbent)
+        if claim.found_none or claim.cut_short or incumbent.is_within(incumbent.gap, claim.bound):
+            return claim
+        bound = claim.bound
+    claim = reach_out(incumbent, settings, wished_rent, MilpRound)
+    return _checked(replace(claim, bound=min(bound, claim.bound)), incumbent)
 
 
 def _checked(claim: Claim, incumbent: Incumbent) -> Claim:
@@ -179,18 +210,9 @@ def _trouble(claim: Claim) -> str:
 
 def _load(model: Model, origin: Origin, reading: Reading, contract: Contract) -> None:
     """Give the formulation's variables and the user's own the values of a contract."""
-    amounts = list(map(to_fraction, contract.point.amounts))
-    place(
-        model,
-        origin.task,
-        origin.scaled,
-        contract.family,
-        amounts,
-        contract.payments,
-        contract.ranks,
-    )
+    place(model, origin.scaled, origin.cells, contract)
     for variable, form in reading.variables:
-        value = sum(weight * figure_of(symbol, contract) for symbol, weight in form.items())
+        value = sum(weight * contract.figure(symbol) for symbol, weight in form.items())
         variable.set_value(float(value), skip_validation=True)
 
 

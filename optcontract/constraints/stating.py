@@ -1,37 +1,43 @@
-"""The exact MILP of a task in either formulation, and a contract as a point of it."""
+"""The exact MILP of a task in either formulation, or an outline of it for many types."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
-from optcontract import numeric
+from optcontract import tolerances
 from optcontract.constraints.task import Task
-from optcontract.core.agent import Line
-from optcontract.core.responses import lines_of, spans
 from optcontract.milp.formulations.blocks import Model, add_rows
 from optcontract.milp.formulations.cells import Cells
-from optcontract.milp.formulations.ladder import build_ladder, exact_steps, takes
+from optcontract.milp.formulations.ladder import Step, build_ladder, exact_steps, takes
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.formulations.textbook import build_textbook
+
+#: An outline has this many segments on each step, made of cells of this mass.
+_SEGMENTS = 16
+_CELL_MASS = 1e-3
 
 
 @dataclass(frozen=True)
 class Stated:
-    """A `model` of the `scaled` problem. ``choices[k, rank]`` is 1 if type k takes the rank."""
+    """A `model` of the `scaled` problem, whose types lie in `cells`.
+
+    For listed types, ``choices[k, rank]`` is 1 if type k takes the rank.
+    """
 
     model: Model
     scaled: Scaled
     choices: dict[tuple[int, int], Any]
+    cells: Cells
 
 
 def state(task: Task, scaled: Scaled, rent: float) -> Stated:
     """State a task over its terms' hull, for values down to the greatest welfare less `rent`."""
+    cells = Cells.of(task.types, 0)
     if task.formulation == "ladder":
-        cells = Cells.of(task.types, 0)
         ranks = range(len(task.ranked))
         steps = exact_steps(cells, len(ranks) - 1)
         model = build_ladder(scaled, cells, steps, rent)
@@ -40,7 +46,20 @@ def state(task: Task, scaled: Scaled, rent: float) -> Stated:
     else:
         model = build_textbook(scaled, task.types, rent)
         choices = dict(model.plays.items())
-    return Stated(model, scaled, choices)
+    return Stated(model, scaled, choices, cells)
+
+
+def outline(task: Task, scaled: Scaled, rent: float) -> Stated:
+    """State a relaxation, whose size does not depend on the number of types, in the same way."""
+    cells = Cells.of(task.problem.types, tolerances.CONTINUOUS_GAP, _CELL_MASS)
+    edges = np.unique(np.linspace(0, len(cells), _SEGMENTS + 1).astype(int)).tolist()
+    steps = [Step(edges, set(edges), cells.dearest)] * (len(task.ranked) - 1)
+    return Stated(build_ladder(scaled, cells, steps, rent), scaled, {}, cells)
+
+
+def shares_on_ladder(model: Model, mass: float) -> list[Any]:
+    """Return the weight at each rank: that of the types that climb to it and no further."""
+    return [arriving - leaving for arriving, leaving in pairwise([mass, *model.mass.values(), 0])]
 
 
 def add_choice_of_family(stated: Stated, task: Task, top: Any, bonuses: Iterable[int]) -> None:
@@ -69,83 +88,3 @@ def add_choice_of_family(stated: Stated, task: Task, top: Any, bonuses: Iterable
         owners = [model.in_family[f] for f, own in enumerate(families) if bonus in own.bonuses]
         rows[j] = model.amount[j] <= big_m * sum(owners)
     add_rows(model, "only_bonus", "The contract has no bonus from outside its family", rows)
-
-
-def place(
-    model: Model,
-    task: Task,
-    scaled: Scaled,
-    family: int,
-    amounts: Sequence[Fraction],
-    payments: Sequence[float],
-    ranks: Sequence[int],
-) -> None:
-    """Give the formulation's variables the values that stand for a contract.
-
-    Its `payments` have these `amounts` of the hull's bonuses, and type k takes `ranks[k]`.
-    """
-    for variable, amount, size in zip(
-        model.amount.values(), amounts, scaled.amount_sizes, strict=True
-    ):
-        _set(variable, amount / Fraction(size))
-    if len(task.terms.families) > 1:
-        for f, variable in model.in_family.items():
-            _set(variable, f == family)
-
-    listed = lines_of(task.problem, numeric.decimals(payments))
-    lines = [listed[index] for index in task.order]
-
-    def utility(theta: Fraction) -> float:
-        best = max(line.worth - theta * (line.cost - lines[0].cost) for line in lines)
-        return float(best - scaled.least_worth) / scaled.units.size
-
-    if task.formulation == "ladder":
-        _place_on_ladder(model, task, scaled, listed, ranks, utility(task.types.exact_values[-1]))
-        return
-    for (k, rank), variable in model.plays.items():
-        _set(variable, ranks[k] == rank)
-    for variable, theta in zip(model.utility.values(), task.types.exact_values, strict=True):
-        _set(variable, utility(theta))
-
-
-def _place_on_ladder(
-    model: Model, task: Task, scaled: Scaled, lines: list[Line], ranks: Sequence[int], rent: float
-) -> None:
-    """Take the true envelope, with its slopes clipped to the range of the types."""
-    cells = Cells.of(task.types, 0)
-    cheapest = task.types.exact_values[0]
-    dearest = task.types.exact_values[-1]
-    # For each rank that some type in that range takes, the highest such type.
-    highest = {
-        task.order.index(span.option): min(span.high, dearest)
-        for span in spans(lines)
-        if span.high >= cheapest and span.low <= dearest
-    }
-    for rank, variable in model.on_envelope.items():
-        _set(variable, rank in highest)
-    for variable in model.blend.values():
-        _set(variable, 0)
-
-    height = rent
-    _set(model.height[0], height)
-    for a, step in enumerate(exact_steps(cells, len(task.ranked) - 1)):
-        switch = float(max((high for r, high in highest.items() if r > a), default=cheapest))
-        # Cell k stands for "the k cheapest types climb".
-        cell = sum(rank > a for rank in ranks)
-        mass = cells.below[cell]
-        _set(model.switch[a], switch / step.unit)
-        _set(model.mass[a], mass)
-        _set(model.moment[a], switch * mass / step.unit)
-        for gate in step.inner_gates:
-            _set(model.at_least[a, gate], cell >= gate)
-        ends = cells.corners(cell, cell + 1, step.ceiling)[:, 0]
-        for corner, weights in enumerate(np.eye(len(ends))):
-            _set(model.blend[a, cell, corner], np.interp(switch, ends, weights))
-        height += switch * (scaled.costs[a + 1] - scaled.costs[a])
-        _set(model.height[a + 1], height)
-
-
-def _set(variable: Any, value: Any) -> None:
-    # Rounding may put a value a hair outside its bounds, and Pyomo would log that.
-    if not variable.fixed:
-        variable.set_value(float(value), skip_validation=True)

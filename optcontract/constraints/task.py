@@ -1,7 +1,8 @@
 """What a model was built from, in exact numbers."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import product
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 from gmpy2 import mpq
 
 from optcontract import numeric
-from optcontract.constraints.rules import CONSTANT, Form, Kind, Symbol, combine, difference
+from optcontract.constraints.rules import CONSTANT, WORTH, Form, Kind, Symbol, combine, difference
 from optcontract.core.agent import WALK_AWAY, Option
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import (
@@ -22,12 +23,18 @@ from optcontract.core.problem import (
 )
 from optcontract.core.responses import earnings, lines_of, shares
 from optcontract.core.terms import Family, Sum, Terms
+from optcontract.core.welfare import welfare_bound
 from optcontract.errors import check_choice
-from optcontract.milp.formulations.blocks import few_types
+from optcontract.milp.formulations.blocks import MAX_PAIRS, few_types
 from optcontract.milp.formulations.scaled import Scaled, Units
 from optcontract.milp.settings import FORMULATIONS
-from optcontract.rational.incentives import to_fraction
+from optcontract.rational.incentives import Group, to_fraction
 from optcontract.rational.simplex import ONE, Rational
+
+
+def in_units(units: Units, money: Rational) -> float:
+    """Return an exact value, or an infinite one, as a model counts it."""
+    return units.from_money(money if isinstance(money, float) else to_fraction(money))
 
 
 class Pieces(NamedTuple):
@@ -52,15 +59,16 @@ class Pieces(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A problem with finitely many types, its terms, and the formulation to state it in.
+    """A problem, its terms, and the formulation to state it in.
 
-    Throughout this package, k counts the types from the cheapest, and options go by rank.
+    Throughout this package, k counts the types from the cheapest, and options go by rank. Exact
+    programs are over the `stand_ins`, pairs of a type and a weight, if there are any.
     """
 
     problem: Problem
-    types: Discrete
     terms: Terms
     formulation: str
+    stand_ins: tuple[tuple[Fraction, Fraction], ...] = ()
     _pieces: dict[int, Pieces] = field(default_factory=dict)
 
     @classmethod
@@ -71,8 +79,32 @@ class Task:
         check_problem(problem)
         check_choice(formulation, "formulation", FORMULATIONS)
         refuse_utility(problem, "the cost of a contract is then convex, so no MILP states it.")
-        types = few_types(problem, "the full model")
-        return cls(problem, types, Terms.of(problem, shape, min_payment, max_payment), formulation)
+        if formulation == "textbook":
+            few_types(problem, "the textbook formulation")
+        return cls(problem, Terms.of(problem, shape, min_payment, max_payment), formulation)
+
+    def of_groups(self, groups: Sequence[Group]) -> tuple["Task", list[int]]:
+        """Return the task for the types at the ends of groups, and the rank that each is to take.
+
+        If the ends of a group take an option, so does every type between them.
+        """
+        stand_ins = []
+        ranks = []
+        for group in sorted(groups, key=lambda group: group.low):
+            ends = sorted({group.low, group.high})
+            stand_ins += [(end, group.mass / len(ends)) for end in ends]
+            ranks += [self.order.index(group.option)] * len(ends)
+        return replace(self, stand_ins=tuple(stand_ins)), ranks
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether the types are few enough for a model with a binary for each."""
+        return self.pairs <= MAX_PAIRS
+
+    @property
+    def types(self) -> Discrete:
+        """The types, in code that is only for listed ones."""
+        return few_types(self.problem, "the full model")
 
     def __deepcopy__(self, _: Any) -> "Task":
         # It never changes, so the clones of a model share it.
@@ -86,8 +118,9 @@ class Task:
 
     @cached_property
     def order(self) -> tuple[int, ...]:
-        """The index of the option at each rank."""
-        return self.scaled(self.problem.scale).options
+        """The index of the option at each rank, as in `Scaled`."""
+        options = agent_of(self.problem).options
+        return tuple(sorted(range(len(options)), key=lambda index: options[index].cost))
 
     @cached_property
     def ranked(self) -> list[Option]:
@@ -96,9 +129,18 @@ class Task:
         return [options[index] for index in self.order]
 
     @property
-    def pairs(self) -> int:
-        """The number of pairs of a type and an option."""
-        return len(self.types) * len(self.ranked)
+    def pairs(self) -> float:
+        """The number of pairs of a type and an action, which may be infinite."""
+        types = self.problem.types
+        return len(types) * len(self.problem.actions) if isinstance(types, Discrete) else math.inf
+
+    @cached_property
+    def repeats(self) -> set[int]:
+        """The ranks that only repeat an earlier one, and so lose every tie to it."""
+        firsts: dict[object, int] = {}
+        for rank, option in enumerate(self.ranked):
+            firsts.setdefault((option.cost, option.probabilities), rank)
+        return set(range(len(self.ranked))) - set(firsts.values())
 
     @cached_property
     def labels(self) -> list[Any]:
@@ -109,12 +151,12 @@ class Task:
     @cached_property
     def thetas(self) -> list[Rational]:
         """The types, ascending."""
-        return list(map(mpq, self.types.exact_values))
+        return list(map(mpq, [theta for theta, _ in self.stand_ins] or self.types.exact_values))
 
     @cached_property
     def weights(self) -> list[Rational]:
         """The types' weights."""
-        return list(map(mpq, self.types.exact_weights))
+        return list(map(mpq, [weight for _, weight in self.stand_ins] or self.types.exact_weights))
 
     @cached_property
     def least_value(self) -> Fraction:
@@ -131,6 +173,8 @@ class Task:
     @cached_property
     def greatest_value(self) -> Rational:
         """The greatest welfare less the types' least utilities. No contract earns more."""
+        if not self.is_listed:
+            return mpq(welfare_bound(self.problem, self.terms.floor))
         ranks = range(len(self.ranked))
         return sum(
             weight * (max(self.welfare(k, rank) for rank in ranks) - self.least_utilities[k])
@@ -143,7 +187,7 @@ class Task:
         if self.terms.cap is None:
             return None
         lines = lines_of(self.problem, [self.terms.cap] * len(self.problem.outcomes))
-        return mpq(min(line.gain for line in lines) * self.types.total_mass)
+        return mpq(min(line.gain for line in lines) * self.problem.types.total_mass)
 
     def pieces(self, family: int) -> Pieces:
         """Return a family of the terms. Its amounts are numbered as in the terms' hull."""
@@ -200,6 +244,16 @@ class Task:
             for (k, theta), (rank, option) in pairs
             if (value := figure(theta, option))
         }
+
+    def over_shares(self, figure: Callable[[Option], Fraction]) -> Form:
+        """Return the mean of a figure of the options taken, over their shares."""
+        figures = map(figure, self.ranked)
+        return {Symbol(Kind.SHARE, rank): mpq(x) for rank, x in enumerate(figures) if x}
+
+    def pay_from_worth(self, scaled: Scaled) -> Form:
+        """Return the expected pay in terms of the mean worth above the `scaled` least worth."""
+        least = mpq(scaled.least_worth * self.problem.types.total_mass)
+        return self.over_shares(lambda option: -option.outside) | {WORTH: ONE, CONSTANT: least}
 
     def loses_tie(self, k: int, rank: int, rival: int) -> bool:
         """Tell whether a type that likes two ranks equally takes the `rival`.

@@ -1,0 +1,1 @@
+"""Rules on payments and totals, solved by the ladder search that `solve` uses."""

@@ -1,0 +1,147 @@
+"""Turning the ladder search's proposals into contracts that really meet the rules."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from optcontract import tolerances
+from optcontract.constraints.adaptive.repairing import Repairer, density_at
+from optcontract.constraints.adaptive.totals import Totals
+from optcontract.constraints.incumbent import Incumbent
+from optcontract.constraints.pricing import Case, CaseProgram
+from optcontract.constraints.proving import Budget, prove
+from optcontract.constraints.task import in_units
+from optcontract.core.distributions import Discrete
+from optcontract.milp.formulations.cells import Cells
+from optcontract.milp.formulations.scaled import Scaled
+from optcontract.milp.search.frames import Proposal
+from optcontract.milp.search.heuristic import climb
+from optcontract.milp.search.incumbent import believed_levels, groups_for
+from optcontract.numeric import Floats
+from optcontract.rational.incentives import Group
+from optcontract.stopping import Stopped, Watch
+
+#: The search is given up once so many proposals in a row looked real and came to nothing.
+_PATIENCE = 300
+#: A proposal is mended if it misses no row by more than this, or while there is no contract.
+_MENDABLE = 0.05
+#: One that misses none by more than this looks real.
+_AS_GOOD_AS_MET = 1e-5
+#: Larger amounts by this fraction bring the types on a tie to the costlier action.
+_NUDGE = 1e-9
+#: A proposal means a rank to be taken if it gives it more than this share.
+_TAKEN = 1e-6
+
+
+class Judge:
+    """The judge of one family's `LadderSearch`. It raises `Stopped` to end the search.
+
+    It does so once it is `outgrown`, since a search that starts with the new contract and its gap
+    is much smaller, or once it `gave_up`.
+    """
+
+    def __init__(self, incumbent: Incumbent, family: int, scaled: Scaled, watch: Watch) -> None:
+        self.totals = Totals.of(incumbent.task, incumbent.rules, family, scaled)
+        self._incumbent = incumbent
+        self._family = family
+        self._scaled = scaled
+        self._budget = Budget(watch, grace=tolerances.GRACE_SECONDS)
+        self._repairer = Repairer(incumbent, family, scaled, self.totals)
+        self._first_gap = incumbent.gap if incumbent.contract else -math.inf
+        self._failures = 0
+        self._priced: set[tuple[Group, ...]] = set()
+
+    @property
+    def value(self) -> float:
+        """What the best contract earns, in the model's units."""
+        return in_units(self._scaled.units, self._incumbent.value)
+
+    @property
+    def outgrown(self) -> bool:
+        """Whether the first contract has been found, or the gap has doubled, since the start."""
+        return self._incumbent.contract is not None and self._incumbent.gap > 2 * self._first_gap
+
+    @property
+    def gave_up(self) -> bool:
+        """Whether the relaxation keeps promising what no contract in floats delivers."""
+        return self._failures > _PATIENCE
+
+    def propose(self, proposal: Proposal, touching: bool, worthwhile: float) -> None:
+        """Try a solution of the search: with the assignment that it claims, and as it really is."""
+        scaled = proposal.scaled
+        amounts = scaled.allowed(proposal.amounts[0])
+        if touching:
+            self._try(scaled, amounts, proposal.ranks, proposal.switches, proposal.masses, 0.0)
+        self.offer(scaled, proposal.cells, amounts, 0.0 if touching else worthwhile)
+        if self.outgrown or self.gave_up:
+            raise Stopped
+
+    def offer(self, scaled: Scaled, cells: Cells, amounts: Floats, worthwhile: float) -> None:
+        """Try amounts that come with no assignment, if they seem to gain more than `worthwhile`."""
+        _, (ranks,), (switches,) = climb(scaled, cells, amounts[None])
+        self._try(scaled, amounts, ranks, switches, cells.estimate(switches), worthwhile)
+
+    def settle(self, scaled: Scaled, groups: list[Group]) -> float:
+        """Try an assignment of finitely many types, and return the most that it can earn."""
+        program = self._program(groups)
+        proof = prove(self._incumbent, [program.case], self._budget, task=program.task)
+        self._failures += 1
+        return in_units(scaled.units, proof.bound)
+
+    def _try(
+        self,
+        scaled: Scaled,
+        amounts: Floats,
+        ranks: np.ndarray,
+        switches: Floats,
+        masses: Floats,
+        worthwhile: float,
+    ) -> None:
+        """Try amounts under which `masses[i]`, below `switches[i]`, is to go beyond `ranks[i]`."""
+        types = scaled.problem.types
+        levels = believed_levels(types, switches, masses)
+        shares = -np.diff(levels)
+        promised = float(shares @ scaled.gains(amounts)[ranks])
+        shortfall = -self.totals.room(scaled, amounts, ranks, shares).min(initial=0)
+        before = self.value
+        if promised <= before + max(worthwhile, tolerances.WORTH_PRICING):
+            return
+        if shortfall > _MENDABLE and self._incumbent.contract:
+            return
+        options = [scaled.options[rank] for rank in ranks]
+        if isinstance(types, Discrete):
+            self._price(groups_for(types, options, levels))
+        else:
+            wanted = [o for o, share in zip(options, shares, strict=True) if share > _TAKEN]
+            self._mend(amounts, wanted)
+            # Falling far short of the promise may mean that an atom lost its tie.
+            short = self.value < promised - tolerances.CONTINUOUS_GAP
+            if short and any(density_at(types, switch, 0.0).side for switch in switches):
+                self._price(groups_for(types, options, levels))
+                self._mend(amounts * (1 + _NUDGE), wanted)
+
+        gap = self._incumbent.gap / scaled.units.size
+        if self.value > before:
+            self._failures = 0
+        elif shortfall < _AS_GOOD_AS_MET and promised > before + gap:
+            self._failures += 1
+
+    def _mend(self, amounts: Floats, options: list[int]) -> None:
+        ranks = [self._scaled.options.index(option) for option in options]
+        for contract in self._repairer.attempts(amounts, ranks):
+            if self._incumbent.meets_rules(contract):
+                self._incumbent.consider(contract)
+                return
+
+    def _price(self, groups: list[Group]) -> None:
+        """Offer the incumbent the exact best payments for an assignment."""
+        if groups and tuple(groups) not in self._priced:
+            self._priced.add(tuple(groups))
+            with suppress(Stopped):
+                self._incumbent.realise(self._program(groups))
+
+    def _program(self, groups: list[Group]) -> CaseProgram:
+        task, ranks = self._incumbent.task.of_groups(groups)
+        case = Case(self._family, (), ()).giving(ranks)
+        return CaseProgram(task, self._incumbent.rules, case, self._budget.spend)

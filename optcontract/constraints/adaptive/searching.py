@@ -1,0 +1,138 @@
+"""One reach of the ladder search, over every family, and the tidying of its answer."""
+
+import math
+from functools import partial
+
+import numpy as np
+from gmpy2 import mpq
+
+from optcontract import tolerances
+from optcontract.constraints.adaptive.judging import Judge
+from optcontract.constraints.adaptive.repairing import Repairer
+from optcontract.constraints.adaptive.totals import Totals
+from optcontract.constraints.incumbent import Contract, Incumbent
+from optcontract.constraints.rules import Kind, Rule, Rules, Symbol
+from optcontract.constraints.task import in_units
+from optcontract.milp.driver import run_in_turn
+from optcontract.milp.formulations.cells import Cells
+from optcontract.milp.formulations.scaled import Scaled, Units
+from optcontract.milp.search.branching import LadderSearch
+from optcontract.milp.search.frames import Variant
+from optcontract.milp.search.heuristic import evolve
+from optcontract.milp.search.narrowing import narrow
+from optcontract.milp.settings import Settings
+from optcontract.numeric import Floats
+from optcontract.rational.simplex import ONE, Rational
+
+#: Payments are rounded to the fewest of these digits that do.
+_DIGITS = range(3, 12)
+
+
+class LadderRound:
+    """The search for contracts worth at least `lowest`. Its bounds are proved by duality."""
+
+    trusted = True
+
+    def __init__(
+        self, incumbent: Incumbent, settings: Settings, size: float, lowest: Rational
+    ) -> None:
+        self._incumbent = incumbent
+        self._settings = settings
+        task = incumbent.task
+        self.units = Units(size, task.least_value)
+        self._families = [Scaled.of(task.problem, f, self.units) for f in task.terms.families]
+        self._lowest = in_units(self.units, lowest)
+        self.cut_short = False
+        self.gave_up = False
+
+    def run(self) -> float:
+        """Return a bound on the contracts within reach, in `units`."""
+        incumbent = self._incumbent
+        watch = self._settings.watch
+        # Until there is a contract, nothing may be at stake, and then any gap serves for a start.
+        first_gap = incumbent.gap / self.units.size or tolerances.CONTINUOUS_GAP
+        cells = Cells.of(
+            incumbent.task.problem.types, first_gap / self._families[0].spread_of_gains
+        )
+        if incumbent.contract is None:
+            for family, scaled in enumerate(self._families):
+                # The best contract without the rules is often near one that meets them.
+                amounts = evolve(scaled, cells, self._settings.seed, watch)
+                Judge(incumbent, family, scaled, watch).offer(scaled, cells, amounts, 0.0)
+
+        bound = math.inf
+        while not incumbent.is_done and not self._closes(bound):
+            gap = self._gap
+            judges = [Judge(incumbent, *pair, watch) for pair in enumerate(self._families)]
+            searches = [
+                self._search(scaled, cells, judge, tolerances.SEARCH_SHARE_OF_GAP * gap)
+                for scaled, judge in zip(self._families, judges, strict=True)
+            ]
+            bound = min(bound, run_in_turn(searches))
+            # A forced loss counts in the gap, so a better contract may call for a finer search.
+            again = judges[0].outgrown or self._gap < tolerances.SEARCH_SHARE_OF_GAP * gap
+            if not self._closes(bound) and (watch.stopped or not again):
+                limited = any("limit" in name for name in self._settings.solver.options)
+                self.cut_short = limited or watch.stopped is not None
+                self.gave_up = not self.cut_short
+                break
+        return bound
+
+    @property
+    def _gap(self) -> float:
+        return max(self._incumbent.gap / self.units.size, tolerances.SETTLED)
+
+    def _closes(self, bound: float) -> bool:
+        return bound <= in_units(self.units, self._incumbent.value) + self._gap
+
+    def _search(self, scaled: Scaled, cells: Cells, judge: Judge, gap: float) -> LadderSearch:
+        # Whatever leaves the dearest type more than this is worth less than the lowest value.
+        rent = narrow(scaled, cells, self._lowest).rent
+        variant = Variant(extend=partial(judge.totals.extend, cells), rent=rent)
+        return LadderSearch(scaled, cells, judge, self._settings, gap, variant)
+
+
+def tidy(incumbent: Incumbent, bound: Rational) -> None:
+    """Rid a contract for continuous types of dust, as far as the rules and the gap allow."""
+    best = incumbent.contract
+    if best is None:
+        return
+    task = incumbent.task
+    room = max(incumbent.gap - float(bound - best.value), 0.0)
+    least = best.value - mpq(min(room / 2, tolerances.DUST_SHARE_OF_GAP * incumbent.gap))
+    scaled = Scaled.of(task.problem, task.terms.families[best.family], incumbent.precision.units)
+    symbols = task.pieces(best.family).amounts
+
+    def amounts_of(contract: Contract) -> Floats:
+        money = [float(contract.point.amounts[symbol.place]) for symbol in symbols]
+        return np.array(money) / scaled.amount_sizes
+
+    def repairer_without(dust: list[Symbol]) -> Repairer:
+        rows = (*incumbent.rules.rows, *(Rule("dust", {symbol: -ONE}) for symbol in dust))
+        totals = Totals.of(task, Rules(rows, ()), best.family, scaled)
+        return Repairer(incumbent, best.family, scaled, totals)
+
+    def takes(trial: Contract, dust: list[Symbol]) -> bool:
+        clean = not any(trial.figure(symbol) for symbol in dust)
+        if clean and trial.value >= least and incumbent.meets_rules(trial):
+            incumbent.contract = trial
+        return incumbent.contract is trial
+
+    largest = max(best.point.amounts)
+    specks = [s for s in symbols if best.figure(s) < tolerances.DUST_PAYMENT * largest]
+    slivers = [
+        Symbol(Kind.SHARE, rank)
+        for rank in range(len(task.ranked))
+        if best.shares.get(rank, 0) < tolerances.DUST_SHARE
+    ]
+    taken = [rank for rank, share in best.shares.items() if share >= tolerances.DUST_SHARE]
+    removed: list[Symbol] = []
+    # All of the dust goes if it can, and otherwise one kind of it.
+    for dust in (specks + slivers, slivers, specks):
+        trials = repairer_without(dust).attempts(amounts_of(best), taken)
+        if any(takes(trial, dust) for trial in trials):
+            removed = dust
+            break
+    amounts = amounts_of(incumbent.contract or best)
+    rounder = repairer_without([])
+    any(takes(rounder.contract(amounts, digits), removed) for digits in _DIGITS)

@@ -1,0 +1,131 @@
+"""Constraints on continuous types and large samples, and the ladder search on listed ones."""
+
+import pickle
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy import stats
+
+import optcontract as oc
+from tests.constraints import spreading
+from tests.families import synthetic
+
+
+def simple(types, **agent):
+    """A bonus b makes the types below 0.06 b work. They are paid 0.8 b, and the others 0.2 b."""
+    return oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 10], types, **agent)
+
+
+UNIFORM = simple(stats.uniform(0, 6))
+
+
+def solved(problem, side, **terms):
+    model = oc.build_model(problem, **terms)
+    model.side = pyo.Constraint(expr=side(model))
+    return model, oc.solve_model(model)
+
+
+def value_of(bonus):
+    return (0.2 + 0.6 * bonus / 100) * (100 - bonus)
+
+
+@pytest.mark.parametrize(
+    ("side", "bonus"),
+    [
+        # The expected pay is (0.2 + 0.006 b) b, and b / 100 of the types work.
+        (lambda m: m.expected_pay <= 6.4, 20),
+        (lambda m: m.share[1] >= 0.9, 90),
+        (lambda m: m.share[1] == 0.125, 12.5),
+        (lambda m: m.expected_reward >= 56, 60),
+        (lambda m: m.payment[1] == 200 / 3, 200 / 3),
+    ],
+)
+def test_uniform_types_match_the_closed_form(side, bonus):
+    model, solution = solved(UNIFORM, side)
+    assert solution.status == "optimal"
+    assert solution.value - 1e-8 <= value_of(bonus) <= solution.bound + 1e-9
+    assert solution.value == pytest.approx(value_of(bonus), abs=3e-3)
+    assert min(model.side.lslack(), model.side.uslack()) > -1e-8
+
+
+def test_the_expressions_hold_the_solution_despite_a_long_tail():
+    problem = simple(stats.lognorm(1.5), outside_option=3)
+    model, solution = solved(problem, lambda m: m.expected_pay <= 15, min_payment=-10)
+    found = solution.evaluation
+    totals = model.value, model.expected_pay, model.rent
+    assert list(map(pyo.value, totals)) == pytest.approx(
+        [found.value, found.expected_pay, found.rent], rel=1e-10
+    )
+    assert pyo.value(model.share[1]) == pytest.approx(found.responses[0].share, rel=1e-12)
+    assert solution.status == "optimal" and found.expected_pay <= 15
+
+
+def test_atoms_keep_their_ties():
+    # Types 1, 2, 3, ... have weights 1/2, 1/4, 1/8, ... Three of them work for a bonus of 50.
+    _, solution = solved(simple(stats.geom(0.5)), lambda m: m.share[1] >= 0.8)
+    assert (solution.status, solution.payments) == ("optimal", pytest.approx([0, 50]))
+    assert solution.evaluation.responses[0].share == pytest.approx(0.875)
+
+
+def test_a_large_sample_is_solved_exactly():
+    sample = np.random.default_rng(0).uniform(0, 6, 150_000)
+    _, solution = solved(simple(sample), lambda m: m.expected_pay <= 6.4)
+    bonuses = np.sort(sample) / 0.06
+    chances = 0.2 + 0.6 * np.arange(1, len(sample) + 1) / len(sample)
+    best = np.max((chances * (100 - bonuses))[chances * bonuses <= 6.4])
+    assert solution.status == "optimal" and best <= solution.bound + 1e-9
+    assert solution.value == pytest.approx(best, abs=3e-5)
+
+
+def test_a_loss_that_the_constraints_force_is_reached():
+    _, solution = solved(UNIFORM, lambda m: m.payment[0] >= 10**5)
+    assert solution.status == "optimal" and solution.payments[0] == 10**5
+    # Paying only the worse outcome makes nobody work, and a fifth of them miss the payment.
+    assert solution.value == pytest.approx(20 - 0.8 * 10**5, abs=0.01)
+
+
+def test_conflicts_are_named():
+    model = oc.build_model(UNIFORM, max_payment=500)
+    model.fee = pyo.Constraint(expr=model.payment[0] <= 5)
+    model.budget = pyo.Constraint(expr=model.expected_pay <= 6.4)
+    model.work = pyo.Constraint(expr=model.share[1] >= 0.21)
+    with pytest.raises(oc.InfeasibleError, match=r"meets budget, work\. Loosen or drop one\.$"):
+        oc.solve_model(pickle.loads(pickle.dumps(model)))
+
+
+def test_what_needs_few_types_is_refused():
+    with pytest.raises(oc.InputError, match=r"side: .*rent can be read but not constrained"):
+        solved(UNIFORM, lambda m: m.rent <= 1)
+    with pytest.raises(oc.InputError, match="textbook"):
+        oc.build_model(UNIFORM, formulation="textbook")
+    model = oc.build_model(UNIFORM)
+    with pytest.raises(oc.InputError, match="scip, not highs"):
+        oc.solve_model(model, solver="scip")
+    model.tens = pyo.Var(domain=pyo.Integers)
+    model.grid = pyo.Constraint(expr=model.payment[1] == 10 * model.tens)
+    with pytest.raises(oc.InputError, match=r"grid holds a variable of your own.*bucket"):
+        oc.solve_model(model)
+
+
+def test_the_model_itself_is_a_relaxation():
+    model = oc.build_model(UNIFORM)
+    model.budget = pyo.Constraint(expr=model.expected_pay <= 6.4)
+    pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 0})
+    assert value_of(20) - 1e-3 <= pyo.value(model.value) <= value_of(20) + 0.5
+
+
+@pytest.mark.parametrize("shape", [None, "threshold"])
+def test_the_search_agrees_with_the_textbook_model(shape):
+    for seed in range(3):
+        problem = synthetic("noisy", 6, 4, 8, seed)
+        ladder, textbook = (
+            solved(problem, lambda m: m.expected_pay <= 0.06, shape=shape, formulation=name)[1]
+            for name in ("ladder", "textbook")
+        )
+        assert ladder.status == textbook.status == "optimal"
+        assert ladder.value == pytest.approx(textbook.value, abs=1e-6)
+
+
+def test_a_sample_of_random_constraints_matches_a_plain_search():
+    assert {spreading.outcome_of(seed) for seed in range(0, 24, 5)} <= {"optimal", "infeasible"}
