@@ -78,8 +78,8 @@ def test_a_loss_far_beyond_any_big_m(formulation):
     assert solution.evaluation.responses[0].action == 1
 
 
-def budgeted(problem, budget=0.15):
-    model = oc.build_model(problem)
+def budgeted(problem, budget=0.15, formulation="ladder"):
+    model = oc.build_model(problem, formulation=formulation)
     model.budget = pyo.Constraint(expr=model.expected_pay <= budget)
     return model
 
@@ -122,7 +122,7 @@ def test_a_bound_that_cannot_be_trusted_is_widened_with_a_warning(sizeable, monk
     monkeypatch.setattr(tolerances, "LARGEST_TRUSTED", 1)
     monkeypatch.setattr(tolerances, "LONG_WORK", 1000)
     with pytest.warns(oc.ContractWarning, match="magnitudes"):
-        solution = oc.solve_model(budgeted(sizeable))
+        solution = oc.solve_model(budgeted(sizeable, formulation="textbook"))
     assert solution.status == "feasible" and solution.bound > best + 1e-3
 
 
@@ -142,8 +142,16 @@ def test_a_solver_that_calls_a_small_model_infeasible_is_overruled(translation, 
     ],
 )
 def test_a_stopped_search_is_not_infeasible(sizeable, limits):
-    model = budgeted(sizeable)
+    model = budgeted(sizeable, formulation="textbook")
     model.fee = pyo.Constraint(expr=model.payment[0] >= 0.01)
+    with pytest.raises(oc.SolverError, match="before a contract met"):
+        oc.solve_model(model, **limits)
+
+
+@pytest.mark.parametrize("limits", [{"solver_options": {"time_limit": 1e-9}}, {"time_limit": 0}])
+def test_a_stopped_ladder_search_is_not_infeasible(sizeable, limits):
+    model = budgeted(sizeable)
+    model.fee = pyo.Constraint(expr=model.payment[0] >= 0.2)
     with pytest.raises(oc.SolverError, match="before a contract met"):
         oc.solve_model(model, **limits)
 

@@ -68,6 +68,16 @@ def test_atoms_keep_their_ties():
     assert solution.evaluation.responses[0].share == pytest.approx(0.875)
 
 
+def test_types_are_not_split_between_shirking_and_walking_away():
+    # Both are free, so all who do not work do the same. If a tenth shirk, the rest must work.
+    problem = simple(stats.uniform(0, 6), outside_option=3)
+    _, solution = solved(problem, lambda m: m.share[0] == 0.1, min_payment=-20)
+    assert solution.status == "optimal"
+    assert [response.share for response in solution.evaluation.responses] == pytest.approx(
+        [0.9, 0.1]
+    )
+
+
 def test_a_large_sample_is_solved_exactly():
     sample = np.random.default_rng(0).uniform(0, 6, 150_000)
     _, solution = solved(simple(sample), lambda m: m.expected_pay <= 6.4)
