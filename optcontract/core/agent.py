@@ -11,6 +11,8 @@ from typing import NamedTuple
 from optcontract.core.utility import Utility
 
 WALK_AWAY = "(walks away)"
+#: The lines of at most so many contracts are remembered.
+_RECENT = 8
 
 
 class Option(NamedTuple):
@@ -55,12 +57,31 @@ class Agent:
         """Whether the last option is walking away."""
         return self.options[-1].action is None
 
+    @cached_property
+    def by_cost(self) -> tuple[int, ...]:
+        """The options' indices by rising cost. A place in this order is a *rank*."""
+        costs = [(float(option.cost), option.cost) for option in self.options]
+        return tuple(sorted(range(len(costs)), key=costs.__getitem__))
+
     def worth_of(self, payment: Fraction) -> Fraction:
         """Return the utility of a sure payment."""
         return payment if self.utility is None else self.utility.exactly(payment)
 
     def lines(self, payments: Sequence[Fraction]) -> list[Line]:
         """Return a line for each option, in their order."""
+        # A solve asks about the same few contracts again and again.
+        key = tuple(payments)
+        lines = self._recent.get(key) or self._work_out(key)
+        if len(self._recent) >= _RECENT:
+            self._recent.clear()
+        self._recent[key] = lines
+        return list(lines)
+
+    @cached_property
+    def _recent(self) -> dict[tuple[Fraction, ...], list[Line]]:
+        return {}
+
+    def _work_out(self, payments: Sequence[Fraction]) -> list[Line]:
         pays = self._expectations(payments)
         worths = pays
         if self.utility is not None:

@@ -6,15 +6,21 @@ from fractions import Fraction
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
 from gmpy2 import mpq
 
 from optcontract.core.agent import Line
-from optcontract.core.distributions import Discrete, Distribution
+from optcontract.core.distributions import CDF, Discrete, Distribution
+from optcontract.core.hull import upper_hull
 from optcontract.core.problem import Problem, agent_of
+from optcontract.numeric import float_below
 
 #: Above every type and every switch that valid input can produce.
 BEYOND = Fraction(10**10_000)
 _LARGEST_FLOAT = Fraction(10**300)
+_FEW_LINES = 40
+#: Far more than the rounding of a float, relative to its size.
+_CLEARLY = 1e-9
 
 
 class Span(NamedTuple):
@@ -69,14 +75,28 @@ def best_responses(lines: Sequence[Line], thetas: Sequence[Fraction]) -> list[in
 
 def switches(lines: Sequence[Line]) -> list[Fraction]:
     """Return the types above 0 at which the upper envelope of the lines bends, ascending."""
-    touching = _envelope(lines)
+    touching = _envelope(lines, _contenders(lines))
     return sorted({_crossing(lines[cheap], lines[dear]) for cheap, dear in pairwise(touching)})
 
 
-def _envelope(lines: Sequence[Line]) -> list[int]:
+def _contenders(lines: Sequence[Line]) -> list[int]:
+    """Return the lines that floating point cannot rule out, which saves time among many."""
+    if len(lines) <= _FEW_LINES:
+        return list(range(len(lines)))
+    costs = np.array([float(line.cost) for line in lines])
+    worths = np.array([float(line.worth) for line in lines])
+    order = np.argsort(costs)
+    hull = order[upper_hull(costs[order], worths[order])]
+    # A line is out if a mix of others costs clearly less and is worth clearly more.
+    mixes = np.interp(costs * (1 - _CLEARLY), costs[hull], worths[hull], left=-np.inf)
+    margin = _CLEARLY * np.abs(worths).max() + np.finfo(float).tiny
+    return np.flatnonzero(~(worths < mixes - margin)).tolist()
+
+
+def _envelope(lines: Sequence[Line], contenders: list[int]) -> list[int]:
     """Return, by rising cost, the lines that some type above 0 likes as well as any other."""
     # These compare many times faster than fractions do.
-    points = [(mpq(line.cost), mpq(line.worth)) for line in lines]
+    points = {index: (mpq(lines[index].cost), mpq(lines[index].worth)) for index in contenders}
 
     def order(index: int) -> tuple[Any, Any, Any]:
         # Among lines of one cost, this puts first the one that every type would take.
@@ -87,7 +107,7 @@ def _envelope(lines: Sequence[Line]) -> list[int]:
         return (points[dear][1] - points[cheap][1]) / (points[dear][0] - points[cheap][0])
 
     touching: list[int] = []
-    for index in sorted(range(len(lines)), key=order):
+    for index in sorted(contenders, key=order):
         if touching and points[index][1] <= points[touching[-1]][1]:
             continue
         # The last line stays only if some type prefers it, weakly, to both its neighbours.
@@ -118,8 +138,10 @@ def spans(lines: Sequence[Line]) -> list[Span]:
 
     # Type 0 ignores costs, so it may take a line that is not on the envelope.
     low = Fraction(0)
-    add(Span(best_response(lines, low), low, low, True, True))
-    dearest_first = _envelope(lines)[::-1]
+    contenders = _contenders(lines)
+    at_zero = contenders[best_response([lines[index] for index in contenders], low)]
+    add(Span(at_zero, low, low, True, True))
+    dearest_first = _envelope(lines, contenders)[::-1]
     for switch, pairs in groupby(pairwise(dearest_first), key=crossing):
         # Several lines can meet at one switch, and the type there may take any of them.
         meeting = list(pairs)
@@ -136,12 +158,20 @@ def shares(lines: Sequence[Line], types: Distribution) -> list[tuple[Span, Fract
     """Return each span that holds some types, with its mass."""
     played = []
     passed = Fraction(0)
-    for span in spans(lines):
-        reached = types.mass_below(span.high, span.has_high)
+    pieces = spans(lines)
+    for span, reached in zip(pieces, _masses_up_to(pieces, types), strict=True):
         if reached > passed:
             played.append((span, reached - passed))
             passed = reached
     return played
+
+
+def _masses_up_to(pieces: list[Span], types: Distribution) -> list[Fraction]:
+    if isinstance(types, CDF):
+        # One call of the function for all the spans takes hardly longer than one for each.
+        ends = [float_below(span.high, inclusive=span.has_high) for span in pieces]
+        return list(map(Fraction, types.cdf(ends).tolist()))
+    return [types.mass_below(span.high, span.has_high) for span in pieces]
 
 
 def expected_gain(lines: Sequence[Line], types: Distribution) -> Fraction:

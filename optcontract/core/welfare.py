@@ -74,7 +74,9 @@ def stake(problem: Problem, floor: Fraction) -> float:
     if agent.utility:
         return difference + tolerances.NOISE * problem.scale
     efficient = agent.lines(problem.exact.rewards)
-    effort = _mean_effort(efficient, fallback_of(agent, floor), problem.types)
+    effort = _mean_effort(
+        efficient, shares(efficient, problem.types), fallback_of(agent, floor), problem.types
+    )
     return difference + tolerances.NOISE * effort
 
 
@@ -121,29 +123,39 @@ def _mean_surplus(lines: Sequence[Line], fallback: Fallback, types: Distribution
     worth = sum(
         (mass * (lines[s.option].worth - fallback.worth) for s, mass in played), Fraction(0)
     )
-    return worth - Fraction(_mean_effort(lines, fallback, types))
+    return worth - Fraction(_mean_effort(lines, played, fallback, types))
 
 
-def _mean_effort(lines: Sequence[Line], fallback: Fallback, types: Distribution) -> float:
+def _mean_effort(
+    lines: Sequence[Line],
+    played: list[tuple[Span, Fraction]],
+    fallback: Fallback,
+    types: Distribution,
+) -> float:
     """Return the mean cost of the effort that the types put in beyond their fallback's."""
     total = 0.0
-    for span, _ in shares(lines, types):
+    mass_so_far = Fraction(0)
+    mean_so_far = 0.0
+    for span, mass in played:
         extra_cost = float(lines[span.option].cost - fallback.cost)
-        if extra_cost:
-            up_to_high = _partial_mean(types, span.high, span.has_high)
-            before_low = _partial_mean(types, span.low, not span.has_low)
-            total += extra_cost * (up_to_high - before_low)
+        # Later spans cost no more, and the last one may have no finite mean.
+        if not extra_cost:
+            break
+        mass_so_far += mass
+        mean = _partial_mean(types, span, float(mass_so_far))
+        total += extra_cost * (mean - mean_so_far)
+        mean_so_far = mean
     return total
 
 
-def _partial_mean(types: Distribution, limit: Fraction, inclusive: bool) -> float:
-    """Return E[θ; θ ≤ x]."""
+def _partial_mean(types: Distribution, span: Span, mass: float) -> float:
+    """Return E[θ; θ ≤ x], where x is the end of a span, up to which lies this `mass`."""
     if isinstance(types, Discrete):
-        count = types.count_below(limit, inclusive)
+        count = types.count_below(span.high, span.has_high)
         return float(types.weights[:count] @ types.values[:count])
     # By parts it is x G(x) - ∫G. Clipping x to the highest type keeps the difference accurate.
-    end = min(finite(limit), types.support[1], _LARGEST_TYPE)
-    return end * float(types.mass_below(limit, inclusive)) - types.area_below(end)
+    end = min(finite(span.high), types.support[1], _LARGEST_TYPE)
+    return end * mass - types.area_below(end)
 
 
 def _insured_first_best(problem: Problem, curve: Curve, fallback: Fallback) -> float:

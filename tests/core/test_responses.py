@@ -57,5 +57,18 @@ def test_spans_cover_each_type_once_and_shares_count_it():
         assert switches(lines) == sorted({span.low for span in pieces if span.low > 0})
 
 
+def test_many_lines_are_told_apart_beyond_floating_point():
+    hair = Fraction(1, 10**30)
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        costs, drops, hairs, gains = rng.integers([0, 0, -1, 0], [9, 3, 2, 5], (60, 4)).T.tolist()
+        lines = [
+            Line(min(2 * c, c + 3, 9) - d + h * hair, Fraction(c), Fraction(0), Fraction(g))
+            for c, d, h, g in zip(costs, drops, hairs, gains, strict=True)
+        ]
+        thetas = [*THETAS, hair / 4, 1 + hair / 4, 1 - hair / 4]
+        assert best_responses(lines, thetas) == [plain_choice(lines, theta) for theta in thetas]
+
+
 def test_the_end_of_the_last_span_is_a_float_above_every_type():
     assert 1e100 < finite(BEYOND) < float("inf") and finite(Fraction(3, 2)) == 1.5

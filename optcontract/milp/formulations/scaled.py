@@ -82,7 +82,7 @@ class Scaled:
     ) -> "Scaled":
         """Scale a problem. Outcomes that never happen get no bonus, unless `every_outcome`."""
         listed = agent_of(problem).options
-        order = sorted(range(len(listed)), key=lambda index: listed[index].cost)
+        order = agent_of(problem).by_cost
         ranked = [listed[index] for index in order]
         least_cost = ranked[0].cost
 
@@ -109,7 +109,7 @@ class Scaled:
             family,
             units,
             least_worth,
-            tuple(order),
+            order,
             costs=scaled([option.cost - least_cost for option in ranked]),
             rewards=scaled([o.expected_reward + o.outside - constant for o in ranked]),
             base=scaled([worth - least_worth for worth in worths]),

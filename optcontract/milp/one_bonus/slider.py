@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from optcontract import numeric
+from optcontract.core.hull import upper_hull
 from optcontract.core.problem import Problem, agent_of
 from optcontract.core.terms import Family
 from optcontract.milp.formulations.scaled import ALL_DIGITS, Units
@@ -29,17 +30,17 @@ class Slider:
         self._blur = blur
         agent = agent_of(problem)
         self._utility = agent.utility
-        order = sorted(range(len(agent.options)), key=lambda index: agent.options[index].cost)
+        order = agent.by_cost
         at_floor = agent.lines([family.floor] * len(problem.outcomes))
         lines = [at_floor[index] for index in order]
         origin = units.origin / problem.types.total_mass
         # Constants come out in exact arithmetic, and those of the actions matter most.
-        self._costs = np.array([line.cost - lines[0].cost for line in lines], dtype=float)
-        self._base = np.array([line.worth - at_floor[0].worth for line in lines], dtype=float)
-        self._gains = np.array([line.gain - origin for line in lines], dtype=float) / units.size
+        self._costs = _less([line.cost for line in lines], lines[0].cost)
+        self._base = _less([line.worth for line in lines], at_floor[0].worth)
+        self._gains = _less([line.gain for line in lines], origin) / units.size
 
         walking = np.zeros((len(order) - len(problem.actions), len(problem.outcomes)))
-        chances = np.vstack([problem.probabilities, walking])[order]
+        chances = np.vstack([problem.probabilities, walking])[list(order)]
         bonus = np.array(family.bonuses[0], dtype=float)
         self._prices = chances @ bonus / units.size
         if self._utility is None:
@@ -108,7 +109,7 @@ class Slider:
             rounding = 8 * _EPSILON * (terms + np.abs(base) + np.abs(rival_base))
             return base - rival_base + lead + rounding + self._blur
 
-        envelope = _envelope(costs, base + weights @ high_rises[len(highs) // 2])
+        envelope = upper_hull(costs, base + weights @ high_rises[len(highs) // 2])
         cheaper = np.searchsorted(costs[envelope], costs, side="left") - 1
         dearer = np.searchsorted(costs[envelope], costs, side="right")
         first = np.zeros((len(lows), len(ranks)))
@@ -139,22 +140,11 @@ class Slider:
         return first, np.where(between & (lead + sway < 0), -1, last)
 
 
-def _envelope(costs: Floats, worths: Floats) -> np.ndarray:
-    """Return the points, listed by rising cost, that are on their upper concave envelope."""
-    best_before = np.maximum.accumulate(np.append(-np.inf, worths[:-1]))
-    rising = np.flatnonzero(worths > best_before)
-    hull: list[tuple[int, float, float]] = []
-    for point in zip(rising.tolist(), costs[rising].tolist(), worths[rising].tolist(), strict=True):
-        _, cost, worth = point
-        if hull and hull[-1][1] == cost:
-            hull.pop()
-        while len(hull) > 1:
-            (_, cost_0, worth_0), (_, cost_1, worth_1) = hull[-2:]
-            if (worth_1 - worth_0) * (cost - cost_1) > (worth - worth_1) * (cost_1 - cost_0):
-                break
-            hull.pop()
-        hull.append(point)
-    return np.array([index for index, _, _ in hull])
+def _less(numbers: list[Fraction], constant: Fraction) -> Floats:
+    """Return the floats nearest to the numbers less a constant, faster than fractions would."""
+    top, bottom = constant.as_integer_ratio()
+    ratios = (number.as_integer_ratio() for number in numbers)
+    return np.array([(n * bottom - top * d) / (d * bottom) for n, d in ratios])
 
 
 def _integral_of_best(starts: Floats, stops: Floats, gains: Floats) -> Floats:

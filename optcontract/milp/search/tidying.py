@@ -20,7 +20,8 @@ _MARGINS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 
 def tidy(incumbent: Incumbent, room: float, gap: float) -> None:
     """Simplify the incumbent, giving up only part of the `room` that is left in the gap."""
-    if incumbent.untidy is None:
+    # Each trial is an exact evaluation, which a search that has been stopped has no time for.
+    if incumbent.untidy is None or incumbent.watch.stopped:
         return
     scaled, amounts = incumbent.untidy
     if isinstance(incumbent.problem.types, Discrete):

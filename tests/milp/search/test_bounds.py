@@ -21,9 +21,10 @@ from optcontract.milp.search.branching import LadderSearch
 from optcontract.milp.search.frames import Variant
 from optcontract.milp.search.inducible import inducible_ranks
 from optcontract.milp.search.narrowing import narrow
-from optcontract.milp.search.segments import Segments
+from optcontract.milp.search.segments import Segments, outlines
 from optcontract.milp.settings import Settings
 from optcontract.milp.solvers.proved import LinearProgram, Prover
+from optcontract.stopping import Stopped
 from tests import oracles
 from tests.families import synthetic
 
@@ -199,3 +200,66 @@ def test_a_proof_is_the_linear_programs_optimum_whatever_the_solver_says(seed):
         )
         for wrong in rng.normal(size=(30, 6)):
             assert prover._proved(gains, wrong)[0] + 7 >= best
+
+
+def test_narrowing_in_closed_form():
+    # Work costs 1 more and gains 1 more, over the 0.4 that paying the floor earns.
+    problem = oc.Problem(
+        [[1, 0], [0, 1]], [0.5, 1.5], [0.5, 1.5], stats.expon(), outside_option="none"
+    )
+    scaled, cells = prepared(problem, gap=1e-2, min_payment=0.1)
+    best = max((1 - z) * (1 - math.exp(-z)) for z in np.linspace(0, 1, 2001))
+    ranges = narrow(scaled, cells, 0.3)
+    assert 0.4 + best <= ranges.bound <= 0.4 + best + 2e-3
+    assert ranges.rent == pytest.approx((ranges.bound - 0.3) / cells.mass, rel=1e-12)
+    # With one action there is no step, and the tail still earns its reward.
+    alone = prepared(oc.Problem([[1]], [2], [0], stats.expon()), gap=1e-2)
+    assert narrow(*alone, 0).bound == pytest.approx(2, abs=1e-12)
+    # A floor above the outside option is a rent that no contract saves.
+    paid = prepared(oc.Problem([[1]], [2], [1], [0.25], outside_option=0.7), min_payment=1.2)
+    assert narrow(*paid, 0).bound == pytest.approx(2 - 1.2)
+
+
+def test_narrowing_counts_either_end_of_a_cell():
+    # Within one cell, the step that loses may have no mass, and the one that gains all of it.
+    scaled, _ = prepared(oc.Problem([[0, 1], [1, 0], [0, 1]], [0, 1], [0, 0.1, 0.2]))
+    box = Cells(scaled.problem.types, *np.array([[0, 0, 1], [0, 1, 1], [0, 0, 1], [0, 1, 1.0]]))
+    assert narrow(scaled, box, 0).bound == pytest.approx(2)
+
+
+def test_a_strip_is_the_thinnest_and_only_a_single_cell_is_cut_at_the_ceiling():
+    cells = Cells.of(oc.Discrete([1, 2, 4, 8], [0.25] * 4), 0)
+    (strip,) = outlines(cells, np.array([1]), np.array([4]))
+    # The stairs run from (1, 1/4) to (8, 3/4), and are furthest above their diagonal at (4, 3/4).
+    assert strip == pytest.approx(
+        [1, 8, 1 / 4 - 1 / 14, 3 / 4 - 1 / 14, 1 / 4 + 2 / 7, 3 / 4 + 2 / 7, 7 / 8]
+    )
+    corners = Segments(cells).corners(np.array([2]), np.array([4]), np.array([5.0]))
+    assert list(zip(corners.switch, corners.mass, strict=True)) == [
+        (2, 0.5),
+        (4, 0.5),
+        (4, 0.75),
+        (5, 0.75),
+    ]
+    smooth = Cells.of(synthetic("noisy", 2, 2, stats.uniform(), 0).types, 1e-2)
+    corners = Segments(smooth).corners(np.array([0]), np.array([len(smooth) - 3]), np.array([0.5]))
+    assert corners.switch.max() > 0.9
+
+
+def test_a_proof_of_emptiness_a_cutoff_and_a_stop():
+    def prover_for(least, **keywords):
+        settings = Settings.of(**keywords)
+        prover = Prover(settings.solver, settings.watch)
+        rows = scipy.sparse.csr_array([[1.0, 1], [1, -1], [1, 3]])
+        limits = np.array([least, -1, 0.0]), np.array([np.inf, 1, 9])
+        prover.load(
+            LinearProgram(-np.ones(2), 7.0, rows, *limits, np.full(2, 0.5), np.full(2, 4.0))
+        )
+        return prover
+
+    assert prover_for(9.0).maximise().bound == -math.inf
+    assert prover_for(0.0).maximise().bound == pytest.approx(6)
+    assert 4 - 1e-12 <= prover_for(3.0).maximise(cutoff=5.5).bound <= 5.5
+    for keywords in ({"time_limit": 0}, {"solver_options": {"simplex_iteration_limit": 0}}):
+        with pytest.raises(Stopped):
+            prover_for(3.0, **keywords).maximise()
