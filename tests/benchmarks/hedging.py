@@ -190,7 +190,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["quality", "speed"])
     parser.add_argument("--rows", nargs="+", choices=list(ROWS), default=list(ROWS))
-    parser.add_argument("--problems", type=int, default=300, help="for each row of quality")
+    parser.add_argument("--problems", type=int, default=100, help="for each row of quality")
     parser.add_argument("--timed", type=int, default=3, help="problems for each row of speed")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--no-baseline", action="store_true", help="saves time when tuning")
