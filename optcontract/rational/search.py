@@ -71,7 +71,8 @@ class _Race:
     def _leader(self) -> ChainSearch | AssignmentSearch:
         """Return the search that seems the stronger here."""
         if self._assignments.has_branched:
-            return min(self._chains, self._assignments, key=lambda search: search.bound)
+            tighter = self._chains.bound <= self._assignments.bound
+            return self._chains if tighter else self._assignments
         # Chains multiply with the ranks, and assignments with the types.
         table = self.best.table
         return self._chains if len(table.costs) <= len(table.types) else self._assignments

@@ -93,7 +93,8 @@ def changes(node):
             yield but(node, test=ast.Constant(True))
             yield but(node, test=ast.Constant(False))
         case ast.Expr(value=ast.Call()):
-            yield ast.Pass()
+            # The call stays in the code, or a method without its `super()` could not be swapped in.
+            yield but(node, value=ast.BoolOp(ast.And(), [ast.Constant(False), node.value]))
     if isinstance(node, ast.AugAssign):
         yield ast.Pass()
 
