@@ -41,6 +41,10 @@ _SPIKE_DENSITY = 6
 _STEPS = 60
 _SETTLED = 0.01
 _STEP_LENGTHS = 0.5 ** np.arange(20)
+#: Uncertain probabilities move the switches across the bins' edges, so the posterior has kinks at
+#: which steps only shrink. Fewer lengths are then tried, and a gain this small ends the climb.
+_KINKED_STEP_LENGTHS = 0.3 ** np.arange(6)
+_KINKED_GAIN = 0.1
 #: A perturbed count of jobs stays above this, so that its logit stays finite.
 _FEWEST_JOBS = 1e-3
 
@@ -205,13 +209,14 @@ class Posterior:
             step = np.linalg.solve(curvature, slope)
             if slope @ step < _SETTLED:
                 break
-            for length in _STEP_LENGTHS:
+            before = top
+            for length in _KINKED_STEP_LENGTHS if self.uncertain else _STEP_LENGTHS:
                 height = self._height(objective, point + length * step)
                 if height > top:
                     point = point + length * step
                     top = height
                     break
-            else:
+            if top - before <= (_KINKED_GAIN if self.uncertain else 0):
                 break
         return point, top, curvature
 
