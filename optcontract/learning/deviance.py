@@ -41,7 +41,7 @@ class ClosestFit(NamedTuple):
     p_value: float
 
 
-def deviances(counts: Floats, chances: Floats) -> Floats:
+def deviances(counts: np.ndarray, chances: Floats) -> Floats:
     """Return the G statistic of each row of counts. It is about χ² if the chances are true."""
     expected = counts.sum(axis=-1, keepdims=True) * np.maximum(chances, _FLOOR)
     return 2 * special.rel_entr(counts, expected).sum(axis=-1)

@@ -65,4 +65,4 @@ def best_experiment(
         # The leader costs nothing, so there is always a choice.
         worth.append(np.where(costs <= max(budget, 0), horizon * gains - costs, -np.inf))
     best_length, best_contract = np.unravel_index(np.argmax(worth), np.shape(worth))
-    return int(best_contract), lengths[best_length]
+    return int(best_contract), lengths[int(best_length)]

@@ -110,6 +110,7 @@ class Learner(BaseLearner):
         self._model = Model.of(problem, check_range(type_range))
         super().__init__(problem, type_range, seed, self._oracle, self._model.jobs is not None)
         self.half_life = None if half_life is None else numeric.positive(half_life, "half_life")
+        self._batch: Batch | None = None
         self._batches = 0
         self._rivals: list[Payments] = []
         self._start_over()
@@ -277,7 +278,7 @@ class Learner(BaseLearner):
 
     def _start_over(self) -> None:
         self._forget()
-        self._batch: Batch | None = None
+        self._batch = None
 
     def _needs_version_2(self) -> bool:
         return self._settings() != self.terms
@@ -291,7 +292,10 @@ class Learner(BaseLearner):
         return settings
 
     def _state(self) -> dict[str, Any]:
-        state = {"batches": self._batches, "batch": self._batch and asdict(self._batch)}
+        state: dict[str, Any] = {
+            "batches": self._batches,
+            "batch": self._batch and asdict(self._batch),
+        }
         # Releases that read only version 1 pass over these two keys.
         if self._rivals:
             state["rivals"] = [list(rival) for rival in self._rivals]

@@ -42,7 +42,8 @@ class Offers:
         blends[::2] *= np.exp(rng.normal(0, _BLEND_SCALING, (len(blends[::2]), 1)))
 
         shape = (_JITTERS, len(centre))
-        sizes = np.exp(rng.uniform(*np.log(_JITTER_RANGE), (_JITTERS, 1)))
+        smallest, largest = np.log(_JITTER_RANGE)
+        sizes = np.exp(rng.uniform(smallest, largest, (_JITTERS, 1)))
         moving = (bonus > 0) | (rng.random(shape) < _LEAVES_FLOOR)
         jitters = bonus + sizes * (bonus + bonus.max() / 3) * rng.normal(size=shape) * moving
 

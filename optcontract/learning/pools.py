@@ -56,7 +56,7 @@ class Pools:
         shape = (self.number, bins, steps)
         shares = np.broadcast_to(self.shares[:, None], switches.shape)
 
-        def summed(weights: Floats) -> Floats:
+        def summed(weights: Floats) -> np.ndarray:
             return np.bincount(cells, weights.ravel(), self.number * bins * steps).reshape(shape)
 
         up_to_here = np.cumsum(summed(shares), axis=1)

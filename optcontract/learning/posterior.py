@@ -145,8 +145,8 @@ class Posterior:
         self._fits: list[_Fit] = []
         for prior in PRIORS:
             covariance = prior.covariance(edges)
-            root = np.linalg.cholesky(covariance)
-            precision = np.linalg.inv(covariance)
+            root: np.ndarray = np.linalg.cholesky(covariance)
+            precision: np.ndarray = np.linalg.inv(covariance)
             objective = _Objective(self._likelihood.counts, flat, precision, self._jobs)
             mode, top, curvature = self._maximise(objective, mode)
             # Laplace's evidence: the top, less how far the data have shrunk the prior's volume.

@@ -17,7 +17,7 @@ from optcontract.learning.simulation import simulate
 
 _MAX_SEEDS = 100_000
 #: Checkpoints know a learner by its module and class. A class that moves keeps its stored module.
-_STORED_MODULES = {Learner: "optcontract.learning.posterior"}
+_STORED_MODULES: dict[type, str] = {Learner: "optcontract.learning.posterior"}
 
 
 @dataclass(frozen=True)
