@@ -125,7 +125,8 @@ class Judge:
         if self.value > before:
             self._failures = 0
         elif shortfall < _AS_GOOD_AS_MET and promised > before + gap:
-            self._failures += 1
+            # Finitely many types fail only in `settle`. Until then, a near miss is a real miss.
+            self._failures += not isinstance(types, Discrete)
 
     def _mend(self, amounts: Floats, options: list[int]) -> None:
         ranks = [self._scaled.options.index(option) for option in options]
