@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
-from optcontract.learning import elimination
+from optcontract.learning import elimination, pac
 from optcontract.learning.budget import Target
 from tests import oracles
 
@@ -158,3 +158,15 @@ def test_a_state_keeps_its_candidates_and_cannot_claim_a_certificate(tmp_path):
     data["state"]["certified"] = True
     (tmp_path / "state.json").write_text(json.dumps(data))
     assert not oc.PacLearner.load(tmp_path / "state.json").result().certified
+
+
+@pytest.mark.parametrize(
+    ("grid", "contracts", "reachable"),
+    [(2500, 20_000, True), (2500, 20_001, False), (10, 200_000, True), (10, 200_001, False)],
+)
+def test_the_limits_of_what_can_be_run(grid, contracts, reachable):
+    assert pac._within_reach(TWO, oc.Budget(grid, contracts, samples=7), 7) == reachable
+
+
+def test_only_large_budgets_are_rounded():
+    assert [pac._roughly(n) for n in (10**9 - 1, 10**9)] == ["999,999,999", "about 10^9"]
