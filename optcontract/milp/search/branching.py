@@ -234,6 +234,9 @@ class LadderSearch:
             return case.split_rank(int(np.argmax(below)))
         if stray and (parts := dividing.split(case, ranges, stray)):
             return parts
+        # The solution may rest on segments that have just been dropped. The next one cannot.
+        if np.any(used & ~case.alive):
+            return [case]
         if stray is None and isinstance(self._cells.types, Discrete):
             return self._settle(case, ranges[0])
         return self._put_aside(case.bound)
