@@ -122,11 +122,12 @@ class Judge:
                 self._mend(amounts * (1 + _NUDGE), wanted)
 
         gap = self._incumbent.gap / scaled.units.size
+        looked_real = shortfall < _AS_GOOD_AS_MET and promised > before + gap
         if self.value > before:
             self._failures = 0
-        elif shortfall < _AS_GOOD_AS_MET and promised > before + gap:
+        elif looked_real and not isinstance(types, Discrete):
             # Finitely many types fail only in `settle`. Until then, a near miss is a real miss.
-            self._failures += not isinstance(types, Discrete)
+            self._failures += 1
 
     def _mend(self, amounts: Floats, options: list[int]) -> None:
         ranks = [self._scaled.options.index(option) for option in options]
