@@ -150,6 +150,15 @@ def decimal(value: float) -> Fraction:
     return Fraction(Decimal(repr(float(value))))
 
 
+def payment_step(step: Any) -> Fraction:
+    """Check the unit that payments must be multiples of. Floats must be able to state them."""
+    positive(step, "step")
+    unit = exact(step, "step")
+    if decimal(float(unit)) != unit:
+        raise InputError(f"step: {unit} is not a decimal number. Use one such as 0.01.")
+    return unit
+
+
 def decimals(values: Iterable[float]) -> tuple[Fraction, ...]:
     """Return the fractions that finite floats stand for."""
     return tuple(map(decimal, values))

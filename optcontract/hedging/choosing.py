@@ -15,7 +15,7 @@ from optcontract.hedging.assessment import Assessment, Judge
 from optcontract.hedging.draws import Purpose, Uncertainty
 from optcontract.hedging.optima import BOUND_DRAWS, START_DRAWS, Optima
 from optcontract.hedging.search import Search
-from optcontract.hedging.space import Space, as_step, kept_on_step, limits_on_step
+from optcontract.hedging.space import Space, kept_on_step, limits_on_step
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Floats, Number
 from optcontract.stopping import OnProgress, Status
@@ -106,7 +106,7 @@ def hedge(
     with settings.watch as watch:
         uncertainty = Uncertainty(problem, cost_error, type_samples, seed)
         terms = Terms.of(problem, shape, min_payment, max_payment)
-        unit = as_step(step)
+        unit = None if step is None else numeric.payment_step(step)
         if unit:
             terms = limits_on_step(problem, terms, unit)
         judge = Judge(uncertainty, level, worst_share)

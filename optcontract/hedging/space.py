@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -75,17 +74,6 @@ class Space:
     def _as_floats(self, payments: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
         """Return the payments that the user will get, so that those are what is judged."""
         return numeric.decimals(self._family.rounded(payments))
-
-
-def as_step(step: Any) -> Fraction | None:
-    """Check the `step` of `hedge`."""
-    if step is None:
-        return None
-    numeric.positive(step, "step")
-    unit = numeric.exact(step, "step")
-    if numeric.decimal(float(unit)) != unit:
-        raise InputError(f"step: {unit} is not a decimal number. Use one such as 0.01.")
-    return unit
 
 
 def limits_on_step(problem: Problem, terms: Terms, step: Fraction) -> Terms:

@@ -105,10 +105,7 @@ def _amounts(family: Family, extras: Floats) -> Floats:
 
 
 def _checked_step(step: Any, terms: Terms) -> Fraction:
-    numeric.positive(step, "step")
-    unit = numeric.exact(step, "step")
-    if numeric.decimal(float(unit)) != unit:
-        raise InputError(f"step: {unit} is not a decimal number. Use one such as 0.01.")
+    unit = numeric.payment_step(step)
     if terms.floor % unit:
         raise InputError("step: min_payment is not a multiple of it. Change one of them.")
     return unit

@@ -58,7 +58,7 @@ def run_in_turn(searches: Sequence[Any]) -> float:
     return max(search.bound for search in searches)
 
 
-def _one_bonus(terms: Terms, incumbent: Incumbent, _: Settings, gap: float) -> float:
+def _one_bonus(terms: Terms, incumbent: Incumbent, settings: Settings, gap: float) -> float:
     families = single_bonuses(incumbent.problem, terms)
     return search_one_bonus(families, incumbent, gap) if families else math.inf
 

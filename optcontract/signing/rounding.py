@@ -142,10 +142,7 @@ def round_payments(
 
 
 def _grid_of(step: Number, terms: Terms) -> Grid:
-    numeric.positive(step, "step")
-    unit = numeric.exact(step, "step")
-    if numeric.decimal(float(unit)) != unit:
-        raise InputError(f"step: {unit} is not a decimal number. Use one such as 0.01.")
+    unit = numeric.payment_step(step)
     least = math.ceil(terms.floor / unit)
     most = math.inf if terms.cap is None else terms.cap // unit
     if least > most:

@@ -9,6 +9,7 @@ from optcontract.core.responses import (
     BEYOND,
     best_response,
     best_responses,
+    expected_gain,
     finite,
     shares,
     spans,
@@ -54,6 +55,8 @@ def test_spans_cover_each_type_once_and_shares_count_it():
             count = choices.count(span.option)
             assert mass == span.mass(types) == Fraction(count, len(THETAS))
             assert span.indices(types) == (first, first + count - 1)
+        gains = [lines[choice].gain for choice in choices]
+        assert expected_gain(lines, types) == sum(gains) / len(THETAS)
         assert switches(lines) == sorted({span.low for span in pieces if span.low > 0})
 
 
@@ -68,6 +71,20 @@ def test_many_lines_are_told_apart_beyond_floating_point():
         ]
         thetas = [*THETAS, hair / 4, 1 + hair / 4, 1 - hair / 4]
         assert best_responses(lines, thetas) == [plain_choice(lines, theta) for theta in thetas]
+
+
+def test_many_lines_that_floats_misplace_are_not_ruled_out():
+    """Rounding moves these costs and worths by more than the envelope bends."""
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        far = Fraction(10**17, 3)
+        base_cost, base_worth = [(far, 0), (1, far), (0, -far), (1, 0)][seed % 4]
+        costs = [Fraction(7 * step, 3) for step in rng.permutation(60).tolist()]
+        lines = [
+            Line(base_worth + 5 * cost - cost**2 / 60, base_cost + cost, Fraction(0), Fraction(0))
+            for cost in costs
+        ]
+        assert best_responses(lines, THETAS) == [plain_choice(lines, theta) for theta in THETAS]
 
 
 def test_the_end_of_the_last_span_is_a_float_above_every_type():

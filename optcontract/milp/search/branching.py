@@ -219,7 +219,7 @@ class LadderSearch:
     def _divide(
         self, case: Case, below: Floats, off_graph: Floats, masses: Floats, used: np.ndarray
     ) -> list[Case]:
-        """Return a case in parts, or in a finer frame. If neither can be, price it or give it up."""
+        """Return a case in parts, or in a finer frame. Failing both, price it or give it up."""
         worst_rank = float(below.max()) if below.max() > tolerances.SETTLED else 0.0
         if worst_rank > tolerances.RANKS_BEFORE_REFINING * off_graph.max(initial=0):
             return case.split_rank(int(np.argmax(below)))

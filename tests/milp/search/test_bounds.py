@@ -144,7 +144,7 @@ def test_a_segments_corners_hold_its_cells(types):
             for m in (cells.below, cells.above)
         ]
         points = np.vstack([np.c_[s, m, s * m] for s, m in ends])
-        # Among the directions are those that see only how far a point is off the strip or the product.
+        # Some directions see only how far a point is off the strip, or off the product.
         slope = np.ptp(points[:, 1]) / (np.ptp(points[:, 0]) or 1)
         middle = points.mean(axis=0)
         aims = np.c_[rng.normal(size=(3, 20)), [-slope, 1, 0], [-middle[1], -middle[0], 1]]
