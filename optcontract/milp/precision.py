@@ -47,17 +47,15 @@ class Precision:
         wished = min(tolerances.UNIT_OVER_STAKE * yardstick, spread, problem.scale)
         size = max(wished, spread / tolerances.SPREAD_OVER_UNIT)
 
-        if gap is None:
-            finite = isinstance(problem.types, Discrete)
-            money = yardstick * (tolerances.FINITE_GAP if finite else tolerances.CONTINUOUS_GAP)
-            # With a utility the stake is a difference of floats, and is never known to be 0.
-            if problem.utility is not None:
-                money = max(money, 2 * tolerances.NOISE * problem.scale)
-            needed = money
-        else:
-            money = gap * problem.scale
-            # Whoever asks for no gap at all gets the solver's tolerance, as a share of the scale.
-            needed = max(gap, tolerances.SOLVER) * problem.scale
+        finite = isinstance(problem.types, Discrete)
+        default = yardstick * (tolerances.FINITE_GAP if finite else tolerances.CONTINUOUS_GAP)
+        # With a utility the stake is a difference of floats, and is never known to be 0.
+        if problem.utility is not None:
+            default = max(default, 2 * tolerances.NOISE * problem.scale)
+        money = default if gap is None else gap * problem.scale
+        # Whoever asks for no gap at all gets the solver's tolerance, as a share of the scale,
+        # unless the default is finer than that.
+        needed = max(money, min(tolerances.SOLVER * problem.scale, default))
         resolvable = stake == 0 or needed >= tolerances.SOLVER * size
         return cls(money, stake, Units(size, earnings(problem, terms.least)), resolvable)
 

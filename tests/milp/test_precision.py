@@ -69,3 +69,33 @@ def test_no_larger_fine_is_used_than_is_needed(floor):
     problem = oc.Problem([[0.5, 0.5], [0.1, 0.9]], [0, 300], [40, 80], outside_option=0)
     solution = oc.solve(problem, min_payment=floor)
     assert (solution.payments, solution.value) == ((-10, 90), Fraction(190))
+
+
+def with_a_disaster(loss, types, **fields):
+    """Nobody takes the last action, but its loss sets the scale."""
+    rows = [[0.7, 0.2, 0.1, 0], [0.1, 0.3, 0.6, 0], [0, 0, 0, 1]]
+    return oc.Problem(rows, [0, 5, 10, -loss], [0, 0.5, 50], types, **fields)
+
+
+@pytest.mark.parametrize("gap", [None, 0, 1e-12])
+def test_a_tighter_gap_is_never_given_less_care_than_the_default(gap):
+    # A bonus of 2 on the third outcome makes both types work, and leaves 7.5 - 0.6 · 2.
+    solution = oc.solve(with_a_disaster(1e12, [1, 2]), gap=gap)
+    assert solution.value == pytest.approx(6.3) and solution.bound >= 6.3 - 1e-9
+
+
+@pytest.mark.filterwarnings("ignore:Floating point cannot close")
+@pytest.mark.parametrize("loss", [1e9, 1e12, 1e13])
+@pytest.mark.parametrize("shape", ["any", "threshold"])
+@pytest.mark.parametrize("types", [[1, 2], stats.uniform(0.5, 2)])
+def test_a_bound_with_a_utility_keeps_what_the_solver_cannot_see(loss, shape, types):
+    problem = with_a_disaster(loss, types, utility="sqrt")
+    assert oc.solve(problem, shape=shape).bound >= oc.evaluate(problem, [0, 0, 4, 0]).value > 4
+
+
+def test_a_heavy_tail_does_not_stall_the_search_with_a_utility():
+    rows = [[0.7, 0.2, 0.1], [0.3, 0.4, 0.3], [0.1, 0.3, 0.6]]
+    problem = oc.Problem(rows, [0, 5, 10], [0, 0.2, 0.5], stats.pareto(0.2), utility="sqrt")
+    solution = oc.solve(problem, time_limit=60)
+    best_bonus = max(oc.evaluate(problem, [0, 0, x]).value for x in np.linspace(0, 3, 31))
+    assert solution.status == "optimal" and solution.bound >= best_bonus

@@ -36,7 +36,7 @@ def optimise_averse(
             "HiGHS is set up for. Leave out the solver."
         )
     if precision.stake <= min(precision.gap, 2 * tolerances.NOISE * problem.scale):
-        return incumbent.payments, incumbent.earnings
+        return incumbent.payments, incumbent.earnings + precision.stake
     if bonuses := single_bonuses(problem, terms):
         bound = search_one_bonus(bonuses, incumbent, gap)
     elif terms.rule.ordinal:
@@ -48,10 +48,13 @@ def optimise_averse(
         )
     whole_gap = precision.gap_in_units
     tidy(incumbent, room=incumbent.value + whole_gap - bound, gap=whole_gap)
-    # These bounds are proved down to the rounding of floats, so they need no widening.
-    if bound > incumbent.value + whole_gap and not precision.resolvable:
+    if precision.resolvable:
+        return incumbent.payments, incumbent.in_money(bound)
+    # These bounds are proved down to the rounding of floats, so they need no widening. But what
+    # is too little for the solver to see may now be more than the gap, and must stay in the bound.
+    if bound > incumbent.value + whole_gap:
         warn(f"Floating point cannot close a gap of {precision.gap:.2g} here. Give a larger one.")
-    return incumbent.payments, incumbent.in_money(bound)
+    return incumbent.payments, units.to_money(bound)
 
 
 def _search_in_utils(

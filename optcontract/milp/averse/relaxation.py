@@ -75,7 +75,9 @@ class PremiumRelaxation:
         self._intercept = program.slots(given.intercept, ranks, outcomes, tolerances.TANGENTS)
         self._slope = program.slots(given.slope, ranks, outcomes, tolerances.TANGENTS)
 
-        program.upper[self._height] = ranges.rent + cells.dearest * scaled.costs[:ranks]
+        # Each step raises the envelope by its switch times its effort.
+        rises = np.diff(scaled.costs[:ranks]) * [step.ceiling for step in steps]
+        program.upper[self._height] = ranges.rent + np.append(0, np.cumsum(rises))
         self._ladder_bound = ranges.bound
 
     def solve(self, region: Region, cutoff: float) -> Proof:

@@ -21,7 +21,8 @@ def shrink_by_losses(
         if len(affordable):
             region.stretches[a] = stretch.part(affordable[0, 0], affordable[-1, 1] + 1)
     rates = losses[relaxation.amount]
-    reach = room / np.maximum(np.abs(rates), tolerances.NOISE)
+    with np.errstate(over="ignore"):
+        reach = np.divide(room, np.abs(rates), out=np.full(len(rates), np.inf), where=rates != 0)
     low, high = region.amounts.copy()
     region.amounts[HIGH] = np.where(rates > 0, np.minimum(high, low + reach), high)
     region.amounts[LOW] = np.where(rates < 0, np.maximum(low, high - reach), low)

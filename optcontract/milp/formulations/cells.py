@@ -128,8 +128,10 @@ class Cells:
             outline = _hull(np.r_[low, high], np.r_[below, above])
         if outline is None:
             outline = _strip(low, high, below, above)
-        # A blend of z q overstates the product of the blends by the covariance of z and q. That
-        # is at most width · rise / 4 within the box, and along the strip around its diagonal.
+        # A blend of z q overstates the product of the blends by the covariance of z and q. Within
+        # the box their standard deviations are at most width / 2 and rise / 2, which bounds it. In
+        # the strip, a point is a blend of the two ends at its own offset from the diagonal, and
+        # those ends also differ by exactly the width and the rise.
         switches, masses = outline
         return np.c_[switches, masses, switches * masses - width * rise / 4]
 

@@ -12,7 +12,11 @@ Why `LadderSearch.bound` is valid: at every moment, each contract is either
 2. *set aside*: it is known to be worth at most `_set_aside`.
 
 All contracts start in one case. A split gives parts that together hold all of a case. Otherwise
-contracts leave only through `_put_aside`, and each call of it says what proves the value.
+contracts leave only through `_put_aside`, and each call of it says what proves the value. A case
+with no contract in it is dropped without a call.
+
+The one approximation is that of `inducible.py`: it may leave out ranks that a sliver of the types
+could take, which moves a contract's value by a tenth of `tolerances.SETTLED` at most.
 """
 
 import heapq
@@ -152,6 +156,7 @@ class LadderSearch:
         count = ranges.steps_climbed
         starts = ranges.starts[:count]
         stops = ranges.stops[:count]
+        # If a step has no cell left, every contract is below the cutoff, and was set aside above.
         if np.any(starts >= stops):
             return []
         steps = [
@@ -161,6 +166,7 @@ class LadderSearch:
         try:
             stem = Stem(scaled, cells, steps, min(ranges.rent, rent), self._variant)
         except InfeasibleConstraintException:
+            # A row without variables is false, so no contract within these ranges meets it.
             return []
         frame = Frame(stem, Segments(cells), np.arange(count + 1), starts, stops)
         case = Case.whole(min(self._in_hand, ranges.bound), frame)

@@ -192,6 +192,7 @@ class Prover:
         by_column, sizes = program.transposed
         losses = -aim - by_column @ duals
         # Each loss may be off by its rounding, and counts at the end of its range that is worst.
+        # The allowance is a generous one for such sums, but not their worst case.
         doubt = 4 * _EPSILON * (sizes @ np.abs(duals) + np.abs(aim))
         at_lower = losses * program.lower - doubt * np.abs(program.lower)
         at_upper = losses * program.upper - doubt * np.abs(program.upper)
