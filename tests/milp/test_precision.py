@@ -86,7 +86,7 @@ def test_a_tighter_gap_is_never_given_less_care_than_the_default(gap):
 
 @pytest.mark.filterwarnings("ignore:Floating point cannot close")
 @pytest.mark.parametrize("loss", [1e9, 1e12, 1e13])
-@pytest.mark.parametrize("shape", ["any", "threshold"])
+@pytest.mark.parametrize("shape", [None, "threshold"])
 @pytest.mark.parametrize("types", [[1, 2], stats.uniform(0.5, 2)])
 def test_a_bound_with_a_utility_keeps_what_the_solver_cannot_see(loss, shape, types):
     problem = with_a_disaster(loss, types, utility="sqrt")
