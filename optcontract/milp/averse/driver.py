@@ -3,6 +3,7 @@
 import numpy as np
 
 from optcontract import tolerances
+from optcontract.core import welfare
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem
 from optcontract.core.terms import Terms
@@ -36,7 +37,7 @@ def optimise_averse(
             "HiGHS is set up for. Leave out the solver."
         )
     if precision.stake <= min(precision.gap, 2 * tolerances.NOISE * problem.scale):
-        return incumbent.payments, incumbent.earnings + precision.stake
+        return incumbent.payments, float(welfare.first_best(problem, terms.floor))
     if bonuses := single_bonuses(problem, terms):
         bound = search_one_bonus(bonuses, incumbent, gap)
     elif terms.rule.ordinal:
