@@ -170,3 +170,8 @@ def test_the_limits_of_what_can_be_run(grid, contracts, reachable):
 
 def test_only_large_budgets_are_rounded():
     assert [pac._roughly(n) for n in (10**9 - 1, 10**9)] == ["999,999,999", "about 10^9"]
+
+
+def test_the_budget_assumes_a_floor_of_0():
+    # A cap below the reward leaves the unit at 1, so ε = (4 / 48)².
+    assert oc.sample_budget(TWO, max_payment=0.5, eta=4, delta=0.1, beta=1).grid == 144
