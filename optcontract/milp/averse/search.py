@@ -193,6 +193,9 @@ class PremiumSearch:
 
     def _split_blindly(self, region: Region) -> list[Region]:
         """Split a region that no solution says how to, or give it up with the bound that it has."""
+        # Shrinking may have left only one assignment, which needs no split.
+        if self._is_one_assignment(region):
+            return self._priced(region)
         parts = split_widest(self._cells, region, self._gap)
         if parts is None:
             self._set_aside = max(self._set_aside, region.bound)

@@ -139,3 +139,9 @@ def test_a_time_limit_gives_an_honest_answer():
 def test_what_does_not_carry_over_is_refused(change, options, message):
     with pytest.raises(oc.InputError, match=message):
         oc.solve(SALES.replace(**change), **options)
+
+
+def test_a_region_that_shrinks_to_one_assignment_is_priced():
+    problem = synthetic("binomial", 6, 4, 20, 1003)
+    money = {"rewards": 100 * problem.rewards, "costs": 10 * problem.costs}
+    assert oc.solve(problem.replace(**money, utility="sqrt", outside_option=1)).status == "optimal"
