@@ -30,6 +30,8 @@ _HEAD_START = 300
 SPREAD = 1.35
 #: A rival is the best contract for a draw this wide. It finds other peaks of the value.
 _RIVAL_SPREAD = 2.0
+#: An atom among types that no offer has told apart shows in few draws, so one rival is not enough.
+_RIVALS = 4
 _EARNING_DRAWS = 16
 _EXPERIMENT_DRAWS = 24
 #: The mean of the types needs few draws. A choice among contracts can overfit them, and needs more.
@@ -101,8 +103,9 @@ class Planner:
         """Plan the offer whose lesson is worth most. It may be the one that looks best."""
         belief = self.belief(_EXPERIMENT_DRAWS, SPREAD)
         leader = self._solved(belief)
-        rival = self._solved(self.belief(1, _RIVAL_SPREAD), _COARSEST_GAP)
-        tried = self._around(leader, [rival, *self.known])
+        wide = [self.belief(1, _RIVAL_SPREAD) for _ in range(_RIVALS)]
+        rivals = [self._solved(draw, _COARSEST_GAP) for draw in wide]
+        tried = self._around(leader, [*rivals, *self.known])
         contracts = self.offers.nearest(tried)
         chances = belief.chances(contracts)
         chosen, length = best_experiment(
@@ -113,7 +116,7 @@ class Planner:
             self.rng,
         )
         offer = self._offer(tried, chosen, leader)
-        return Plan(offer, length, _expected(belief, offer), [rival])
+        return Plan(offer, length, _expected(belief, offer), rivals)
 
     def _improved(self, belief: Belief, solved: Payments) -> Payments:
         """Search around the MILP's contract, which knows of neither a step nor doubtful ties."""
