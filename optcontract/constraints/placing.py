@@ -8,7 +8,7 @@ import pyomo.core as pyo
 
 from optcontract.constraints.incumbent import Contract
 from optcontract.core import welfare
-from optcontract.core.responses import spans
+from optcontract.core.responses import shares, spans
 from optcontract.milp.formulations.blocks import Model
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.ladder import exact_steps
@@ -98,7 +98,8 @@ def _place_totals(model: Model, scaled: Scaled, cells: Cells, contract: Contract
     # The outline leaves out a tail of types, so the envelope's foot takes up what those are paid.
     missing = float(worth) / scaled.units.size - pyo.value(model.mean_worth)
     _set(model.height[0], model.height[0].value + missing / cells.mass)
-    _set(model.measured_rent, welfare.rent(task.problem, contract.lines, task.terms.floor))
+    played = shares(contract.lines, task.problem.types)
+    _set(model.measured_rent, welfare.rent(task.problem, contract.lines, played, task.terms.floor))
 
 
 def _set(variable: Any, value: Any) -> None:

@@ -171,7 +171,7 @@ def describe(problem: Problem, payments: Sequence[Fraction]) -> Evaluation:
     return Evaluation(
         value=float(sum(mass * lines[span.option].gain for span, mass in played)),
         expected_pay=pay,
-        rent=without_dust(welfare.rent(problem, lines, min(payments))),
+        rent=without_dust(welfare.rent(problem, lines, played, min(payments))),
         first_best=float(welfare.first_best(problem, min(payments))),
         responses=tuple(_response(problem, lines, span, mass) for span, mass in played),
         risk_premium=None if premium is None else without_dust(premium),

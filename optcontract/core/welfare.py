@@ -52,7 +52,8 @@ def first_best(problem: Problem, lowest_payment: Fraction) -> Fraction:
         curve = Curve.near(agent.utility, max(float(lowest_payment), 0), problem.scale)
         return Fraction(_insured_first_best(problem, curve, fallback))
     # An agent who is paid the whole reward maximises welfare.
-    return _mean_surplus(agent.lines(problem.exact.rewards), fallback, problem.types)
+    efficient = agent.lines(problem.exact.rewards)
+    return _mean_surplus(efficient, shares(efficient, problem.types), fallback, problem.types)
 
 
 def welfare_bound(problem: Problem, floor: Fraction) -> float:
@@ -80,17 +81,21 @@ def stake(problem: Problem, floor: Fraction) -> float:
     return difference + tolerances.NOISE * effort
 
 
-def rent(problem: Problem, lines: Sequence[Line], lowest_payment: Fraction) -> float:
-    """Return what agents keep beyond their fallback, as sure money."""
+def rent(
+    problem: Problem,
+    lines: Sequence[Line],
+    played: list[tuple[Span, Fraction]],
+    lowest_payment: Fraction,
+) -> float:
+    """Return what agents keep beyond their fallback, as sure money. `played` is from `shares`."""
     agent = agent_of(problem)
     fallback = fallback_of(agent, lowest_payment)
     if agent.utility is None:
-        return float(_mean_surplus(lines, fallback, problem.types))
-    played = [span for span, _ in shares(lines, problem.types)]
-    thetas, weights = _nodes(problem.types, [finite(span.high) for span in played[:-1]])
+        return float(_mean_surplus(lines, played, fallback, problem.types))
+    thetas, weights = _nodes(problem.types, [finite(span.high) for span, _ in played[:-1]])
     total = 0.0
     start = 0
-    for span in played:
+    for span, _ in played:
         line = lines[span.option]
         inside = slice(start, _count_up_to(span, problem.types, thetas))
         if agent.options[span.option].action is not None:
@@ -117,9 +122,13 @@ def risk_premium(problem: Problem, lines: Sequence[Line]) -> float | None:
     return total
 
 
-def _mean_surplus(lines: Sequence[Line], fallback: Fallback, types: Distribution) -> Fraction:
+def _mean_surplus(
+    lines: Sequence[Line],
+    played: list[tuple[Span, Fraction]],
+    fallback: Fallback,
+    types: Distribution,
+) -> Fraction:
     """Return the agent's mean utility above its fallback. Only the effort in it is rounded."""
-    played = shares(lines, types)
     worth = sum(
         (mass * (lines[s.option].worth - fallback.worth) for s, mass in played), Fraction(0)
     )
