@@ -67,7 +67,7 @@ class Solution(Result):
     >>> import optcontract as oc
     >>> problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], rewards=[0, 100], costs=[0, 12])
     >>> solution = oc.solve(problem)
-    >>> solution.payments, solution.value, solution.bound
+    >>> solution.payments, solution.value, round(solution.bound, 4)
     ((0.0, 20.0), 64.0, 64.0)
     """
 
