@@ -141,11 +141,11 @@ def test_bad_options(translation, options, message):
 
 
 @pytest.mark.parametrize("rational", [False, True])
-def test_a_solution_saves_loads_and_prints_every_digit(tmp_path, rational):
+def test_a_solution_saves_every_digit_and_marks_what_it_prints_shorter(tmp_path, rational):
     solution = oc.solve(oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 5]), rational=rational)
     solution.save(tmp_path / "s.json")
     assert oc.Solution.load(tmp_path / "s.json") == solution
-    assert "8.333333333333334" in str(solution)
+    assert "~8.333333" in str(solution) and solution.payments[1] == 8.333333333333334
     assert np.array_equal([row["payment"] for row in solution.to_records()], solution.payments)
     with pytest.raises(AttributeError):
         solution.value = 0
