@@ -3,7 +3,7 @@
     python -m tests.benchmarks.learning [regret] [bandits] [trials] [change] [rows] [cost]
 
 Each run has a problem and a seed of its own. Types lie in [0, 1] and payments are capped at 1.
-None of these problems was used to tune `Learner`.
+`Learner` was not tuned on the small problems, nor on the 6×4 ones from seed 4032 on.
 """
 
 import argparse
@@ -151,9 +151,9 @@ def change_run(seed):
 TABLES = {"regret": regret_run, "bandits": bandits_run, "trials": trials_run, "change": change_run}
 
 
-def table(run, runs, workers):
+def table(run, first_seed, runs, workers):
     """Print the mean of each figure by distribution, and over all runs with a 95% interval."""
-    seeds = range(FIRST_SEED, FIRST_SEED + runs)
+    seeds = range(first_seed, first_seed + runs)
     results = run_jobs(run, [Job((seed,), None) for seed in seeds], workers)
     assert all("error" not in result for result in results), results
     print(f"| {runs} runs | {' | '.join(TYPES)} | all |\n" + "|---" * (len(TYPES) + 2) + "|")
@@ -205,11 +205,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*TABLES, "rows", "cost"])
     parser.add_argument("--runs", type=int, default=32)
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED, help="a multiple of 4")
     parser.add_argument("--workers", type=int)
     args = parser.parse_args()
     for part, run in TABLES.items():
         if part in args.parts:
-            table(run, args.runs, args.workers)
+            table(run, args.first_seed, args.runs, args.workers)
     if "rows" in args.parts:
         rows(args.runs)
     if "cost" in args.parts:
