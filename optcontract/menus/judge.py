@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
-from itertools import pairwise
 
 import numpy as np
 
-from optcontract import numeric, tolerances
+from optcontract import tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.menus.choice import Offer
 from optcontract.menus.incumbent import BestMenu
@@ -15,7 +13,7 @@ from optcontract.menus.rational import settle
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.search.frames import Proposal
 from optcontract.milp.search.heuristic import climb
-from optcontract.milp.search.incumbent import finite_groups
+from optcontract.milp.search.incumbent import believed_levels, groups_for
 from optcontract.numeric import Floats
 from optcontract.rational.incentives import Group
 from optcontract.stopping import Watch
@@ -65,32 +63,19 @@ class MenuJudge:
     ) -> None:
         """Try contracts under which `masses[i]`, below `switches[i]`, goes beyond `ranks[i]`."""
         types = self._best.problem.types
-        blur = tolerances.SWITCH_BLUR
-        # A relaxation may claim any mass, so it is held to what the CDF allows near the switch.
-        believed = np.clip(
-            masses, types.cdf(switches * (1 - blur)), types.cdf(switches * (1 + blur))
-        )
-        levels = np.minimum.accumulate(np.r_[1.0, believed, 0.0])
+        levels = believed_levels(types, switches, masses)
         shares = -np.diff(levels)
         promised = float(shares @ gains)
         if promised <= self.value + tolerances.NOISE:
             return
         options = [scaled.options[rank] for rank in ranks]
         if isinstance(types, Discrete):
-            below = types.cumulative_weights
-            climbers = np.searchsorted((below[:-1] + below[1:]) / 2, levels[1:-1])
-            self.settle(scaled, finite_groups(types, options, climbers.tolist()))
+            self.settle(scaled, groups_for(types, options, levels))
         if self.value < promised - tolerances.WORTH_PRICING:
             self._best.consider([(Offer(1.0, scaled.contract(x)),) for x in contracts[shares > 0]])
         # Among continuous types, falling far short of the promise means that an atom slipped.
-        if self.value < promised - 10 * blur and not isinstance(types, Discrete):
-            groups = []
-            for option, (top, bottom) in zip(options, pairwise(levels), strict=True):
-                # A sliver of mass at each switch stays free, but no atom does.
-                if top - bottom > 2 * blur:
-                    ends = numeric.decimals(types.quantile([bottom + blur, top - blur]))
-                    groups.append(Group(option, ends[0], ends[1], Fraction(top - bottom)))
-            self.settle(scaled, groups)
+        if self.value < promised - 10 * tolerances.SWITCH_BLUR and not isinstance(types, Discrete):
+            self.settle(scaled, groups_for(types, options, levels))
 
     def settle(self, scaled: Scaled, groups: Sequence[Group]) -> float:
         """Try the cheapest contracts for an assignment, and return the most that it can earn."""
