@@ -9,6 +9,7 @@ from numbers import Integral, Rational
 from typing import Any, TypeAlias
 
 import numpy as np
+from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from optcontract.errors import InputError, brief, warn
@@ -23,7 +24,7 @@ NOISE = Fraction(1, 10**9)
 ROUNDING = Fraction(2, 100)
 
 #: Larger fractions are cut to this before they become floats, which end at 1.8e308.
-_LARGEST_FLOAT = Fraction(10**300)
+_LARGEST_FLOAT = 1e300
 #: A digit takes 10/3 bits, and an exponent can add as many digits again to a denominator.
 _MAX_BITS = 2 * MAX_DIGITS * 10 // 3
 _TEXT = re.compile(r"[+-]?(\d+/\d+|(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?)", re.ASCII)
@@ -164,11 +165,19 @@ def decimals(values: Iterable[float]) -> tuple[Fraction, ...]:
     return tuple(map(decimal, values))
 
 
+def within_floats(number: Fraction) -> float:
+    """Return the nearest float, or ±1e300 for a number beyond that."""
+    try:
+        return max(min(float(number), _LARGEST_FLOAT), -_LARGEST_FLOAT)
+    except OverflowError:
+        return _LARGEST_FLOAT if number > 0 else -_LARGEST_FLOAT
+
+
 def float_below(number: Fraction, *, inclusive: bool = True) -> float:
     """Return the largest float that stands for at most (or less than) `number`."""
-    value = float(max(min(number, _LARGEST_FLOAT), -_LARGEST_FLOAT))
-    stands_for = decimal(value)
-    if stands_for > number or (stands_for == number and not inclusive):
+    value = within_floats(number)
+    excess = mpq(repr(value)) - mpq(number)
+    if excess > 0 or (excess == 0 and not inclusive):
         return math.nextafter(value, -math.inf)
     return value
 
@@ -180,7 +189,13 @@ def float_above(number: Fraction) -> float:
 
 def dot(left: Iterable[Fraction], right: Iterable[Fraction]) -> Fraction:
     """Return the exact inner product."""
-    return sum((a * b for a, b in zip(left, right, strict=True) if a and b), Fraction(0))
+    pairs = zip(left, right, strict=True)
+    return to_fraction(sum(mpq(a) * mpq(b) for a, b in pairs if a and b))
+
+
+def to_fraction(number: Any) -> Fraction:
+    """Return a `gmpy2.mpq`, which is several times faster, as the `Fraction` that results hold."""
+    return Fraction(int(number.numerator), int(number.denominator))
 
 
 def to_json(number: Fraction) -> int | float | str:

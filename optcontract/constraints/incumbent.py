@@ -16,7 +16,7 @@ from optcontract.core.agent import Line
 from optcontract.core.distributions import Discrete
 from optcontract.core.responses import Span, best_response, lines_of, shares
 from optcontract.milp.precision import Precision
-from optcontract.rational.incentives import to_fraction
+from optcontract.numeric import to_fraction
 from optcontract.rational.simplex import ONE, ZERO, Rational
 
 #: A float and its shortest decimal text are both within this fraction of the number they round.

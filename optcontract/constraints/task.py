@@ -28,7 +28,8 @@ from optcontract.errors import check_choice
 from optcontract.milp.formulations.blocks import MAX_PAIRS, few_types
 from optcontract.milp.formulations.scaled import Scaled, Units
 from optcontract.milp.settings import FORMULATIONS
-from optcontract.rational.incentives import Group, to_fraction
+from optcontract.numeric import to_fraction
+from optcontract.rational.incentives import Group
 from optcontract.rational.simplex import ONE, Rational
 
 

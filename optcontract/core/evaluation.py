@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass
 from fractions import Fraction
 from typing import Any
 
+from gmpy2 import mpq
+
 from optcontract import numeric, tolerances
 from optcontract.core import welfare
 from optcontract.core.agent import Line
@@ -19,7 +21,15 @@ from optcontract.core.problem import (
     check_problem,
     labels_of,
 )
-from optcontract.core.responses import BEYOND, Span, expected_gain, finite, lines_of, shares
+from optcontract.core.responses import (
+    BEYOND,
+    Span,
+    expected_gain,
+    finite,
+    lines_of,
+    mean_of,
+    shares,
+)
 from optcontract.display import Record, Result
 from optcontract.errors import warn
 
@@ -162,14 +172,14 @@ def describe(problem: Problem, payments: Sequence[Fraction]) -> Evaluation:
     """Evaluate a contract that is already valid, without warnings."""
     lines = lines_of(problem, payments)
     played = shares(lines, problem.types)
-    pay = float(sum(mass * lines[span.option].pay for span, mass in played))
+    pay = float(mean_of(played, [line.pay for line in lines]))
     premium = welfare.risk_premium(problem, lines)
 
     def without_dust(amount: float) -> float:
         return amount if amount > tolerances.NOISE * abs(pay) else 0.0
 
     return Evaluation(
-        value=float(sum(mass * lines[span.option].gain for span, mass in played)),
+        value=float(mean_of(played, [line.gain for line in lines])),
         expected_pay=pay,
         rent=without_dust(welfare.rent(problem, lines, played, min(payments))),
         first_best=float(welfare.first_best(problem, min(payments))),
@@ -226,7 +236,8 @@ def _warn_near_switch(problem: Problem, lines: Sequence[Line]) -> None:
     nudge = tolerances.PAYMENT_ROUNDING * max(abs(line.worth) for line in lines) / spread
 
     def value(step: Fraction) -> Fraction:
-        tilted = [line._replace(worth=line.worth + step * line.gain) for line in lines]
+        tilt = mpq(step)
+        tilted = [line._replace(worth=tilt * line.gain + line.worth) for line in lines]
         return expected_gain(tilted, problem.types)
 
     # Where the CDF is smooth, a nudge a hundred times as large moves a hundred times the mass.

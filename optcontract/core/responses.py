@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from fractions import Fraction
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +13,10 @@ from optcontract.core.agent import Line
 from optcontract.core.distributions import CDF, Discrete, Distribution
 from optcontract.core.hull import upper_hull
 from optcontract.core.problem import Problem, agent_of
-from optcontract.numeric import float_below
+from optcontract.numeric import dot, float_below, to_fraction, within_floats
 
 #: Above every type and every switch that valid input can produce.
 BEYOND = Fraction(10**10_000)
-_LARGEST_FLOAT = Fraction(10**300)
 _FEW_LINES = 40
 #: Far more than the rounding of a float, relative to its size.
 _CLEARLY = 1e-9
@@ -47,7 +46,7 @@ class Span(NamedTuple):
 
 def finite(theta: Fraction) -> float:
     """Return the end of a span as a float, even if it is `BEYOND`."""
-    return float(min(theta, _LARGEST_FLOAT))
+    return within_floats(theta)
 
 
 def lines_of(problem: Problem, payments: Sequence[Fraction]) -> list[Line]:
@@ -75,8 +74,8 @@ def best_responses(lines: Sequence[Line], thetas: Sequence[Fraction]) -> list[in
 
 def switches(lines: Sequence[Line]) -> list[Fraction]:
     """Return the types above 0 at which the upper envelope of the lines bends, ascending."""
-    touching = _envelope(lines, _contenders(lines))
-    return sorted({_crossing(lines[cheap], lines[dear]) for cheap, dear in pairwise(touching)})
+    _, slopes = _envelope(lines, _contenders(lines))
+    return [to_fraction(slope) for slope in sorted(set(slopes))]
 
 
 def _contenders(lines: Sequence[Line]) -> list[int]:
@@ -93,64 +92,61 @@ def _contenders(lines: Sequence[Line]) -> list[int]:
     return np.flatnonzero(~(worths < mixes - margin)).tolist()
 
 
-def _envelope(lines: Sequence[Line], contenders: list[int]) -> list[int]:
-    """Return, by rising cost, the lines that some type above 0 likes as well as any other."""
-    # These compare many times faster than fractions do.
-    points = {index: (mpq(lines[index].cost), mpq(lines[index].worth)) for index in contenders}
+def _envelope(lines: Sequence[Line], contenders: list[int]) -> tuple[list[int], list[Any]]:
+    """Return, by rising cost, the lines that some type above 0 likes as well as any other.
 
-    def order(index: int) -> tuple[Any, Any, Any]:
+    Also return the type that is indifferent between each of them and the next.
+    """
+
+    def point(index: int) -> tuple[Any, Any, Any, int]:
         # Among lines of one cost, this puts first the one that every type would take.
-        cost, worth = points[index]
-        return cost, -worth, -mpq(lines[index].gain)
+        line = lines[index]
+        return mpq(line.cost), -mpq(line.worth), -mpq(line.gain), index
 
-    def slope(cheap: int, dear: int) -> Any:
-        return (points[dear][1] - points[cheap][1]) / (points[dear][0] - points[cheap][0])
-
-    touching: list[int] = []
-    for index in sorted(contenders, key=order):
-        if touching and points[index][1] <= points[touching[-1]][1]:
+    touching: list[tuple[int, Any, Any]] = []
+    slopes: list[Any] = []
+    for cost, less_worth, _, index in sorted(map(point, contenders)):
+        worth = -less_worth
+        if touching and worth <= touching[-1][2]:
             continue
-        # The last line stays only if some type prefers it, weakly, to both its neighbours.
-        while len(touching) > 1 and slope(touching[-2], touching[-1]) < slope(touching[-1], index):
+        while touching:
+            _, last_cost, last_worth = touching[-1]
+            slope = (worth - last_worth) / (cost - last_cost)
+            # The last line stays only if some type prefers it, weakly, to both its neighbours.
+            if not slopes or slopes[-1] >= slope:
+                slopes.append(slope)
+                break
             touching.pop()
-        touching.append(index)
-    return touching
-
-
-def _crossing(cheap: Line, dear: Line) -> Fraction:
-    """Return the type that is indifferent between two lines."""
-    return (dear.worth - cheap.worth) / (dear.cost - cheap.cost)
+            slopes.pop()
+        touching.append((index, cost, worth))
+    return [index for index, _, _ in touching], slopes
 
 
 def spans(lines: Sequence[Line]) -> list[Span]:
     """Split all types from 0 upward by the line they take, the cheapest types first."""
+    contenders = _contenders(lines)
+    touching, slopes = _envelope(lines, contenders)
     found: list[Span] = []
-
-    def add(span: Span) -> None:
-        if found and found[-1].option == span.option:
-            found[-1] = found[-1]._replace(high=span.high, has_high=span.has_high)
-        else:
-            found.append(span)
-
-    def crossing(pair: tuple[int, int]) -> Fraction:
-        dear, cheap = pair
-        return _crossing(lines[cheap], lines[dear])
+    low = Fraction(0)
 
     # Type 0 ignores costs, so it may take a line that is not on the envelope.
-    low = Fraction(0)
-    contenders = _contenders(lines)
     at_zero = contenders[best_response([lines[index] for index in contenders], low)]
-    add(Span(at_zero, low, low, True, True))
-    dearest_first = _envelope(lines, contenders)[::-1]
-    for switch, pairs in groupby(pairwise(dearest_first), key=crossing):
+    has_low = at_zero == touching[-1]
+    if not has_low:
+        found.append(Span(at_zero, low, low, True, True))
+
+    for slope, group in groupby(reversed(range(len(slopes))), key=slopes.__getitem__):
         # Several lines can meet at one switch, and the type there may take any of them.
-        meeting = list(pairs)
-        tied = [meeting[0][0], *(cheap for _, cheap in meeting)]
-        add(Span(tied[0], low, switch, False, False))
+        steps = list(group)
+        tied = touching[steps[-1] : steps[0] + 2]
         chosen = max(sorted(tied), key=lambda index: lines[index].gain)
-        add(Span(chosen, switch, switch, True, True))
+        switch = to_fraction(slope)
+        found.append(Span(tied[-1], low, switch, has_low, chosen == tied[-1]))
+        if chosen not in (tied[0], tied[-1]):
+            found.append(Span(chosen, switch, switch, True, True))
         low = switch
-    add(Span(dearest_first[-1], low, BEYOND, False, False))
+        has_low = chosen == tied[0]
+    found.append(Span(touching[0], low, BEYOND, has_low, False))
     return found
 
 
@@ -174,9 +170,14 @@ def _masses_up_to(pieces: list[Span], types: Distribution) -> list[Fraction]:
     return [types.mass_below(span.high, span.has_high) for span in pieces]
 
 
+def mean_of(played: Sequence[tuple[Span, Fraction]], figures: Sequence[Fraction]) -> Fraction:
+    """Return the mean over the types of a figure for each option. `played` is from `shares`."""
+    return dot((mass for _, mass in played), (figures[span.option] for span, _ in played))
+
+
 def expected_gain(lines: Sequence[Line], types: Distribution) -> Fraction:
     """Return what the principal earns when every type takes its best line."""
-    return sum((mass * lines[span.option].gain for span, mass in shares(lines, types)), Fraction(0))
+    return mean_of(shares(lines, types), [line.gain for line in lines])
 
 
 def earnings(problem: Problem, payments: Sequence[Fraction]) -> Fraction:

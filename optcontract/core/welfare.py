@@ -15,7 +15,7 @@ from optcontract.core.agent import Agent, Line
 from optcontract.core.distributions import Discrete, Distribution
 from optcontract.core.equivalents import Curve
 from optcontract.core.problem import Problem, agent_of
-from optcontract.core.responses import Span, earnings, finite, shares
+from optcontract.core.responses import Span, earnings, finite, mean_of, shares
 from optcontract.numeric import Floats
 
 _LARGEST_TYPE = 1e100
@@ -129,9 +129,7 @@ def _mean_surplus(
     types: Distribution,
 ) -> Fraction:
     """Return the agent's mean utility above its fallback. Only the effort in it is rounded."""
-    worth = sum(
-        (mass * (lines[s.option].worth - fallback.worth) for s, mass in played), Fraction(0)
-    )
+    worth = mean_of(played, [line.worth - fallback.worth for line in lines])
     return worth - Fraction(_mean_effort(lines, played, fallback, types))
 
 

@@ -27,9 +27,9 @@ from optcontract.milp.formulations.ladder import (
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.search.branching import LadderSearch
 from optcontract.milp.search.cutting import Priced, solve_price_cut
-from optcontract.milp.search.frames import Variant
 from optcontract.milp.search.incumbent import finite_groups
 from optcontract.milp.search.narrowing import Ranges, narrow
+from optcontract.milp.search.stem import Variant
 from optcontract.milp.settings import Settings
 
 

@@ -15,7 +15,8 @@ from optcontract.core.problem import Problem, agent_of
 from optcontract.core.responses import lines_of
 from optcontract.core.terms import Family
 from optcontract.menus.incumbent import BestMenu, Lottery, Ticket, item_of
-from optcontract.rational.incentives import Group, single_groups, to_fraction
+from optcontract.numeric import to_fraction
+from optcontract.rational.incentives import Group, single_groups
 from optcontract.rational.simplex import ONE, ZERO, Rational, Row, minimise
 from optcontract.stopping import Stopped, Watch
 

@@ -36,11 +36,6 @@ def single_groups(types: Discrete, options: Iterable[int]) -> list[Group]:
     return [Group(option, theta, theta, mass) for option, theta, mass in choices]
 
 
-def to_fraction(number: Rational) -> Fraction:
-    """Return a `gmpy2.mpq` as the `Fraction` that the rest of the package uses."""
-    return Fraction(int(number.numerator), int(number.denominator))
-
-
 class Incentives:
     """A problem's incentive constraints, over the amounts of one family of contracts.
 
@@ -135,7 +130,7 @@ class Incentives:
 
     def contract(self, amounts: Sequence[Rational]) -> tuple[Fraction, ...]:
         """Return the payments that these amounts make."""
-        return self.family.payments([to_fraction(amount) for amount in amounts])
+        return self.family.payments([numeric.to_fraction(amount) for amount in amounts])
 
     def cheapest(
         self, groups: Sequence[Group], margins: Margins | None = None

@@ -16,10 +16,11 @@ from optcontract.core.responses import earnings, lines_of, shares
 from optcontract.core.solution import ExactSolution, Solution, checked_solution
 from optcontract.core.terms import Family
 from optcontract.errors import InputError
+from optcontract.numeric import to_fraction
 from optcontract.rational.assignments import AssignmentSearch
 from optcontract.rational.chains import ChainSearch
 from optcontract.rational.flattest import incentives_for
-from optcontract.rational.incentives import Group, Incentives, to_fraction
+from optcontract.rational.incentives import Group, Incentives
 from optcontract.rational.simplex import Rational
 from optcontract.rational.table import Best, Table
 from optcontract.stopping import Stopped, Watch

@@ -16,8 +16,9 @@ from optcontract.core.responses import best_response, lines_of
 from optcontract.core.terms import Family, Terms
 from optcontract.errors import InputError
 from optcontract.milp.averse.pricing import cheapest_payments
+from optcontract.numeric import to_fraction
 from optcontract.rational.flattest import incentives_for
-from optcontract.rational.incentives import Group, Incentives, Margins, to_fraction
+from optcontract.rational.incentives import Group, Incentives, Margins
 from optcontract.rational.simplex import ONE, ZERO, Rational, Row, minimise
 from optcontract.signing.averse import in_money, in_utils, least_bonus, twin_of
 

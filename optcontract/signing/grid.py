@@ -9,7 +9,7 @@ from gmpy2 import mpq
 
 from optcontract import numeric
 from optcontract.core.terms import Family
-from optcontract.rational.incentives import to_fraction
+from optcontract.numeric import to_fraction
 from optcontract.rational.simplex import ONE, ZERO, Rational, Row, minimise
 
 

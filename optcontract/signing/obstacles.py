@@ -13,7 +13,8 @@ from optcontract.core.responses import lines_of
 from optcontract.core.shapes import SHAPES, Shape
 from optcontract.core.terms import Family, Terms
 from optcontract.errors import InfeasibleError, InputError, SolverError
-from optcontract.rational.incentives import Group, Incentives, to_fraction
+from optcontract.numeric import to_fraction
+from optcontract.rational.incentives import Group, Incentives
 from optcontract.rational.simplex import ONE, Rational, Row, minimise
 from optcontract.signing.averse import in_utils, twin_of
 from optcontract.signing.cheapest import cheapest_contracts

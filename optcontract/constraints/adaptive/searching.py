@@ -17,9 +17,9 @@ from optcontract.milp.driver import run_in_turn
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled, Units
 from optcontract.milp.search.branching import LadderSearch
-from optcontract.milp.search.frames import Variant
 from optcontract.milp.search.heuristic import evolve
 from optcontract.milp.search.narrowing import narrow
+from optcontract.milp.search.stem import Variant
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Floats
 from optcontract.rational.simplex import ONE, Rational
