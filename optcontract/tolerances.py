@@ -78,25 +78,51 @@ NARROWING_RUNS = 4096
 NARROWING_ENTRIES = 1_000_000
 #: With fewer ranks than this, finding those that cannot be induced costs more than it saves.
 FEW_RANKS = 15
-#: A step has at most this many segments, or one for each cell if those are flat and this few.
-SEGMENTS = 24
-FEW_CELLS = 64
-#: A frame with more corners than this is rebuilt once less than these shares of it are in use.
-SMALL_FRAME = 300
-CORNERS_IN_USE = 0.25
-RANKS_IN_USE = 0.5
+#: The graph starts in this many segments, and is refined until it has this many.
+FIRST_SEGMENTS = 128
+MOST_SEGMENTS = 20_000
+#: The cells of a segment are cut finer if one of them explains this share of its thickness.
+THICKNESS_FROM_CELLS = 0.3
+#: With at most this many ranks, all are knots. With more, this many are at first.
+ALL_KNOTS = 24
+FIRST_KNOTS = 8
+#: A span has at most this many ranks, since its columns grow with their square, and ceilings
+#: that differ by at most this factor, since they share a unit.
+RANKS_IN_SPAN = 32
+TYPES_IN_SPAN = 16
+#: The solver starts with a corner at these distances, in segments, from each span's last one...
+CORNER_DISTANCES = (1, 3, 8, 24)
+#: ...and starts afresh once it has gathered this many for each span.
+CORNERS_PER_SPAN = 18
+#: A case's *excess* is how far its solution is above closing the gap. The bound may be above the
+#: solution by this share of the excess, in which an excess counts for at most this.
+LEEWAY = 0.5
+LARGE_EXCESS = 1e-2
+#: A flaw is mended at once if it is this share of the excess: the lack of knots, rough segments,
+#: or a rank below the envelope.
+BLUR_SHARE = 0.03
+ROUGH_SHARE = 0.5
+RANK_SHARE = 0.1
+#: The segments that are refined are those with this share of the greatest roughness.
+ROUGHEST = 0.1
+#: Among smaller flaws, a rank goes before a step if its flaw is this share of the step's.
+RANK_OVER_STEP = 0.3
 #: A bend below the envelope gains little by itself, so it counts for this much of a share.
 WEIGHT_OF_BENDS = 0.02
-#: A rank is split on before a step is refined, or split, if its flaw is this share of the step's.
-RANKS_BEFORE_REFINING = 0.3
-RANKS_BEFORE_SPLITTING = 0.01
+#: So many ranks are tried on the envelope before a split. One is costly if that loses this share
+#: of the excess.
+TRIAL_RANKS = 4
+COSTLY_SHARE = 0.3
+POWER = 1
 #: Of the solutions that use a rank below the envelope, one in so many is tried as a contract, and
 #: it is evaluated only if it would close this share of the gap.
 TRY_EVERY = 3
 WORTHWHILE = 0.05
+#: Until the search ends, the incumbent may be short of its exact price by this share of the gap.
+SHORTFALL_SHARE_OF_GAP = 0.25
 #: Below this gap, nothing above the incumbent is dropped unseen.
 TINY_GAP = 1e-5
-#: A range of continuous types with less than this share of the gap as its mass is not divided.
+#: A cell with less than this share of the gap as its mass is not cut.
 FINEST_CELL = 1e-3
 #: A linear program that takes more pivots than this for each row has stalled.
 PIVOTS_PER_ROW = 20
@@ -112,6 +138,9 @@ TIDY_SHARE_OF_GAP = 1e-2
 
 # ---- Whole models --------------------------------------------------------------------------------
 
+#: A step starts with this many segments, or with one for each cell if they are this few.
+SEGMENTS = 24
+FEW_CELLS = 64
 #: Past this many rounds the gap is held open by the solver's tolerances, not by the segments.
 MAX_ROUNDS = 200
 #: Past this many assignments cut off, more would only chase the solver's tolerance.

@@ -71,6 +71,7 @@ def _prepare(terms: Terms, incumbent: Incumbent, gap: float) -> tuple[list[Scale
 
 def _branch_and_bound(terms: Terms, incumbent: Incumbent, settings: Settings, gap: float) -> float:
     families, cells = _prepare(terms, incumbent, gap)
+    incumbent.shortfall = tolerances.SHORTFALL_SHARE_OF_GAP * gap
     for scaled in families:
         incumbent.try_out(scaled, cells, evolve(scaled, cells, settings.seed, settings.watch), 0)
     return run_in_turn(

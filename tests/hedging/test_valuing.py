@@ -23,7 +23,7 @@ def exact(problem, contracts):
     return [float(earnings(problem, numeric.decimals(contract))) for contract in contracts]
 
 
-@pytest.mark.parametrize("agent", AGENTS, ids=str)
+@pytest.mark.parametrize("agent", AGENTS)
 def test_floats_settle_ties_as_fractions_do(agent):
     for seed in range(60):
         problem = degenerate(seed).replace(**agent)
@@ -39,8 +39,8 @@ def test_floats_settle_ties_as_fractions_do(agent):
         assert found == pytest.approx(exact(problem, contracts), abs=1e-9), seed
 
 
-@pytest.mark.parametrize("agent", AGENTS, ids=str)
-@pytest.mark.parametrize("types", [[0.3], [0, 0.2, 0.5], stats.expon(scale=0.3)], ids=str)
+@pytest.mark.parametrize("agent", AGENTS)
+@pytest.mark.parametrize("types", [[0.3], [0, 0.2, 0.5], stats.expon(scale=0.3)])
 @pytest.mark.parametrize("trials", [None, 20])
 def test_each_draw_is_valued_as_its_own_problem_would_be(agent, types, trials):
     problem = synthetic("noisy", 6, 4, types, 1).replace(trials=trials, **agent)

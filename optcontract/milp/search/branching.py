@@ -2,13 +2,13 @@
 
 A relaxed solution can cheat in two ways. Types may stop at a rank that is below the envelope, and
 then the contracts are split by whether that rank is on it. Or a step may leave the graph of the
-CDF, and then its range is split, or its segments are made finer. A MILP solver would branch on
-the same things, but has no way to know which matter, nor to shrink the model as it goes.
+CDF, and then its range is split, or the model gets more knots or finer segments. A MILP solver
+would branch on the same things, but would have to carry every rank and every cell all the way.
 
 Why `LadderSearch.bound` is valid: at every moment, each contract is either
 
 1. *in a live case*, whose frame holds it at no less than its value (see `ladder.py` and
-   `frames.py`), so that the case's bound, which is proved by duality, holds for it; or
+   `frames.py`), so that the case's bound, which `relaxation.py` proves, holds for it; or
 2. *set aside*: it is known to be worth at most `_set_aside`.
 
 All contracts start in one case. A split gives parts that together hold all of a case. Otherwise
@@ -26,22 +26,20 @@ from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
-from pyomo.common.errors import InfeasibleConstraintException
 
 from optcontract import tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.milp.formulations.cells import Cells
-from optcontract.milp.formulations.ladder import Step, greatest_amounts
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.search import dividing, flaws
 from optcontract.milp.search.cases import Case
-from optcontract.milp.search.frames import Frame, Proposal, Stem, Variant
+from optcontract.milp.search.frames import Proposal
 from optcontract.milp.search.incumbent import finite_groups
-from optcontract.milp.search.inducible import inducible_ranks
 from optcontract.milp.search.narrowing import narrow
-from optcontract.milp.search.segments import Segments
+from optcontract.milp.search.opening import first_case
+from optcontract.milp.search.relaxation import Relaxation, Relaxed
+from optcontract.milp.search.stem import Variant
 from optcontract.milp.settings import Settings
-from optcontract.milp.solvers.proved import Prover
 from optcontract.numeric import Floats
 from optcontract.rational.incentives import Group
 from optcontract.stopping import Stopped
@@ -84,7 +82,7 @@ class LadderSearch:
         self._settings = settings
         self._gap = gap
         self._variant = variant
-        self._prover = Prover(settings.solver, settings.watch)
+        self._relaxation: Relaxation
         self._solutions = itertools.count()
         self._open: list[Case] = []
         self._set_aside = -math.inf
@@ -139,119 +137,122 @@ class LadderSearch:
         self._settings.watch.poll()
 
     def _first_cases(self) -> list[Case]:
-        """State the model, and return the case that holds every contract above the cutoff."""
-        cells = self._cells
-        scaled = self._scaled
-        # Whatever narrowing leaves outside its ranges, or above its rent, is below this.
         cutoff = self._judge.value
+        # Whatever the first case leaves out is below this.
         self._put_aside(min(cutoff, self._in_hand))
-        ranges = narrow(scaled, cells, cutoff)
-        rent = min(ranges.rent, self._variant.rent)
-        most = greatest_amounts(scaled, rent + cells.dearest * scaled.costs)
-        ranks = inducible_ranks(scaled, cells, most, self._settings)
-        if len(ranks) < len(scaled.costs):
-            scaled = scaled.only(ranks)
-            ranges = narrow(scaled, cells, cutoff)
-
-        count = ranges.steps_climbed
-        starts = ranges.starts[:count]
-        stops = ranges.stops[:count]
-        # If a step has no cell left, every contract is below the cutoff, and was set aside above.
-        if np.any(starts >= stops):
+        opened = first_case(self._scaled, self._cells, cutoff, self._variant, self._settings)
+        if opened is None:
             return []
-        steps = [
-            Step([int(starts[a]), int(stops[a])], set(), float(ranges.ceilings[a]))
-            for a in range(count)
-        ]
-        try:
-            stem = Stem(scaled, cells, steps, min(ranges.rent, rent), self._variant)
-        except InfeasibleConstraintException:
-            # A row without variables is false, so no contract within these ranges meets it.
-            return []
-        frame = Frame(stem, Segments(cells), np.arange(count + 1), starts, stops)
-        case = Case.whole(min(self._in_hand, ranges.bound), frame)
-        # With no step to climb, every type stops at rank 0.
-        case.on[0] = count == 0
-        return [case]
+        case, segments = opened
+        self._relaxation = Relaxation(segments, self._settings)
+        case.bound = min(case.bound, self._in_hand)
+        return case.ordered()
 
-    def _examine(self, case: Case) -> list[Case]:
+    def _solve(self, case: Case, leeway: float) -> Relaxed | None:
+        """Lower a case's bound. Return None, and put the case aside, if that is the end of it."""
+        if case.bound > self._enough:
+            relaxed = self._relaxation.solve(case, self._cutoff, self._enough, leeway)
+            if relaxed and case.bound > self._enough:
+                return relaxed
+        self._put_aside(case.bound)
+        return None
+
+    def _examine(self, case: Case, thoroughly: bool = False) -> list[Case]:
         """Bound a case, and return the parts of it that stay open."""
-        if case.bound <= self._enough:
-            return self._put_aside(case.bound)
-        ranges = case.propagate()
-        if ranges is None:
+        relaxed = self._solve(case, 0 if thoroughly else tolerances.LEEWAY)
+        if relaxed is None:
             return []
-        frame = case.frame
-        if case.has_outgrown_frame:
-            return [case.reframed(frame.segments, *ranges)]
-
-        if not self._prover.holds(frame.program):
-            self._prover.load(frame.program)
-        self._prover.change(*frame.limits(case.on, case.off, case.alive))
-        proof = self._prover.maximise(self._cutoff, case.basis)
-        case.bound = min(case.bound, proof.bound)
-        if case.bound <= self._enough:
-            return self._put_aside(case.bound)
-        if proof.point is None or proof.losses is None:
-            # With no solution to go by, any step is split in the middle.
-            starts, stops = ranges
-            middles = frame.segments.cells.below[(starts + stops - 1) // 2]
-            return self._divide(
-                case, np.zeros(len(frame.ranks)), np.zeros(len(starts)), middles, case.alive
-            )
-        case.basis = self._prover.basis
-
-        proposal, moments = frame.read(proof.point)
-        below = flaws.below_envelope(proposal) * ~(case.on | case.off)
-        touching = bool(below.max() <= tolerances.SETTLED)
-        excess = case.bound - self._judge.value
-        # A solution that is far from a real contract seldom gives a good one, so few are tried.
-        if touching or next(self._solutions) % tolerances.TRY_EVERY == 0:
-            self._judge.propose(proposal, touching, tolerances.WORTHWHILE * min(excess, 1))
-        if case.bound <= self._enough:
-            return self._put_aside(case.bound)
-
-        # By duality, a contract that loses more than this against the bound is below the cutoff.
-        case.drop_costly(proof.losses, proof.bound - self._cutoff)
-        self._put_aside(self._cutoff)
-
-        # Only a side constraint can make it pay to split the types between two equally good ranks.
-        constrained = self._variant.extend is not None and not self._variant.menu
-        if constrained and touching and (tie := flaws.split_tie(proposal)):
-            return case.split_tie(tie)
-        used = proof.point[frame.first_blend :] > tolerances.SETTLED
-        return self._divide(case, below, flaws.off_graph(proposal, moments), proposal.masses, used)
-
-    def _divide(
-        self, case: Case, below: Floats, off_graph: Floats, masses: Floats, used: np.ndarray
-    ) -> list[Case]:
-        """Return a case in parts, or in a finer frame. Failing both, price it or give it up."""
+        proposal, moments = relaxed.frame.read(relaxed.point, self._relaxation.segments.cells)
+        reliance = flaws.reliance(proposal) * ~(case.on | case.off)
+        below = reliance * proposal.slacks
         worst_rank = float(below.max()) if below.max() > tolerances.SETTLED else 0.0
-        if worst_rank > tolerances.RANKS_BEFORE_REFINING * off_graph.max(initial=0):
-            return case.split_rank(int(np.argmax(below)))
-        ranges = case.propagate()
-        if ranges is None:
-            return []
-        stray = dividing.worst_step(case, ranges, off_graph, masses, used, self._gap)
-        if stray and (finer := dividing.refined(case, ranges, stray, self._gap)):
-            return [finer]
-        # A step's split gains little while the ranks beside it are undecided.
-        if worst_rank > tolerances.RANKS_BEFORE_SPLITTING * (stray.error if stray else 0):
-            return case.split_rank(int(np.argmax(below)))
-        if stray and (parts := dividing.split(case, ranges, stray)):
-            return parts
-        # The solution may rest on segments that have just been dropped. The next one cannot.
-        if np.any(used & ~case.alive):
-            return [case]
-        if stray is None and isinstance(self._cells.types, Discrete):
-            return self._settle(case, ranges[0])
-        return self._put_aside(case.bound)
+        # A solution that is far from a real contract seldom gives a good one, so few are tried.
+        if not worst_rank or next(self._solutions) % tolerances.TRY_EVERY == 0:
+            worthwhile = tolerances.WORTHWHILE * min(case.bound - self._judge.value, 1)
+            self._judge.propose(proposal, not worst_rank, worthwhile)
+        if case.bound <= self._enough:
+            return self._put_aside(case.bound)
 
-    def _settle(self, case: Case, counts: np.ndarray) -> list[Case]:
-        """Price a case that has one assignment left. Only a solver's tolerance kept it open."""
+        # What explains much of the excess is mended at once.
+        excess = max(relaxed.value - self._enough, 0)
+        if self._sharpen(case, relaxed, excess):
+            return [case]
+        if worst_rank > tolerances.RANK_SHARE * excess:
+            return self._split_ranks(case, relaxed, below, reliance)
+
+        # Smaller flaws are compared with each other, for which the solution has to be final.
+        if not relaxed.final:
+            return self._examine(case, thoroughly=True)
+        # Only a side constraint can make it pay to split the types between two equally good ranks.
+        if self._variant.extend and not worst_rank and (tie := flaws.split_tie(proposal)):
+            return case.split_tie(tie)
+        errors = flaws.off_graph(proposal, moments)
+        segments = self._relaxation.segments
+        stray = dividing.worst_step(case, segments, relaxed, errors, proposal.masses)
+        worst_step = stray.error if stray else 0.0
+        if worst_rank > tolerances.RANK_OVER_STEP * worst_step:
+            return self._split_ranks(case, relaxed, below, reliance)
+        if self._sharpen(case, relaxed, worst_step):
+            return [case]
+        return case.split_step(stray.step, stray.place) if stray else self._conclude(case)
+
+    def _sharpen(self, case: Case, relaxed: Relaxed, error: float) -> bool:
+        """Add knots or refine segments if the lack of them explains an `error`. Tell if it did."""
+        inner, blur = relaxed.frame.inner_uses(relaxed.point)
+        if len(inner) and blur >= tolerances.BLUR_SHARE * error:
+            case.add_knots(inner)
+            return True
+        roughness = relaxed.roughness
+        if roughness.sum() <= tolerances.ROUGH_SHARE * error:
+            return False
+        rough = roughness > tolerances.ROUGHEST * roughness.max()
+        return self._refine(relaxed.segments[rough])
+
+    def _refine(self, segments: np.ndarray) -> bool:
+        return self._relaxation.refine(segments, self._gap * tolerances.FINEST_CELL)
+
+    def _split_ranks(
+        self, case: Case, relaxed: Relaxed, below: Floats, reliance: Floats
+    ) -> list[Case]:
+        """Split a case by ranks that are used `below` the envelope, after trying each on it.
+
+        Every rank that costs much when it is on gets a part of its own, and the rest of the case
+        has them all off. Failing any, the split is by the rank whose two parts should lose most.
+        """
+        excess = relaxed.value - self._enough
+        parts: list[Case] = []
+        costly: list[int] = []
+        cheap: list[tuple[float, int, Case]] = []
+        worst = np.argsort(-below)[: tolerances.TRIAL_RANKS]
+        for rank in worst[below[worst] > tolerances.SETTLED].tolist():
+            part = case.with_on(rank)
+            trial = self._solve(part, leeway=math.inf)
+            if trial is None:
+                costly.append(rank)
+                continue
+            loss = max(relaxed.value - trial.value, tolerances.SETTLED)
+            if loss > tolerances.COSTLY_SHARE * excess:
+                # The parts before this one hold the contracts with an earlier rank on.
+                parts += part.with_off(costly)
+                costly.append(rank)
+            elif costly:
+                break
+            else:
+                cheap.append((loss * reliance[rank] ** tolerances.POWER, rank, part))
+        if costly:
+            return [*parts, *case.with_off(costly)]
+        _, rank, part = max(cheap)
+        return [part, *case.with_off([rank])]
+
+    def _conclude(self, case: Case) -> list[Case]:
+        """Deal with a case that has one segment for each step: refine, price, or give it up."""
+        if len(case.starts) and self._refine(self._relaxation.segments.holding(case.starts)):
+            return [case]
         types = self._cells.types
-        assert isinstance(types, Discrete)
-        scaled = case.frame.stem.scaled
-        options = [scaled.options[rank] for rank in case.frame.ranks]
-        ceiling = self._judge.settle(scaled, finite_groups(types, options, counts.tolist()))
-        return self._put_aside(min(ceiling, case.bound))
+        if not isinstance(types, Discrete) or np.any(case.stops - case.starts > 1):
+            return self._put_aside(case.bound)
+        # One assignment is left, and only a solver's tolerance kept it open.
+        scaled = case.start.frame.stem.scaled
+        counts = case.starts.astype(int).tolist()
+        groups = finite_groups(types, scaled.options[: len(case.on)], counts)
+        return self._put_aside(min(self._judge.settle(scaled, groups), case.bound))

@@ -15,15 +15,16 @@ _TINY_TYPE = 1e-300
 
 def uses(cells: Cells, switches: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """Return the share of the types at each rank, and by what fraction the slope falls there."""
-    shares = -np.diff(np.r_[cells.mass, masses, 0])
-    slopes = np.r_[cells.dearest, switches, cells.cheapest]
-    return shares, -np.diff(slopes) / np.maximum(slopes[:-1], _TINY_TYPE)
+    levels = np.concatenate([[cells.mass], masses, [0]])
+    slopes = np.concatenate([[cells.dearest], switches, [cells.cheapest]])
+    shares = levels[:-1] - levels[1:]
+    return shares, (slopes[:-1] - slopes[1:]) / np.maximum(slopes[:-1], _TINY_TYPE)
 
 
-def below_envelope(proposal: Proposal) -> Floats:
-    """Measure, for each rank, how far it is used although it is below the envelope."""
+def reliance(proposal: Proposal) -> Floats:
+    """Measure how much a solution relies on each rank. Times the rank's slack, that is a flaw."""
     shares, bends = uses(proposal.cells, proposal.switches, proposal.masses)
-    return (shares + tolerances.WEIGHT_OF_BENDS * bends) * proposal.slacks
+    return shares + tolerances.WEIGHT_OF_BENDS * bends
 
 
 def split_tie(proposal: Proposal) -> tuple[int, int] | None:

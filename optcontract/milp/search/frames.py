@@ -1,44 +1,29 @@
-"""The ladder's linear relaxation, made as small as a part of the search allows.
+"""The ladder's linear part, with only as many steps as a part of the search needs.
 
-The Pyomo model is compiled once, as the `Stem`. A `Frame` is that model with two changes. Steps
-that only ranks off the envelope separate are merged, since they have one point. And each step
-that remains is tied to the graph of the CDF by a blend of corners, as in `ladder._add_blends`::
+Few ranks are ever in use. So a frame keeps some as *knots*, and gives the *span* of steps between
+two knots a single point: the mean of its steps' points, weighted by their costs. The value depends
+on the moments only through that mean. Each rank inside a span keeps a share and a bend, from which
+the steps' own switches and masses follow.
 
-    Σ blend = 1
-    switch = Σ blend · z,    mass = Σ blend · q,    |moment - Σ blend · z q| <= Σ blend · doubt
+That is a change of variables, so every contract is still a point of the frame, with the same
+value. What is lost is only that each step by itself lies near the graph of the CDF.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from optcontract.milp.formulations.blocks import Model, add_rows
+from optcontract import tolerances
 from optcontract.milp.formulations.cells import Cells
-from optcontract.milp.formulations.ladder import Step, build_bare_ladder, greatest_amounts
 from optcontract.milp.formulations.scaled import Scaled
-from optcontract.milp.search.segments import Segments
-from optcontract.milp.solvers.arrays import compile_model
-from optcontract.milp.solvers.proved import LinearProgram
+from optcontract.milp.search.stem import Stem
+from optcontract.milp.solvers.simplex import LinearProgram
 from optcontract.numeric import Floats
 
-#: Adds rows to a bare ladder, and variables with finite bounds if it needs any.
-Extension: TypeAlias = Callable[[Model, Scaled], None]
-
-
-@dataclass(frozen=True)
-class Variant:
-    """Which problem the ladder states.
-
-    In a `menu` each rank has a contract of its own. `extend` adds side constraints. Only
-    contracts that leave the dearest type at most `rent` are searched.
-    """
-
-    menu: bool = False
-    extend: Extension | None = None
-    rent: float = np.inf
+#: A span's point is a switch, a mass, a moment, and a weight of 1.
+COORDINATES = 4
 
 
 class Proposal(NamedTuple):
@@ -65,213 +50,176 @@ class Proposal(NamedTuple):
     slacks: Floats
 
 
-class Stem:
-    """The bare ladder as `arrays`, and where its variables and rows stand in them."""
-
-    def __init__(
-        self, scaled: Scaled, cells: Cells, steps: list[Step], rent: float, variant: Variant
-    ) -> None:
-        self.scaled = scaled
-        self.variant = variant
-        self.ceilings = np.array([step.ceiling for step in steps])
-        self.type_units = np.array([step.unit for step in steps])
-        model = build_bare_ladder(scaled, cells, steps, rent, variant.menu)
-        ranks = list(model.height)
-        contracts = list(model.contract.values()) if variant.menu else [model]
-
-        # A proof needs every variable bounded, and the ceilings bound the envelope.
-        slopes = np.append(self.ceilings, np.full(len(scaled.costs) - len(ranks), cells.cheapest))
-        tallest = rent + np.append(0, np.cumsum(slopes * np.diff(scaled.costs)))
-        for rank in ranks[1:]:
-            model.height[rank].setub(float(tallest[rank]))
-        for contract in contracts:
-            for amount, most in zip(
-                contract.amount.values(), greatest_amounts(scaled, tallest), strict=True
-            ):
-                amount.setub(float(most))
-        if variant.extend:
-            variant.extend(model, scaled)
-        # A step that costs nothing has its moment in no row yet, and would get no column.
-        idle = {
-            a: moment >= 0
-            for a, moment in model.moment.items()
-            if scaled.costs[a + 1] == scaled.costs[a]
-        }
-        add_rows(model, "idle_moment", "Every moment is in some row", idle)
-        self.arrays = arrays = compile_model(model)
-
-        self.amount = np.array([arrays.columns(contract.amount.values()) for contract in contracts])
-        self.height = arrays.columns(model.height.values())
-        self.switch = arrays.columns(model.switch.values())
-        self.mass = arrays.columns(model.mass.values())
-        self.moment = arrays.columns(model.moment.values())
-        row_of = {id(constraint): row for row, constraint in enumerate(arrays.constraints)}
-
-        def rows(constraints: list[object]) -> np.ndarray:
-            return np.array([row_of[id(constraint)] for constraint in constraints], dtype=int)
-
-        self.slope = rows(list(model.slope.values()))
-        #: For each rank, the row that keeps its worth below the envelope, and its two falls.
-        self.covered = rows([model.incentive[a, a if variant.menu else 0] for a in ranks])
-        self.falls = rows(list(model.falling.values())).reshape(2, -1)
-
-
 class Frame:
-    """The relaxation in which types stop only at `ranks`, which hold the first and the last.
+    """The stem in terms of some `knots`. Span i joins ``knots[i]`` to ``knots[i + 1]``.
 
-    Step i of the frame joins ``ranks[i]`` to ``ranks[i + 1]``, and lies in the cells from
-    ``starts[i]`` up to ``stops[i]``.
+    The columns of `program` are those of the stem that remain, then a share for each `inner` rank,
+    then a bend for each. The spans' points come last, from column `first_point`, in their `units`.
     """
 
-    def __init__(
-        self,
-        stem: Stem,
-        segments: Segments,
-        ranks: np.ndarray,
-        starts: np.ndarray,
-        stops: np.ndarray,
-    ) -> None:
+    def __init__(self, stem: Stem, wanted: np.ndarray) -> None:
         self.stem = stem
-        self.segments = segments
-        self.ranks = ranks
-        # Each run of merged steps goes by its last, which has the lowest ceiling.
-        self._steps = ranks[1:] - 1
-        self._type_units = stem.type_units[self._steps]
-        self.sizes = np.array(
-            [segments.size_for(count) for count in (stops - starts).tolist()], dtype=int
-        )
-        self.corners = corners = segments.corners(starts, stops, stem.ceilings[self._steps])
-        #: Where each step's corners begin, and where each segment's do.
-        self.step_firsts = np.searchsorted(corners.step, np.arange(len(starts)))
-        changes = (np.diff(corners.step, prepend=-1) != 0) | (
-            np.diff(corners.start, prepend=-1) != 0
-        )
-        self.segment_firsts = np.flatnonzero(changes)
+        self._is_knot = stem.always_knots.copy()
+        self._is_knot[wanted] = True
+        self.knots = knots = np.flatnonzero(self._is_knot)
+        self.inner = np.flatnonzero(~self._is_knot)
+        #: The span of each step. For an inner rank, that is the span which it lies in.
+        self.span_of = span = np.cumsum(self._is_knot)[:-1] - 1
+        self.ceilings = stem.ceilings[knots[:-1]]
+        self._type_units = stem.type_units[knots[:-1]]
+        ones = np.ones(len(knots) - 1)
+        self.units = np.column_stack([self._type_units, ones, self._type_units, ones])
 
-        merging, self._column_of = self._merging()
+        costs = stem.scaled.costs
+        self._widths = np.diff(costs[knots])[span]
+        climbed = costs[: len(span)] - costs[knots[span]]
+        #: How far each step's foot is along its span, from 0 to 1.
+        self._along = climbed / np.where(self._widths > 0, self._widths, 1)
+
+        is_kept = np.ones(len(stem.arrays.costs), dtype=bool)
+        for replaced in (stem.switch, stem.mass, stem.moment, stem.weight, stem.height[self.inner]):
+            is_kept[replaced] = False
+        self._kept_columns = np.flatnonzero(is_kept)
+        self._shares = len(self._kept_columns) + np.arange(len(self.inner))
+        self._bends = self._shares + len(self.inner)
+        self.first_point = len(self._kept_columns) + 2 * len(self.inner)
+
+        substitution = self._substitution()
+        self._expansion = substitution.T
         kept_rows = self._kept_rows()
         self._row_of = np.cumsum(kept_rows) - 1
-        #: The first column that is a corner's weight.
-        self.first_blend = merging.shape[1]
-        self.program = self._program(merging, kept_rows)
-        self._free = self.program.least, self.program.most
+        self.program = self._program(substitution, np.flatnonzero(kept_rows))
+        self._free = self.program.least, self.program.most, self.program.upper
 
-    def _merging(self) -> tuple[scipy.sparse.csr_array, np.ndarray]:
-        """Return the stem's columns in terms of the frame's, and where the kept ones go."""
+    def _substitution(self) -> Any:
+        """Return, for each of the frame's variables, how much of it each of the stem's holds.
+
+        With t for `_along`, and sums over the inner ranks r of a span from knot k to knot k'::
+
+            mass[a]   = mean mass   + Σ share[r] ([r > a] - t[r])
+            switch[a] = mean switch + Σ bend[r] ([r > a] - t[r])
+            moment[a] = mean moment
+            height[a] = (1 - t[a]) height[k] + t[a] height[k']
+                        + width Σ bend[r] min(t[a], t[r]) (1 - max(t[a], t[r]))
+        """
         stem = self.stem
-        dropped_ranks = np.setdiff1d(np.arange(len(stem.height)), self.ranks)
-        # The step into a dropped rank is merged with the run that it is part of.
-        steps = dropped_ranks - 1
-        run = np.searchsorted(self.ranks, dropped_ranks) - 1
-        last = self._steps[run]
-        below = self.ranks[run]
-        ratio = stem.type_units[last] / stem.type_units[steps]
-        effort = (stem.scaled.costs[dropped_ranks] - stem.scaled.costs[below]) * stem.type_units[
-            last
+        inner = self.inner
+        span = self.span_of
+        along = self._along
+        kept = self._kept_columns
+        first = self.first_point + COORDINATES * span
+        switch, mass, moment, weight = (first + offset for offset in range(COORDINATES))
+        rescaled = self._type_units[span] / stem.type_units
+        knot_height = np.searchsorted(kept, stem.height[self.knots])
+
+        # Every pair of a step a and an inner rank of its span, which is inner[i].
+        a, i = np.nonzero(span[:, None] == span[inner])
+        t_r = along[inner[i]]
+        lead = (inner[i] > a) - t_r
+        bulge = np.minimum(along[a], t_r) * (1 - np.maximum(along[a], t_r))
+        # Each triple says that the stem's columns hold so much of the frame's.
+        parts = [
+            (kept, np.arange(len(kept)), np.ones(len(kept))),
+            (stem.switch, switch, rescaled),
+            (stem.switch[a], self._bends[i], lead * rescaled[a]),
+            (stem.mass, mass, np.ones(len(span))),
+            (stem.mass[a], self._shares[i], lead),
+            (stem.moment, moment, rescaled),
+            (stem.weight, weight, np.ones(len(span))),
+            (stem.height[inner], knot_height[span[inner]], 1 - along[inner]),
+            (stem.height[inner], knot_height[span[inner] + 1], along[inner]),
+            (stem.height[a], self._bends[i], bulge * self._widths[a] * self._type_units[span[a]]),
         ]
-        ones = np.ones(len(steps))
-        # Each triple says that the first columns are so much of the second.
-        substitutions = [
-            (stem.switch[steps], stem.switch[last], ratio),
-            (stem.mass[steps], stem.mass[last], ones),
-            (stem.moment[steps], stem.moment[last], ratio),
-            (stem.height[dropped_ranks], stem.height[below], ones),
-            (stem.height[dropped_ranks], stem.switch[last], effort),
-        ]
-        old, new, factors = map(np.concatenate, zip(*substitutions, strict=True))
-        is_kept = np.ones(len(stem.arrays.costs), dtype=bool)
-        is_kept[old] = False
-        self._kept_columns = kept = np.flatnonzero(is_kept)
-        column_of = np.cumsum(is_kept) - 1
-        places = np.r_[kept, old], column_of[np.r_[kept, new]]
-        entries = np.r_[np.ones(len(kept)), factors]
-        return scipy.sparse.csr_array((entries, places), shape=(len(is_kept), len(kept))), column_of
+        old, new, factors = map(np.concatenate, zip(*parts, strict=True))
+        shape = self.first_point + self.units.size, len(stem.arrays.costs)
+        return scipy.sparse.csr_array((factors, (new, old)), shape=shape)
 
     def _kept_rows(self) -> np.ndarray:
-        """Mark the rows that merging does not make true by itself."""
+        """Mark the rows that the new variables do not make true by themselves."""
         stem = self.stem
-        dropped_ranks = np.setdiff1d(np.arange(len(stem.height)), self.ranks)
         kept = np.ones(len(stem.arrays.least), dtype=bool)
-        kept[stem.slope[dropped_ranks - 1]] = False
-        kept[stem.falls[:, dropped_ranks]] = False
+        kept[stem.falls[:, self.inner]] = False
+        kept[stem.idle] = False
+        # These rows say the same for all steps of a span, and that of the costliest says it best.
+        efforts = np.diff(stem.scaled.costs[: len(stem.height)])
+        costliest = np.lexsort((efforts, self.span_of))[self.knots[1:] - 1]
+        for rows in (stem.slope, stem.whole):
+            kept[rows] = False
+            kept[rows[costliest]] = True
         return kept
 
-    def _program(self, merging: scipy.sparse.csr_array, kept_rows: np.ndarray) -> LinearProgram:
-        stem = self.stem
-        arrays = stem.arrays
-        corners = self.corners
-        count = len(self._steps)
-        unit = self._type_units[corners.step]
-        product = corners.switch * corners.mass
-        # Each group of rows: the corners' entries, the step's variable, and the rows' limits.
-        groups = [
-            (np.ones(len(unit)), None, 1.0, 1.0),
-            (corners.switch / unit, stem.switch, 0.0, 0.0),
-            (corners.mass, stem.mass, 0.0, 0.0),
-            ((product - corners.doubt) / unit, stem.moment, -np.inf, 0.0),
-        ]
-        # Only a side constraint can make the principal want to pay more.
-        if stem.variant.extend:
-            groups.append(((product + corners.doubt) / unit, stem.moment, 0.0, np.inf))
-
-        merged = (arrays.matrix[kept_rows] @ merging).tocoo()
-        rows = [merged.row]
-        columns = [merged.col]
-        entries = [merged.data]
-        for i, (values, variable, _, _) in enumerate(groups):
-            first_row = merged.shape[0] + i * count
-            rows.append(first_row + corners.step)
-            columns.append(self.first_blend + np.arange(len(unit)))
-            entries.append(values)
-            if variable is not None:
-                rows.append(first_row + np.arange(count))
-                columns.append(self._column_of[variable[self._steps]])
-                entries.append(-np.ones(count))
-        shape = merged.shape[0] + len(groups) * count, self.first_blend + len(unit)
-        places = np.concatenate(rows), np.concatenate(columns)
+    def _program(self, substitution: Any, rows: np.ndarray) -> LinearProgram:
+        """Return the linear part. The points get no range here, since their corners give one."""
+        arrays = self.stem.arrays
+        falls = 2 * len(self.inner)
+        points = np.zeros(self.units.size)
         return LinearProgram(
-            gains=np.r_[-arrays.costs @ merging, np.zeros(len(unit))],
+            gains=substitution @ -arrays.costs,
             offset=arrays.value(0.0),
-            matrix=scipy.sparse.csr_array((np.concatenate(entries), places), shape=shape),
-            least=np.r_[arrays.least[kept_rows], np.repeat([group[2] for group in groups], count)],
-            most=np.r_[arrays.most[kept_rows], np.repeat([group[3] for group in groups], count)],
-            lower=np.r_[arrays.lower[self._kept_columns], np.zeros(len(unit))],
-            upper=np.r_[arrays.upper[self._kept_columns], np.ones(len(unit))],
+            matrix=(substitution @ self.stem.by_column[:, rows]).T,
+            least=arrays.least[rows],
+            most=arrays.most[rows],
+            lower=np.concatenate([arrays.lower[self._kept_columns], np.zeros(falls), points]),
+            upper=np.concatenate([arrays.upper[self._kept_columns], np.ones(falls), points]),
         )
 
-    def limits(
-        self, on: np.ndarray, off: np.ndarray, alive: np.ndarray
-    ) -> tuple[Floats, Floats, Floats]:
-        """Return the limits on rows and columns, with some ranks `on` the envelope and some `off`.
+    @cached_property
+    def before_points(self) -> Any:
+        """The program's matrix without the columns of the points."""
+        return self.program.matrix[:, : self.first_point]
+
+    @cached_property
+    def point_columns(self) -> tuple[np.ndarray, Floats]:
+        """For each span, the few rows that hold its point, and each coordinate's entries there."""
+        columns = self.program.matrix[:, self.first_point :].T.toarray()
+        entries = columns.reshape(*self.units.shape, len(self.program.least))
+        is_filled = entries.any(axis=1)
+        most = is_filled.sum(axis=1).max(initial=0)
+        rows = np.argsort(~is_filled, axis=1, kind="stable")[:, :most]
+        return rows.astype(np.int32), np.take_along_axis(entries, rows[:, None], axis=2)
+
+    def restrict(self, on: np.ndarray, off: np.ndarray) -> None:
+        """Set the program's limits, for some ranks `on` the envelope and some `off` it.
 
         A rank on the envelope is worth its height, and across one that is off nothing falls.
         Either way some inequalities become equations, so no big M is needed.
         """
         stem = self.stem
-        tight = self._row_of[
-            np.r_[stem.covered[self.ranks[on]], stem.falls[:, self.ranks[off]].ravel()]
-        ]
-        least, most = (limits.copy() for limits in self._free)
+        least, most, upper = (limits.copy() for limits in self._free)
+        tight = self._row_of[np.append(stem.covered[on], stem.falls[:, np.flatnonzero(off & self._is_knot)])]
         least[tight] = most[tight] = np.where(np.isfinite(least[tight]), least[tight], most[tight])
-        return least, most, np.r_[self.program.upper[: self.first_blend], alive]
+        upper[self._shares] = upper[self._bends] = ~off[self.inner]
+        self.program.least = least
+        self.program.most = most
+        self.program.upper = upper
 
-    def read(self, point: Floats) -> tuple[Proposal, Floats]:
+    def read(self, point: Floats, cells: Cells) -> tuple[Proposal, Floats]:
         """Name the parts of a solution. Also return each step's moment."""
         stem = self.stem
         scaled = stem.scaled
-
-        def values(columns: np.ndarray) -> Floats:
-            return point[self._column_of[columns]]
-
-        amounts = values(stem.amount[self.ranks] if stem.variant.menu else stem.amount)
-        worths = scaled.base[self.ranks] + np.sum(scaled.pay[self.ranks] * amounts, axis=1)
+        values = self._expansion @ point
+        count = len(stem.height)
+        amounts = values[stem.amount]
+        worths = scaled.base[:count] + (scaled.pay[:count] * amounts).sum(axis=1)
         proposal = Proposal(
             scaled,
-            self.segments.cells,
-            self.ranks,
+            cells,
+            np.arange(count),
             amounts,
-            switches=values(stem.switch[self._steps]) * self._type_units,
-            masses=values(stem.mass[self._steps]),
-            slacks=values(stem.height[self.ranks]) - worths,
+            switches=values[stem.switch] * stem.type_units,
+            masses=values[stem.mass],
+            slacks=values[stem.height] - worths,
         )
-        return proposal, values(stem.moment[self._steps]) * self._type_units
+        return proposal, values[stem.moment] * stem.type_units
+
+    def inner_uses(self, point: Floats) -> tuple[np.ndarray, float]:
+        """Return the inner ranks that a solution uses, and about how much that flatters it.
+
+        A span's mean point hides that switch and mass fall together at such a rank.
+        """
+        falls = point[self._shares] + point[self._bends]
+        is_used = falls > tolerances.SETTLED
+        ranks = self.inner[is_used]
+        along = self._along[ranks]
+        reach = self._widths[ranks] * along * (1 - along) * self.stem.type_units[ranks]
+        return ranks, float(reach @ falls[is_used] ** 2)

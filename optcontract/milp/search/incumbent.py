@@ -42,6 +42,8 @@ class Incumbent:
         #: The amounts behind the payments, if those came straight from a solver.
         self.untidy: tuple[Scaled, Floats] | None = None
         self._deadline = math.inf
+        #: A proposal is not priced exactly if its own amounts fall short of it by less than this.
+        self.shortfall = 0.0
         self.consider(terms.families[0].rounded(terms.least))
 
     def consider(self, payments: tuple[float, ...], allowance: float = -tolerances.NOISE) -> bool:
@@ -71,7 +73,11 @@ class Incumbent:
         # A little more of every bonus tips most ties toward the costlier action.
         amounts = scaled.allowed(amounts * (1 + tolerances.TILT))
         (value,) = climb(scaled, cells, amounts[None]).values
-        if value > self.value + worthwhile and self.consider(scaled.contract(amounts)):
+        if value > self.value + worthwhile:
+            self._keep(scaled, amounts)
+
+    def _keep(self, scaled: Scaled, amounts: Floats) -> None:
+        if self.consider(scaled.contract(amounts)):
             self.untidy = scaled, amounts
 
     def offer(self, scaled: Scaled, cells: Cells, amounts: Floats) -> None:
@@ -93,11 +99,14 @@ class Incumbent:
             return
         options = [scaled.options[rank] for rank in ranks]
         if isinstance(types, Discrete):
+            if self.shortfall > tolerances.SETTLED:
+                # A little more of every bonus wins most ties, and costs far less than pricing.
+                self._keep(scaled, scaled.allowed(amounts * (1 + self.shortfall / 2)))
+                if self.value >= promised - self.shortfall:
+                    return
             self.settle(scaled, groups_for(types, options, levels))
-        if self.value < promised - tolerances.WORTH_PRICING and self.consider(
-            scaled.contract(amounts)
-        ):
-            self.untidy = scaled, amounts
+        if self.value < promised - tolerances.WORTH_PRICING:
+            self._keep(scaled, amounts)
         # Among continuous types, falling far short of the promise means that an atom slipped.
         if self.value < promised - 10 * tolerances.SWITCH_BLUR and not isinstance(types, Discrete):
             self.settle(scaled, groups_for(types, options, levels))
@@ -123,7 +132,9 @@ class Incumbent:
         lines = lines_of(self.problem, contract)
         value = sum((group.mass * lines[group.option].gain for group in groups), Fraction(0))
         if self.units.from_money(value) >= self.value - tolerances.NOISE:
-            self.consider(incentives.in_floats(groups, contract))
+            # A solver's own numbers give way to exact ones that are as good.
+            allowance = tolerances.NOISE if self.untidy else -tolerances.NOISE
+            self.consider(incentives.in_floats(groups, contract), allowance)
         return self.units.from_money(value)
 
     def _poll(self) -> None:

@@ -45,7 +45,7 @@ def inducible_ranks(
     stakes = np.append(1.0, most_amounts)
     swayed = np.full(count, np.inf)
     for rank in range(1, count):
-        prover.change(table[:, rank], most, program.upper)
+        prover.change(table[:, rank])
         if (mix := prover.maximise().point) is None:
             continue
         mix /= mix.sum()

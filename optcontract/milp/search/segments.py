@@ -1,6 +1,8 @@
-"""Corners around runs of cells, for many runs at once."""
+"""The graph of the CDF in segments, each wrapped in a few corners, and finer where it matters."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,88 +10,125 @@ from optcontract import tolerances
 from optcontract.milp.formulations.cells import Cells
 from optcontract.numeric import Floats
 
+#: The kind of a segment's corner that has the most mass for the least switch.
+UPPER_LEFT = 2
+#: A cell that spans fewer places than this is not cut, since floats could not number its parts.
+_NARROWEST_PLACE = 2.0**-30
 
-class Corners(NamedTuple):
-    """The corners of all segments, step by step and segment by segment.
 
-    Attributes
-    ----------
-    step, start, stop
-        The step that each corner is for, and the cells of its segment.
-    switch, mass
-        Its place. Every point of a segment's cells is a blend of that segment's corners.
-    doubt
-        How far a blend of ``switch · mass`` may be from the product of the blends.
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """The runs of `cells` between consecutive `edges`, with their `outlines`.
+
+    Cutting cells finer renumbers them, so an edge also has a *place*, which never changes: cell i
+    of the first cover reaches from place i to place i + 1.
+
+    A moment that is too low only flatters the principal, so the corners need hold the true one
+    only from below. They are `two_sided` if a side constraint may want it high instead.
     """
 
-    step: np.ndarray
-    start: np.ndarray
-    stop: np.ndarray
-    switch: Floats
-    mass: Floats
-    doubt: Floats
+    cells: Cells
+    cell_places: Floats
+    edges: np.ndarray
+    outlines: Floats
+    two_sided: bool
 
+    @classmethod
+    def of(cls, cells: Cells, start: int, stop: int, two_sided: bool) -> "Segments":
+        """Cover the cells from `start` up to `stop`."""
+        even = np.linspace(start, stop, min(stop - start, tolerances.FIRST_SEGMENTS) + 1).round()
+        # A cell that holds a power of 2 stands alone, so no other segment's types differ twofold.
+        _, low_powers = np.frexp(np.maximum(cells.low[start:stop], np.finfo(float).tiny))
+        _, high_powers = np.frexp(np.maximum(cells.high[start:stop], np.finfo(float).tiny))
+        alone = start + np.flatnonzero(low_powers != high_powers)
+        atoms = [edge for edge in cells.heavy_atoms if start < edge < stop]
+        edges = np.unique(np.concatenate([even, alone, alone + 1, atoms]).astype(int))
+        places = np.arange(len(cells) + 1.0)
+        return cls(cells, places, edges, _outlines_between(cells, edges), two_sided)
 
-class Segments:
-    """Cuts ranges of cells into segments, and remembers the outlines that it has worked out."""
+    def __len__(self) -> int:
+        return len(self.edges) - 1
 
-    def __init__(self, cells: Cells) -> None:
-        self.cells = cells
-        self._flat = cells.is_flat(0, len(cells))
-        self._known: dict[tuple[int, int], list[float]] = {}
+    @cached_property
+    def places(self) -> Floats:
+        """The place of each edge."""
+        return self.cell_places[self.edges]
 
-    def size_for(self, count: int) -> int:
-        """Return how many cells a segment has, in a range of so many.
+    @property
+    def kinds(self) -> int:
+        """How many corners a segment has. Corner j is one of segment ``j // kinds``."""
+        return 8 if self.two_sided else 4
 
-        It is a power of 2, and segments start at its multiples, so that all steps and all frames
-        share their segments.
+    @cached_property
+    def corners(self) -> Floats:
+        """A column for each corner, with its switch, mass, moment and a weight of 1.
+
+        Every point of a segment's cells is a blend of that segment's corners.
         """
-        if self._flat and count <= tolerances.FEW_CELLS:
-            return 1
-        size = 1
-        while count > size * tolerances.SEGMENTS:
-            size *= 2
-        return size
-
-    def corners(self, starts: np.ndarray, stops: np.ndarray, ceilings: Floats) -> Corners:
-        """Cover each step's range of cells, as far as its switch can go."""
-        runs: list[tuple[int, int, int]] = []
-        for step, (start, stop) in enumerate(zip(starts.tolist(), stops.tolist(), strict=True)):
-            size = self.size_for(stop - start)
-            atoms = [edge for edge in self.cells.heavy_atoms if start < edge < stop]
-            edges = sorted({start, *range(start - start % size + size, stop, size), *atoms, stop})
-            runs += zip([step] * len(edges), edges, edges[1:], strict=False)
-        step, start, stop = np.array(runs, dtype=int).reshape(-1, 3).T
-        left, right, *masses, doubt = self._outlines(start, stop).T
-        # A single cell is a box, which can be cut off at the ceiling.
-        right = np.where(stop - start == 1, np.clip(ceilings[step], left, right), right)
-        switch = np.c_[left, right, left, right]
+        left, right, *masses, doubt = self.outlines.T
+        switch = np.column_stack([left, right, left, right])
         mass = np.column_stack(masses)
-        # The two upper corners of a flat cell repeat the lower ones.
-        distinct = np.ones(mass.shape, dtype=bool)
-        distinct[:, 2:] = mass[:, 2:] > mass[:, :2]
-        segment = np.nonzero(distinct)[0]
-        return Corners(
-            step[segment],
-            start[segment],
-            stop[segment],
-            switch[distinct],
-            mass[distinct],
-            doubt[segment],
-        )
+        signs = (-1, 1) if self.two_sided else (-1,)
+        sides = [
+            [switch, mass, switch * mass + sign * doubt[:, None], np.ones_like(mass)]
+            for sign in signs
+        ]
+        return np.concatenate(sides, axis=2).reshape(len(sides[0]), -1)
 
-    def _outlines(self, starts: np.ndarray, stops: np.ndarray) -> Floats:
-        if np.all(stops - starts == 1):
-            return outlines(self.cells, starts, stops)
-        keys = list(zip(starts.tolist(), stops.tolist(), strict=True))
-        missing = list({key for key in keys if key not in self._known})
-        # In batches, so that a million types do not fill the memory.
-        for first in range(0, len(missing), tolerances.SEGMENTS):
-            batch = missing[first : first + tolerances.SEGMENTS]
-            self._known.update(
-                zip(batch, outlines(self.cells, *np.array(batch).T).tolist(), strict=True)
-            )
-        return np.array([self._known[key] for key in keys])
+    def looseness(self, chosen: np.ndarray) -> tuple[Floats, Floats]:
+        """Return how far a blend within each of these segments may be off in mass and in moment."""
+        _, _, lower_left, _, upper_left, _, doubt = self.outlines[chosen].T
+        return upper_left - lower_left, doubt
+
+    def between(self, starts: Floats, stops: Floats) -> tuple[np.ndarray, np.ndarray]:
+        """Return the range of segments that covers each range of places."""
+        return self.holding(starts), self.places.searchsorted(stops)
+
+    def holding(self, places: Floats) -> np.ndarray:
+        """Return the segment that starts at each place, or holds it."""
+        return self.places.searchsorted(places, side="right") - 1
+
+    def refined(self, chosen: np.ndarray, lightest: float) -> "Segments | None":
+        """Cut the `chosen` segments and their neighbours in parts, or return None if none can be.
+
+        Where it is the cells that make a segment thick, those above the `lightest` mass are cut.
+        """
+        if len(self) > tolerances.MOST_SEGMENTS:
+            return None
+        # A solution would otherwise just move to the next segment, which is as loose.
+        chosen = np.unique(np.clip(np.add.outer(chosen, [-1, 0, 1]), 0, len(self) - 1))
+        segments = self._with_finer_cells(chosen, lightest)
+        edges = segments.edges
+        cuts = np.linspace(edges[chosen], edges[chosen + 1], tolerances.SEGMENT_PARTS + 1)
+        finer = np.union1d(edges, cuts.round().astype(int))
+        if len(finer) == len(edges):
+            return None
+        parts = np.diff(np.searchsorted(finer, edges))
+        table = np.repeat(self.outlines, parts, axis=0)
+        new = np.flatnonzero(np.repeat(parts > 1, parts))
+        table[new] = outlines(segments.cells, finer[new], finer[new + 1])
+        return replace(segments, edges=finer, outlines=table)
+
+    def _with_finer_cells(self, chosen: np.ndarray, lightest: float) -> "Segments":
+        cells = self.cells
+        inside = np.concatenate([np.arange(self.edges[i], self.edges[i + 1]) for i in chosen])
+        thickness = np.repeat(self.looseness(chosen)[0], np.diff(self.edges)[chosen])
+        masses = cells.above[inside] - cells.below[inside]
+        heavy = masses > np.maximum(tolerances.THICKNESS_FROM_CELLS * thickness, lightest)
+        wide = cells.high[inside] > cells.low[inside] * (1 + tolerances.NOISE)
+        numbered = self.cell_places[inside + 1] - self.cell_places[inside] > _NARROWEST_PLACE
+        coarse = inside[heavy & wide & numbered]
+        if len(coarse) == 0:
+            return self
+        finer, moved = cells.subdivided(coarse)
+        places = np.interp(np.arange(len(finer) + 1), moved, self.cell_places)
+        return replace(self, cells=finer, cell_places=places, edges=moved[self.edges])
+
+
+def _outlines_between(cells: Cells, edges: np.ndarray) -> Floats:
+    # In batches, so that a million types do not fill the memory.
+    batches = pairwise([*range(0, len(edges) - 1, tolerances.SEGMENTS), len(edges) - 1])
+    return np.vstack([outlines(cells, edges[i:j], edges[i + 1 : j + 1]) for i, j in batches])
 
 
 def outlines(cells: Cells, starts: np.ndarray, stops: np.ndarray) -> Floats:

@@ -15,11 +15,13 @@ from optcontract import tolerances
 from optcontract.errors import InputError, SolverError, brief
 from optcontract.milp.solvers.arrays import Answer, Arrays
 from optcontract.milp.solvers.running import Goal, Run
+from optcontract.numeric import Floats
 from optcontract.stopping import Watch
 
 #: A linear program with more rows than this may take long enough to need stopping.
 _MANY_ROWS = 2000
 _STATUS = highspy.HighsModelStatus
+_FORMATS = {"csr": highspy.MatrixFormat.kRowwise, "csc": highspy.MatrixFormat.kColwise}
 _NOTHING_LEFT = (_STATUS.kInfeasible, _STATUS.kObjectiveBound)
 _STOPPED = (
     _STATUS.kTimeLimit,
@@ -77,27 +79,42 @@ def check(options: Mapping[str, Any]) -> None:
 def load_highs(arrays: Arrays, options: Mapping[str, Any], watch: Watch, integer: bool) -> Any:
     """Return a `highspy.Highs` that holds the program, or without `integer` its relaxation."""
     highs = new_highs({"time_limit": watch.remaining, **options})
-    matrix = arrays.matrix
+    columns = arrays.costs, arrays.lower, arrays.upper
+    rows = arrays.least, arrays.most
+    if not pass_model(highs, arrays.matrix, *columns, *rows, arrays.integer & integer):
+        raise SolverError("HiGHS refused the model. Its numbers span too many magnitudes.")
+    return highs
+
+
+def pass_model(
+    highs: Any,
+    matrix: Any,
+    costs: Floats,
+    lower: Floats,
+    upper: Floats,
+    least: Floats,
+    most: Floats,
+    integer: np.ndarray | bool = False,
+) -> bool:
+    """Give HiGHS a program, whose parts are named as in `Arrays`. Tell whether it took it."""
     status = highs.passModel(
-        len(arrays.costs),
-        len(arrays.least),
+        len(costs),
+        len(least),
         matrix.nnz,
-        int(highspy.MatrixFormat.kRowwise),
+        int(_FORMATS[matrix.format]),
         int(highspy.ObjSense.kMinimize),
         0.0,  # The objective's constant stays out, since it would count in a relative gap.
-        arrays.costs,
-        arrays.lower,
-        arrays.upper,
-        arrays.least,
-        arrays.most,
+        costs,
+        lower,
+        upper,
+        least,
+        most,
         matrix.indptr.astype(np.int32),
         matrix.indices.astype(np.int32),
         matrix.data,
-        (arrays.integer & integer).astype(np.int32),
+        np.full(len(costs), integer, dtype=np.int32),
     )
-    if status == highspy.HighsStatus.kError or highs.getNumRow() != len(arrays.least):
-        raise SolverError("HiGHS refused the model. Its numbers span too many magnitudes.")
-    return highs
+    return bool(status != highspy.HighsStatus.kError and highs.getNumRow() == len(least))
 
 
 def run_highs(highs: Any, options: Mapping[str, Any], watch: Watch) -> Any:

@@ -1,61 +1,52 @@
-"""Linear programs that are re-solved in place, with bounds that are proved.
+"""Bounds on linear programs that are proved.
 
 HiGHS's word is not taken. By weak duality any multipliers give a true bound once their residual is
 charged to the variables' ranges, so the bound is worked out here from the ones that it returns.
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import highspy
 import numpy as np
 
-from optcontract import tolerances
 from optcontract.milp.solvers.choice import Solver
-from optcontract.milp.solvers.highs import new_highs, run_highs
+from optcontract.milp.solvers.simplex import Claim, LinearProgram, Simplex
 from optcontract.numeric import Floats
-from optcontract.stopping import Stopped, Watch
+from optcontract.stopping import Watch
 
-_STATUS = highspy.HighsModelStatus
-_EPSILON = float(np.finfo(float).eps)
-_DUAL_SIMPLEX = 1
-_PRIMAL_SIMPLEX = 4
-#: The models come scaled, and Devex pricing needs no set-up after a change of basis. Neighbouring
-#: corners differ by less than HiGHS perturbs costs, and undoing that would triple the pivots.
-_QUICK = {
-    "simplex_dual_edge_weight_strategy": 1,
-    "simplex_scale_strategy": 0,
-    "dual_simplex_cost_perturbation_multiplier": 0.0,
-}
-#: HiGHS's own choices, for a program that the quick ones fail on.
-_CAREFUL = {
-    "simplex_dual_edge_weight_strategy": -1,
-    "simplex_scale_strategy": 2,
-    "dual_simplex_cost_perturbation_multiplier": 1.0,
-}
+#: The share of its terms' sizes that a sum may be off by. That is generous, but not the worst case.
+ROUNDING = 4 * float(np.finfo(float).eps)
 
 
-@dataclass(eq=False)
-class LinearProgram:
-    """Maximise ``gains · x + offset`` with ``least <= matrix · x <= most``.
+class Lagrangian(NamedTuple):
+    """Wherever the rows hold, the aim is at most ``constant + gains · x``.
 
-    `matrix` is in SciPy's CSR form, and x lies between `lower` and `upper`, which are finite.
+    Each of the gains may be off by its `rounding`.
     """
 
+    constant: float
     gains: Floats
-    offset: float
-    matrix: Any
-    least: Floats
-    most: Floats
-    lower: Floats
-    upper: Floats
+    rounding: Floats
 
-    @cached_property
-    def transposed(self) -> tuple[Any, Any]:
-        """The matrix by columns, and the sizes of its entries likewise."""
-        return self.matrix.T, abs(self.matrix).T
+    @classmethod
+    def of(cls, program: LinearProgram, aim: Floats, duals: Floats) -> "Lagrangian":
+        """Add to ``aim · x`` each row's distance from a limit, times any multiplier."""
+        sides = np.where(duals > 0, program.least, program.most)
+        usable = np.isfinite(sides)
+        duals = np.where(usable, duals, 0.0)
+        terms = duals * np.where(usable, sides, 0.0)
+        by_column, sizes = program.transposed
+        return cls(
+            constant=float(ROUNDING * np.abs(terms).sum() - terms.sum()),
+            gains=aim + by_column @ duals,
+            rounding=ROUNDING * (sizes @ np.abs(duals) + np.abs(aim)),
+        )
+
+    def most(self, lower: Floats, upper: Floats) -> float:
+        """Return its greatest value with each variable anywhere in its range."""
+        at_lower = self.gains * lower + self.rounding * np.abs(lower)
+        at_upper = self.gains * upper + self.rounding * np.abs(upper)
+        return self.constant + float(np.maximum(at_lower, at_upper).sum())
 
 
 class Proof(NamedTuple):
@@ -74,128 +65,50 @@ class Prover:
     """Holds one `LinearProgram` at a time. It raises `Stopped` at any limit."""
 
     def __init__(self, solver: Solver, watch: Watch) -> None:
-        self._watch = watch
-        self._options = dict(solver.options)
-        self._highs = new_highs({**_QUICK, **self._options, "presolve": "off"})
+        self._simplex = Simplex(solver, watch)
         self._program: LinearProgram
-        self._basis: Any = None
 
     def load(self, program: LinearProgram) -> None:
-        """Take a new program. Its bounds are changed only through this object from now on."""
+        """Take a new program. Its limits are changed only through this object from now on."""
         self._program = program
-        self._basis = None
-        matrix = program.matrix
-        self._highs.passModel(
-            len(program.gains),
-            len(program.least),
-            matrix.nnz,
-            int(highspy.MatrixFormat.kRowwise),
-            int(highspy.ObjSense.kMinimize),
-            0.0,
-            -program.gains,
-            program.lower,
-            program.upper,
-            program.least,
-            program.most,
-            matrix.indptr.astype(np.int32),
-            matrix.indices.astype(np.int32),
-            matrix.data,
-            np.zeros(len(program.gains), dtype=np.int32),
-        )
-        pivots = tolerances.PIVOTS_PER_ROW * (len(program.least) + 100)
-        self._set({"simplex_iteration_limit": pivots})
+        self._simplex.load(program)
 
-    def holds(self, program: LinearProgram) -> bool:
-        """Tell whether this is the program that was loaded last."""
-        return getattr(self, "_program", None) is program
-
-    def change(self, least: Floats, most: Floats, upper: Floats) -> None:
-        """Give the program new limits on its rows, and new upper bounds."""
+    def change(self, least: Floats) -> None:
+        """Give the rows new lower limits."""
         program = self._program
-        columns = np.flatnonzero(upper != program.upper).astype(np.int32)
-        self._highs.changeColsBounds(len(columns), columns, program.lower[columns], upper[columns])
-        for row in np.flatnonzero((least != program.least) | (most != program.most)).tolist():
-            self._highs.changeRowBounds(row, least[row], most[row])
         program.least = least
-        program.most = most
-        program.upper = upper
+        self._simplex.change(least, program.most, program.upper)
 
     @property
-    def basis(self) -> Any:
-        """The last basis, from which a similar program is solved quickly."""
-        if self._basis is None:
-            self._basis = self._highs.getBasis()
-        return self._basis
+    def basis(self) -> np.ndarray:
+        """The last basis, from which a program of the same shape is solved quickly."""
+        return self._simplex.basis
 
-    def maximise(self, cutoff: float = -math.inf, basis: Any = None) -> Proof:
-        """Solve from a `basis`. HiGHS may stop without a point once the bound is below `cutoff`."""
-        program = self._program
-        if basis is not None and basis is not self._basis and basis.valid:
-            self._highs.setBasis(basis)
-        self._set({"simplex_strategy": _DUAL_SIMPLEX})
-        self._set({"objective_bound": program.offset - cutoff + tolerances.NOISE})
-        proof = self._run(program.gains, program.offset)
-        self._set({"objective_bound": math.inf})
-        if proof.point is None and proof.bound > cutoff:
-            proof = self._run(program.gains, program.offset)
-        if proof.point is None and proof.bound > cutoff:
-            # A warm start can stall, or end in a claim with no proof. A cold one rarely does.
-            self._highs.clearSolver()
-            self._set(_CAREFUL)
-            proof = self._run(program.gains, program.offset)
-            self._set(_QUICK)
+    def maximise(self, cutoff: float = -math.inf, basis: np.ndarray | None = None) -> Proof:
+        """Solve from a `basis`. There may be no point if the bound is below `cutoff`."""
+        if basis is not None:
+            self._simplex.start_from(basis)
+        for claim in self._simplex.attempts(cutoff):
+            proof = self._proof(claim, self._program.gains, self._program.offset)
+            if proof.point is not None or proof.bound <= cutoff:
+                break
         return proof
 
     def extreme(self, column: int, sign: float) -> Proof:
         """Maximise ``sign · x[column]`` instead. The program has to be loaded again afterwards."""
         aim = np.zeros(len(self._program.gains))
         aim[column] = sign
-        self._highs.changeColsCost(len(aim), np.arange(len(aim), dtype=np.int32), -aim)
-        self._set({"simplex_strategy": _PRIMAL_SIMPLEX})
-        return self._run(aim, 0.0)
+        return self._proof(self._simplex.aim_at(aim), aim, 0.0)
 
-    def _set(self, options: dict[str, Any]) -> None:
-        for key, value in options.items():
-            self._highs.setOptionValue(key, self._options.get(key, value))
-
-    def _run(self, aim: Floats, offset: float) -> Proof:
+    def _proof(self, claim: Claim, aim: Floats, offset: float) -> Proof:
         program = self._program
-        self._basis = None
-        status = run_highs(self._highs, self._options, self._watch)
-        self._watch.poll()
-        limited = status == _STATUS.kIterationLimit and "simplex_iteration_limit" in self._options
-        if limited or status == _STATUS.kTimeLimit:
-            raise Stopped
-        if status == _STATUS.kInfeasible:
-            _, exists, ray = self._highs.getDualRay()
-            # If even 0 is bounded by less than 0, there is no point.
-            empty = exists and self._proved(np.zeros(len(aim)), np.array(ray))[0] < 0
-            return Proof(-math.inf if empty else math.inf)
-        solution = self._highs.getSolution()
-        duals = np.array(solution.row_dual)
-        if len(duals) != len(program.least) or not np.isfinite(duals).all():
+        if claim.duals is None:
             return Proof(math.inf)
-        bound, losses = self._proved(aim, duals)
-        if status != _STATUS.kOptimal:
-            return Proof(bound + offset)
-        point = np.clip(solution.col_value, program.lower, program.upper)
-        return Proof(bound + offset, point, losses)
-
-    def _proved(self, aim: Floats, duals: Floats) -> tuple[float, Floats]:
-        """Return a bound on ``aim · x`` from any multipliers, and the columns' `losses`."""
-        program = self._program
-        sides = np.where(duals > 0, program.least, program.most)
-        usable = np.isfinite(sides)
-        duals = np.where(usable, duals, 0.0)
-        sides = np.where(usable, sides, 0.0)
-        # -aim · x = losses · x + duals · (A x), and each part has a least value.
-        by_column, sizes = program.transposed
-        losses = -aim - by_column @ duals
-        # Each loss may be off by its rounding, and counts at the end of its range that is worst.
-        # The allowance is a generous one for such sums, but not their worst case.
-        doubt = 4 * _EPSILON * (sizes @ np.abs(duals) + np.abs(aim))
-        at_lower = losses * program.lower - doubt * np.abs(program.lower)
-        at_upper = losses * program.upper - doubt * np.abs(program.upper)
-        least = duals @ sides - 4 * _EPSILON * (np.abs(duals) @ np.abs(sides))
-        bound = -float(least + np.minimum(at_lower, at_upper).sum())
-        return bound, np.sign(losses) * np.maximum(np.abs(losses) - doubt, 0)
+        if claim.empty:
+            # If even 0 is bounded by less than 0, there is no point.
+            nothing = Lagrangian.of(program, np.zeros(len(aim)), claim.duals)
+            return Proof(-math.inf if nothing.most(program.lower, program.upper) < 0 else math.inf)
+        lagrangian = Lagrangian.of(program, aim, claim.duals)
+        bound = offset + lagrangian.most(program.lower, program.upper)
+        sure = np.maximum(np.abs(lagrangian.gains) - lagrangian.rounding, 0)
+        return Proof(bound, claim.point, -np.sign(lagrangian.gains) * sure)

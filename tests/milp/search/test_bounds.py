@@ -8,25 +8,22 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
-import scipy.sparse
 from scipy import stats
-from scipy.optimize import linprog
 
 import optcontract as oc
+from optcontract import tolerances
 from optcontract.core.terms import Terms
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.ladder import greatest_amounts
 from optcontract.milp.formulations.scaled import Scaled, Units
 from optcontract.milp.search.branching import LadderSearch
-from optcontract.milp.search.frames import Variant
 from optcontract.milp.search.inducible import inducible_ranks
 from optcontract.milp.search.narrowing import narrow
-from optcontract.milp.search.segments import Segments, outlines
+from optcontract.milp.search.stem import Variant
 from optcontract.milp.settings import Settings
-from optcontract.milp.solvers.proved import LinearProgram, Prover
-from optcontract.stopping import Stopped
+from optcontract.milp.solvers.simplex import Claim, Simplex
 from tests import oracles
-from tests.families import synthetic
+from tests.families import FAMILIES, synthetic
 
 
 def prepared(problem, gap=1e-4, **terms):
@@ -47,6 +44,16 @@ class Deaf:
         return math.inf
 
 
+@pytest.fixture(params=["fine", "coarse"])
+def coarseness(request, monkeypatch):
+    """Make a small problem start as a large one does: with few knots, segments and corners."""
+    if request.param == "coarse":
+        coarse = {"ALL_KNOTS": 0, "FIRST_KNOTS": 2, "FIRST_SEGMENTS": 1, "CORNER_DISTANCES": ()}
+        for name, value in coarse.items():
+            monkeypatch.setattr(tolerances, name, value)
+
+
+@pytest.mark.usefixtures("coarseness")
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_on_finite_types_is_the_optimum_itself(seed):
     problem = synthetic(["noisy", "binomial"][seed % 2], 5, 3, 3, seed)
@@ -60,12 +67,42 @@ def test_the_bound_on_finite_types_is_the_optimum_itself(seed):
         assert search.bound == pytest.approx(best, abs=1e-8)
 
 
+@pytest.mark.parametrize("family", FAMILIES)
+def test_many_actions_are_bounded_by_the_exact_optimum(family):
+    problem = synthetic(family, 30, 3, 6, 0)
+    best = oc.solve(problem, rational=True).value
+    search = LadderSearch(*prepared(problem), Deaf(best - 1e-4), Settings.of(), 1e-7)
+    search.run()
+    assert search.bound == pytest.approx(best, abs=1e-8)
+
+
+@pytest.mark.usefixtures("coarseness")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_solver_that_errs_cannot_lower_the_bound(seed, monkeypatch):
+    problem = synthetic("noisy", 6, 3, 5, seed)
+    best = oc.solve(problem, rational=True).value
+    rng = np.random.default_rng(seed)
+    honest = Simplex._run
+
+    def erring(simplex):
+        claim = honest(simplex)
+        if claim.duals is None or rng.random() < 0.7:
+            return claim
+        noise = rng.normal(size=len(claim.duals)) * 10.0 ** -rng.integers(1, 6)
+        return Claim(claim.duals + noise, empty=rng.random() < 0.3)
+
+    monkeypatch.setattr(Simplex, "_run", erring)
+    search = LadderSearch(*prepared(problem), Deaf(best - 0.01), Settings.of(), 1e-7)
+    search.run()
+    assert search.bound >= best - 1e-12
+
+
 @pytest.mark.parametrize(
     "types", [stats.beta(2, 5), 300, oc.Mixture([stats.expon(), [0.3]], [0.6, 0.4])]
 )
 @pytest.mark.parametrize("seed", range(2))
 def test_no_good_contract_is_dropped_on_the_way(types, seed):
-    problem = synthetic("noisy", 18, 3, types, seed)
+    problem = synthetic("noisy", 40, 3, types, seed)
     best = oc.solve(problem, gap=1e-6)
     scaled, cells = prepared(problem)
     # Asked to prove that nothing comes this near the optimum, the search must not succeed.
@@ -125,34 +162,6 @@ def test_narrowing_keeps_every_contract_above_its_cutoff(types):
             assert switch <= ranges.ceilings[a]
 
 
-@pytest.mark.parametrize("types", [stats.beta(0.5, 3), 40, 900])
-def test_a_segments_corners_hold_its_cells(types):
-    cells = Cells.of(synthetic("noisy", 2, 2, types, 0).types, 1e-2)
-    rng = np.random.default_rng(0)
-    start, stop = 3, len(cells) - 2
-    corners = Segments(cells).corners(np.array([start]), np.array([stop]), np.array([np.inf]))
-    runs = sorted(set(zip(corners.start, corners.stop, strict=True)))
-    assert [start, *(last for _, last in runs)] == [*(first for first, _ in runs), stop]
-    for first, last in runs:
-        own = corners.start == first
-        z, q, doubt = corners.switch[own], corners.mass[own], corners.doubt[own]
-        hull = np.vstack([np.c_[z, q, z * q - doubt], np.c_[z, q, z * q + doubt]])
-        inside = slice(first, last)
-        ends = [
-            (s[inside], m[inside])
-            for s in (cells.low, cells.high)
-            for m in (cells.below, cells.above)
-        ]
-        points = np.vstack([np.c_[s, m, s * m] for s, m in ends])
-        # Some directions see only how far a point is off the strip, or off the product.
-        slope = np.ptp(points[:, 1]) / (np.ptp(points[:, 0]) or 1)
-        middle = points.mean(axis=0)
-        aims = np.c_[rng.normal(size=(3, 20)), [-slope, 1, 0], [-middle[1], -middle[0], 1]]
-        aims = np.c_[aims, -aims]
-        assert np.all((points @ aims).max(axis=0) <= (hull @ aims).max(axis=0) + 1e-12)
-        assert np.all(doubt <= np.ptp(points[:, 0]) * np.ptp(points[:, 1]) / 4 + 1e-15)
-
-
 @pytest.mark.filterwarnings("ignore:At best the agent")
 def test_exactly_the_actions_that_no_contract_induces_are_left_out():
     problem = synthetic("noisy", 24, 3, stats.uniform(0.1, 0.9), 0)
@@ -173,33 +182,6 @@ def test_exactly_the_actions_that_no_contract_induces_are_left_out():
     # Type 0 does not care what an action costs, so it may take any.
     scaled, cells = prepared(problem.replace(types=[0, 1]))
     assert inducible_ranks(scaled, cells, np.full(3, 10.0), Settings.of()) == list(range(24))
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_a_proof_is_the_linear_programs_optimum_whatever_the_solver_says(seed):
-    rng = np.random.default_rng(seed)
-    matrix, gains = rng.normal(size=(6, 4)), rng.normal(size=4)
-    least = rng.normal(size=6) - 1.5
-    most = np.where(rng.random(6) < 0.5, np.inf, least + 3)
-    finite = np.isfinite(most)
-    plain = linprog(
-        -gains, np.vstack([-matrix, matrix[finite]]), np.r_[-least, most[finite]], bounds=(-1, 2)
-    )
-    best = 7 - plain.fun if plain.success else -math.inf
-    program = LinearProgram(
-        gains, 7.0, scipy.sparse.csr_array(matrix), least, most, -np.ones(4), np.full(4, 2.0)
-    )
-    settings = Settings.of()
-    prover = Prover(settings.solver, settings.watch)
-    prover.load(program)
-    proof = prover.maximise()
-    assert proof.bound == pytest.approx(best, abs=1e-9) and proof.bound >= best - 1e-14
-    if plain.success:
-        assert proof.losses == pytest.approx(
-            plain.lower.marginals + plain.upper.marginals, abs=1e-9
-        )
-        for wrong in rng.normal(size=(30, 6)):
-            assert prover._proved(gains, wrong)[0] + 7 >= best
 
 
 def test_narrowing_in_closed_form():
@@ -225,41 +207,3 @@ def test_narrowing_counts_either_end_of_a_cell():
     scaled, _ = prepared(oc.Problem([[0, 1], [1, 0], [0, 1]], [0, 1], [0, 0.1, 0.2]))
     box = Cells(scaled.problem.types, *np.array([[0, 0, 1], [0, 1, 1], [0, 0, 1], [0, 1, 1.0]]))
     assert narrow(scaled, box, 0).bound == pytest.approx(2)
-
-
-def test_a_strip_is_the_thinnest_and_only_a_single_cell_is_cut_at_the_ceiling():
-    cells = Cells.of(oc.Discrete([1, 2, 4, 8], [0.25] * 4), 0)
-    (strip,) = outlines(cells, np.array([1]), np.array([4]))
-    # The stairs run from (1, 1/4) to (8, 3/4), and are furthest above their diagonal at (4, 3/4).
-    assert strip == pytest.approx(
-        [1, 8, 1 / 4 - 1 / 14, 3 / 4 - 1 / 14, 1 / 4 + 2 / 7, 3 / 4 + 2 / 7, 7 / 8]
-    )
-    corners = Segments(cells).corners(np.array([2]), np.array([4]), np.array([5.0]))
-    assert list(zip(corners.switch, corners.mass, strict=True)) == [
-        (2, 0.5),
-        (4, 0.5),
-        (4, 0.75),
-        (5, 0.75),
-    ]
-    smooth = Cells.of(synthetic("noisy", 2, 2, stats.uniform(), 0).types, 1e-2)
-    corners = Segments(smooth).corners(np.array([0]), np.array([len(smooth) - 3]), np.array([0.5]))
-    assert corners.switch.max() > 0.9
-
-
-def test_a_proof_of_emptiness_a_cutoff_and_a_stop():
-    def prover_for(least, **keywords):
-        settings = Settings.of(**keywords)
-        prover = Prover(settings.solver, settings.watch)
-        rows = scipy.sparse.csr_array([[1.0, 1], [1, -1], [1, 3]])
-        limits = np.array([least, -1, 0.0]), np.array([np.inf, 1, 9])
-        prover.load(
-            LinearProgram(-np.ones(2), 7.0, rows, *limits, np.full(2, 0.5), np.full(2, 4.0))
-        )
-        return prover
-
-    assert prover_for(9.0).maximise().bound == -math.inf
-    assert prover_for(0.0).maximise().bound == pytest.approx(6)
-    assert 4 - 1e-12 <= prover_for(3.0).maximise(cutoff=5.5).bound <= 5.5
-    for keywords in ({"time_limit": 0}, {"solver_options": {"simplex_iteration_limit": 0}}):
-        with pytest.raises(Stopped):
-            prover_for(3.0, **keywords).maximise()

@@ -1,0 +1,151 @@
+"""The linear relaxation of a case, and the proof of its bound.
+
+In the relaxation, the frame's rows hold and each span's point is a blend of the corners in its
+range. A true step is a blend of one segment's corners, so a mean of steps is such a blend too.
+
+For any multipliers, the value is at most a linear function of the frame's variables (see
+`Lagrangian`). That is greatest with each point at its best corner, and each other variable at one
+of its bounds. So the bound holds whichever corners the solver was given, and whatever it claims.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optcontract import tolerances
+from optcontract.milp.search.blends import Blends
+from optcontract.milp.search.cases import Case
+from optcontract.milp.search.frames import Frame
+from optcontract.milp.search.segments import Segments
+from optcontract.milp.settings import Settings
+from optcontract.milp.solvers.proved import Lagrangian
+from optcontract.milp.solvers.simplex import Claim, Simplex
+from optcontract.numeric import Floats
+
+#: No coordinate of a corner is larger than this, in its span's units (see `Blends`).
+_LARGEST_COORDINATE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """A solution of the relaxation. It is `final` if no other corner would raise its `value`."""
+
+    value: float
+    final: bool
+    _blends: Blends
+    _columns: Floats
+    _slopes: Floats
+
+    @property
+    def frame(self) -> Frame:
+        """The frame that it is stated in."""
+        return self._blends.frame
+
+    @cached_property
+    def _used(self) -> np.ndarray:
+        return np.flatnonzero(self._columns[self.frame.first_point :] > tolerances.NOISE)
+
+    @cached_property
+    def spans(self) -> np.ndarray:
+        """The span of each corner in use."""
+        return self._blends.spans[self._used]
+
+    @cached_property
+    def segments(self) -> np.ndarray:
+        """The segment of each corner in use."""
+        return self._blends.corners[self._used] // self._blends.segments.kinds
+
+    @cached_property
+    def _weighted(self) -> Floats:
+        weights = self._columns[self.frame.first_point + self._used]
+        return weights[:, None] * self._blends.points(self.spans, self._blends.corners[self._used])
+
+    @cached_property
+    def point(self) -> Floats:
+        """The value of each of the frame's variables."""
+        points = np.zeros(self.frame.units.shape)
+        np.add.at(points, self.spans, self._weighted)
+        return np.concatenate([self._columns[: self.frame.first_point], points.ravel()])
+
+    @cached_property
+    def roughness(self) -> Floats:
+        """For each corner in use, about how much it gains by lying off the graph of the CDF."""
+        switch, _, _, weight = self._weighted.T
+        _, on_mass, on_moment, _ = self._slopes[self.spans].T
+        _, _, moment_units, _ = self.frame.units[self.spans].T
+        in_mass, in_moment = self._blends.segments.looseness(self.segments)
+        by_mass = np.abs(on_mass * weight + on_moment * switch) * in_mass
+        return by_mass + np.abs(on_moment) * weight * in_moment / moment_units
+
+
+class Relaxation:
+    """Bounds cases. They all share its `segments`, which only ever get finer."""
+
+    def __init__(self, segments: Segments, settings: Settings) -> None:
+        self.segments = segments
+        self._simplex = Simplex(settings.solver, settings.watch)
+        self._blends: Blends | None = None
+
+    def refine(self, chosen: np.ndarray, lightest: float) -> bool:
+        """Make some segments finer, as in `Segments.refined`, and tell whether any could be."""
+        finer = self.segments.refined(chosen, lightest)
+        if finer is None:
+            return False
+        self.segments = finer
+        self._blends = None
+        return True
+
+    def solve(self, case: Case, cutoff: float, enough: float, leeway: float) -> Relaxed | None:
+        """Lower a case's bound, and return a solution unless it falls to `cutoff` or none is found.
+
+        A solution worth more than `enough` keeps the case open anyway. So it need not be final
+        once the bound exceeds it by at most `leeway` times as much as it exceeds `enough`.
+        """
+        if self._blends is None or not self._blends.suits(case.start):
+            self._blends = Blends(case.start.frame, self.segments, self._simplex)
+        blends = self._blends
+        blends.take_up(case)
+        # Multipliers that only just reach the cutoff with some corners would miss it with all.
+        hopeless = cutoff - (case.bound - cutoff)
+        attempts = self._simplex.attempts(hopeless)
+        while (claim := next(attempts, None)) is not None:
+            if claim.duals is None:
+                continue
+            bound, slopes, wanted = _proved(blends, claim)
+            case.bound = min(case.bound, bound)
+            if case.bound <= cutoff:
+                return None
+            excess = min(claim.value - enough, tolerances.LARGE_EXCESS)
+            will_do = excess > 0 and bound - claim.value <= leeway * excess
+            if not will_do and blends.add(wanted):
+                attempts = self._simplex.attempts(hopeless)
+            elif claim.point is not None:
+                case.start = blends.last_start()
+                final = not will_do or not wanted
+                return Relaxed(claim.value, final, blends, claim.point, slopes)
+        return None
+
+
+def _proved(blends: Blends, claim: Claim) -> tuple[float, Floats, list[tuple[int, int]]]:
+    """Return the bound that a claim's multipliers prove, and the slopes that they give the points.
+
+    Also return each span whose best corner would gain, with that corner.
+    """
+    assert claim.duals is not None
+    frame = blends.frame
+    program = frame.program
+    aim = np.zeros(len(program.gains)) if claim.empty else program.gains
+    lagrangian = Lagrangian.of(program, aim, claim.duals)
+    slopes = lagrangian.gains[frame.first_point :].reshape(frame.units.shape)
+    corners, gains = blends.best(slopes)
+    rounding = _LARGEST_COORDINATE * lagrangian.rounding[frame.first_point :].sum()
+    most = lagrangian.most(program.lower, program.upper) + float(gains.sum() + rounding)
+
+    spans = np.flatnonzero(gains > tolerances.NOISE)
+    wanted = list(zip(spans.tolist(), corners[spans].tolist(), strict=True))
+    if claim.empty:
+        # If even 0 is bounded by less than 0, there is no point.
+        return -math.inf if most < 0 else math.inf, slopes, wanted
+    return program.offset + most, slopes, wanted

@@ -1,0 +1,80 @@
+"""A frame is a change of variables, and the relaxation on it holds every contract."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import optcontract as oc
+from optcontract.milp.search.heuristic import climb
+from optcontract.milp.search.opening import first_case
+from optcontract.milp.search.relaxation import Relaxation
+from optcontract.milp.search.stem import Variant
+from optcontract.milp.settings import Settings
+from tests import oracles
+from tests.families import synthetic
+from tests.milp.search.test_bounds import prepared
+
+
+def opened(problem):
+    scaled, cells = prepared(problem)
+    case, segments = first_case(scaled, cells, -math.inf, Variant(rent=5.0), Settings.of())
+    return scaled, case, Relaxation(segments, Settings.of())
+
+
+def with_knots(case, knots):
+    return replace(case, bound=math.inf, start=case.start.with_knots(np.array(knots, dtype=int)))
+
+
+def solved(relaxation, case):
+    relaxed = relaxation.solve(case, -math.inf, -math.inf, leeway=0)
+    assert relaxed.final and case.bound == pytest.approx(relaxed.value, abs=1e-8)
+    return relaxed
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_frames_solution_is_a_ladder_of_the_same_value(seed):
+    problem = synthetic("noisy", 12, 7, stats.beta(2, 5), seed)
+    # Two actions of one cost make a step with no width.
+    problem = problem.replace(costs=[problem.costs[4], *problem.costs[1:]])
+    scaled, case, relaxation = opened(problem)
+    cells = relaxation.segments.cells
+    relaxed = solved(relaxation, with_knots(case, [3 + seed]).with_on(5))
+    assert len(relaxed.frame.inner_uses(relaxed.point)[0])
+    proposal, moments = relaxed.frame.read(relaxed.point, cells)
+
+    efforts = np.diff(scaled.costs)
+    heights = proposal.slacks + scaled.base + scaled.pay @ proposal.amounts[0]
+    assert np.diff(heights) == pytest.approx(efforts * proposal.switches, abs=1e-9)
+    assert proposal.slacks.min() > -1e-9 and proposal.slacks[5] < 1e-9
+    assert np.diff([cells.mass, *proposal.masses, 0]).max() < 1e-9
+    assert np.diff([cells.dearest, *proposal.switches, 0]).max() < 1e-9
+    value = scaled.rewards[0] - heights[0] + np.diff(scaled.rewards) @ proposal.masses
+    assert value - efforts @ moments == pytest.approx(relaxed.value, abs=2e-6)
+
+
+@pytest.mark.parametrize("types", [stats.beta(2, 5), stats.pareto(1.5, scale=0.1), 30])
+def test_any_knots_hold_a_contract_and_more_knots_are_no_looser(types):
+    problem, rng = synthetic("noisy", 12, 7, types, 0), np.random.default_rng(0)
+    scaled, case, relaxation = opened(problem)
+    for payments in problem.rewards * rng.uniform(0.2, 0.6, (6, 7)):
+        amounts = payments / scaled.amount_sizes
+        (ranks,) = climb(scaled, relaxation.segments.cells, amounts[None]).ranks
+        on = np.isin(np.arange(12), ranks)
+        (own,) = replace(case, on=on).with_off(np.flatnonzero(~on).tolist())
+        choices = [], rng.choice(12, 3), ranks, range(12)
+        none, some, taken, every = (solved(relaxation, with_knots(own, k)).value for k in choices)
+        assert none + 1e-8 >= some >= every - 1e-8
+        # Across ranks that are off the envelope, all steps have one point, and nothing is lost.
+        assert taken == pytest.approx(every, abs=1e-5)
+        assert every >= oracles.cdf_value(problem, payments) - 1e-9
+
+
+def test_a_vast_gap_between_types_leaves_the_optimum():
+    types = oc.Discrete([0.1, 0.2, 0.4, 1e14], [0.3, 0.3, 0.3, 0.1])
+    problem = synthetic("noisy", 30, 3, types, 1)
+    solution = oc.solve(problem)
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(oc.solve(problem, rational=True).value, abs=1e-6)
