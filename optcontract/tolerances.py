@@ -98,22 +98,19 @@ CORNERS_PER_SPAN = 18
 #: solution by this share of the excess, in which an excess counts for at most this.
 LEEWAY = 0.5
 LARGE_EXCESS = 1e-2
-#: A flaw is mended at once if it is this share of the excess: the lack of knots, rough segments,
-#: or a rank below the envelope.
+#: Knots are added, or segments refined, if the lack of them explains this share of an error.
 BLUR_SHARE = 0.03
 ROUGH_SHARE = 0.5
-RANK_SHARE = 0.1
 #: The segments that are refined are those with this share of the greatest roughness.
 ROUGHEST = 0.1
-#: Among smaller flaws, a rank goes before a step if its flaw is this share of the step's.
-RANK_OVER_STEP = 0.3
+#: A rank is split on before any step if its flaw is this share of all that the steps gain.
+RANK_OVER_STEP = 0.5
 #: A bend below the envelope gains little by itself, so it counts for this much of a share.
 WEIGHT_OF_BENDS = 0.02
 #: So many ranks are tried on the envelope before a split. One is costly if that loses this share
 #: of the excess.
-TRIAL_RANKS = 4
+TRIAL_RANKS = 3
 COSTLY_SHARE = 0.3
-POWER = 1
 #: Of the solutions that use a rank below the envelope, one in so many is tried as a contract, and
 #: it is evaluated only if it would close this share of the gap.
 TRY_EVERY = 3
@@ -195,7 +192,7 @@ NEWTON_DAMPING = 1e-4
 
 #: The size of the population in differential evolution, and the most generations.
 POPULATION = 48
-GENERATIONS = 150
+GENERATIONS = 60
 #: Agents get this share of the principal's gain, so that near-ties go the principal's way.
 TILT = 1e-6
 #: The last proposal before a stop is often the best, so pricing it gets these seconds more.

@@ -162,7 +162,7 @@ class LadderSearch:
         relaxed = self._solve(case, 0 if thoroughly else tolerances.LEEWAY)
         if relaxed is None:
             return []
-        proposal, moments = relaxed.frame.read(relaxed.point, self._relaxation.segments.cells)
+        proposal = relaxed.frame.read(relaxed.point, self._relaxation.segments.cells)
         reliance = flaws.reliance(proposal) * ~(case.on | case.off)
         below = reliance * proposal.slacks
         worst_rank = float(below.max()) if below.max() > tolerances.SETTLED else 0.0
@@ -173,27 +173,23 @@ class LadderSearch:
         if case.bound <= self._enough:
             return self._put_aside(case.bound)
 
-        # What explains much of the excess is mended at once.
-        excess = max(relaxed.value - self._enough, 0)
-        if self._sharpen(case, relaxed, excess):
+        # A solution that owes much to a coarse model would mislead the choice of a split.
+        if self._sharpen(case, relaxed, error=max(relaxed.value - self._enough, 0)):
             return [case]
-        if worst_rank > tolerances.RANK_SHARE * excess:
+        if worst_rank > tolerances.RANK_OVER_STEP * relaxed.strays.sum():
             return self._split_ranks(case, relaxed, below, reliance)
 
-        # Smaller flaws are compared with each other, for which the solution has to be final.
+        # With only some of the corners, a step may stray for want of a nearer one.
         if not relaxed.final:
             return self._examine(case, thoroughly=True)
         # Only a side constraint can make it pay to split the types between two equally good ranks.
         if self._variant.extend and not worst_rank and (tie := flaws.split_tie(proposal)):
             return case.split_tie(tie)
-        errors = flaws.off_graph(proposal, moments)
-        segments = self._relaxation.segments
-        stray = dividing.worst_step(case, segments, relaxed, errors, proposal.masses)
-        worst_step = stray.error if stray else 0.0
-        if worst_rank > tolerances.RANK_OVER_STEP * worst_step:
-            return self._split_ranks(case, relaxed, below, reliance)
-        if self._sharpen(case, relaxed, worst_step):
+        stray = dividing.worst_step(case, self._relaxation.segments, relaxed, proposal.masses)
+        if self._sharpen(case, relaxed, error=stray.error if stray else 0.0):
             return [case]
+        if worst_rank and not (stray and stray.error):
+            return self._split_ranks(case, relaxed, below, reliance)
         return case.split_step(stray.step, stray.place) if stray else self._conclude(case)
 
     def _sharpen(self, case: Case, relaxed: Relaxed, error: float) -> bool:
@@ -238,7 +234,7 @@ class LadderSearch:
             elif costly:
                 break
             else:
-                cheap.append((loss * reliance[rank] ** tolerances.POWER, rank, part))
+                cheap.append((loss * reliance[rank], rank, part))
         if costly:
             return [*parts, *case.with_off(costly)]
         _, rank, part = max(cheap)

@@ -21,16 +21,15 @@ class Stray(NamedTuple):
     place: float
 
 
-def worst_step(
-    case: Case, segments: Segments, relaxed: Relaxed, errors: Floats, masses: Floats
-) -> Stray | None:
-    """Return the step with the largest of the `errors`, among those with more than one segment."""
+def worst_step(case: Case, segments: Segments, relaxed: Relaxed, masses: Floats) -> Stray | None:
+    """Return a step of the span that strays most, among those with more than one segment."""
     starts, stops = segments.between(case.starts, case.stops)
     divisible = stops - starts > 1
     if not divisible.any():
         return None
     first_used, past_used = _blended(relaxed, len(segments))
-    # Steps with one point have one error, and the costliest of them moves the envelope most.
+    errors = relaxed.strays[relaxed.frame.span_of]
+    # The steps of a span have one error, and the costliest of them moves the envelope most.
     efforts = np.diff(relaxed.frame.stem.scaled.costs[: len(case.on)])
     order = np.lexsort((efforts, past_used - first_used > 1, np.where(divisible, errors, -1)))
     step = int(order[-1])

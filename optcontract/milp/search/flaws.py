@@ -33,28 +33,3 @@ def split_tie(proposal: Proposal) -> tuple[int, int] | None:
     taken = np.flatnonzero(shares > tolerances.SWITCH_BLUR)
     same = np.flatnonzero(np.diff(proposal.scaled.costs[proposal.ranks[taken]]) == 0)
     return (int(taken[same[0]]), int(taken[same[0] + 1])) if len(same) else None
-
-
-def off_graph(proposal: Proposal, moments: Floats) -> Floats:
-    """Return, for each step, about how much the value gains as it leaves the graph of the CDF.
-
-    Steps across unused ranks have one point, and their errors mostly cancel. So each is given the
-    total of its run.
-    """
-    cells = proposal.cells
-    switches = proposal.switches
-    masses = proposal.masses
-    # On an atom, the mass on either side is a true one.
-    blur = tolerances.SWITCH_BLUR
-    before = masses - cells.estimate(switches * (1 - blur))
-    after = masses - cells.estimate(switches * (1 + blur))
-    wrong_mass = np.where(np.abs(before) < np.abs(after), before, after)
-    efforts = np.diff(proposal.scaled.costs[proposal.ranks])
-    margins = np.diff(proposal.scaled.rewards[proposal.ranks]) - switches * efforts
-
-    shares, bends = uses(cells, switches, masses)
-    moves = (np.abs(shares) > tolerances.SETTLED) | (bends > tolerances.SETTLED)
-    run = np.cumsum(moves[:-1])
-    from_mass = np.bincount(run, wrong_mass * margins)
-    from_moment = np.bincount(run, efforts * (switches * masses - moments))
-    return (np.abs(from_mass) + np.abs(from_moment))[run]

@@ -193,15 +193,15 @@ class Frame:
         self.program.most = most
         self.program.upper = upper
 
-    def read(self, point: Floats, cells: Cells) -> tuple[Proposal, Floats]:
-        """Name the parts of a solution. Also return each step's moment."""
+    def read(self, point: Floats, cells: Cells) -> Proposal:
+        """Name the parts of a solution."""
         stem = self.stem
         scaled = stem.scaled
         values = self._expansion @ point
         count = len(stem.height)
         amounts = values[stem.amount]
         worths = scaled.base[:count] + (scaled.pay[:count] * amounts).sum(axis=1)
-        proposal = Proposal(
+        return Proposal(
             scaled,
             cells,
             np.arange(count),
@@ -210,7 +210,6 @@ class Frame:
             masses=values[stem.mass],
             slacks=values[stem.height] - worths,
         )
-        return proposal, values[stem.moment] * stem.type_units
 
     def inner_uses(self, point: Floats) -> tuple[np.ndarray, float]:
         """Return the inner ranks that a solution uses, and about how much that flatters it.

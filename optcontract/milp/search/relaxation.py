@@ -70,6 +70,22 @@ class Relaxed:
         return np.concatenate([self._columns[: self.frame.first_point], points.ravel()])
 
     @cached_property
+    def strays(self) -> Floats:
+        """For each span, about how much it gains because its point is off the graph of the CDF.
+
+        That is what the multipliers would charge for the true point at the same switch.
+        """
+        frame = self.frame
+        on_switch, on_mass, on_moment, on_weight = (self._slopes / frame.units).T
+        switch, *_ = (self.point[frame.first_point :].reshape(frame.units.shape) * frame.units).T
+        # On an atom, the mass on either side is a true one.
+        sides = np.outer([1 - tolerances.SWITCH_BLUR, 1 + tolerances.SWITCH_BLUR], switch)
+        mass = self._blends.segments.cells.estimate(sides)
+        gains = on_switch * switch + on_mass * mass + on_moment * switch * mass + on_weight
+        losses = -gains.max(axis=0)
+        return np.where(losses > tolerances.NOISE, losses, 0.0)
+
+    @cached_property
     def roughness(self) -> Floats:
         """For each corner in use, about how much it gains by lying off the graph of the CDF."""
         switch, _, _, weight = self._weighted.T
@@ -123,7 +139,7 @@ class Relaxation:
                 attempts = self._simplex.attempts(hopeless)
             elif claim.point is not None:
                 case.start = blends.last_start()
-                final = not will_do or not wanted
+                final = leeway == 0 or not (will_do and wanted)
                 return Relaxed(claim.value, final, blends, claim.point, slopes)
         return None
 
