@@ -186,7 +186,9 @@ class Frame:
         """
         stem = self.stem
         least, most, upper = (limits.copy() for limits in self._free)
-        tight = self._row_of[np.append(stem.covered[on], stem.falls[:, np.flatnonzero(off & self._is_knot)])]
+        tight = self._row_of[
+            np.append(stem.covered[on], stem.falls[:, np.flatnonzero(off & self._is_knot)])
+        ]
         least[tight] = most[tight] = np.where(np.isfinite(least[tight]), least[tight], most[tight])
         upper[self._shares] = upper[self._bends] = ~off[self.inner]
         self.program.least = least

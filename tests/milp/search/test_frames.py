@@ -43,7 +43,7 @@ def test_a_frames_solution_is_a_ladder_of_the_same_value(seed):
     cells = relaxation.segments.cells
     relaxed = solved(relaxation, with_knots(case, [3 + seed]).with_on(5))
     assert len(relaxed.frame.inner_uses(relaxed.point)[0])
-    proposal, moments = relaxed.frame.read(relaxed.point, cells)
+    proposal = relaxed.frame.read(relaxed.point, cells)
 
     efforts = np.diff(scaled.costs)
     heights = proposal.slacks + scaled.base + scaled.pay @ proposal.amounts[0]
@@ -52,7 +52,9 @@ def test_a_frames_solution_is_a_ladder_of_the_same_value(seed):
     assert np.diff([cells.mass, *proposal.masses, 0]).max() < 1e-9
     assert np.diff([cells.dearest, *proposal.switches, 0]).max() < 1e-9
     value = scaled.rewards[0] - heights[0] + np.diff(scaled.rewards) @ proposal.masses
-    assert value - efforts @ moments == pytest.approx(relaxed.value, abs=2e-6)
+    frame = relaxed.frame
+    _, _, moments, _ = (relaxed.point[frame.first_point :].reshape(-1, 4) * frame.units).T
+    assert value - efforts @ moments[frame.span_of] == pytest.approx(relaxed.value, abs=2e-6)
 
 
 @pytest.mark.parametrize("types", [stats.beta(2, 5), stats.pareto(1.5, scale=0.1), 30])
