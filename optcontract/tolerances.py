@@ -104,7 +104,7 @@ ROUGH_SHARE = 0.5
 #: The segments that are refined are those with this share of the greatest roughness.
 ROUGHEST = 0.1
 #: A rank is split on before any step if its flaw is this share of all that the steps gain.
-RANK_OVER_STEP = 0.5
+RANK_OVER_STEP = 0.1
 #: A bend below the envelope gains little by itself, so it counts for this much of a share.
 WEIGHT_OF_BENDS = 0.02
 #: So many ranks are tried on the envelope before a split. One is costly if that loses this share

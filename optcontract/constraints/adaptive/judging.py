@@ -8,16 +8,17 @@ import numpy as np
 from optcontract import tolerances
 from optcontract.constraints.adaptive.repairing import Repairer, density_at
 from optcontract.constraints.adaptive.totals import Totals
-from optcontract.constraints.incumbent import Incumbent
+from optcontract.constraints.incumbent import Contract, Incumbent
 from optcontract.constraints.pricing import Case, CaseProgram
 from optcontract.constraints.proving import Budget, prove
 from optcontract.constraints.task import in_units
+from optcontract.core import responses
 from optcontract.core.distributions import Discrete
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.search.frames import Proposal
 from optcontract.milp.search.heuristic import climb
-from optcontract.milp.search.incumbent import believed_levels, groups_for
+from optcontract.milp.search.incumbent import believed_levels, groups_for, played_groups
 from optcontract.numeric import Floats
 from optcontract.rational.incentives import Group
 from optcontract.stopping import Stopped, Watch
@@ -111,7 +112,8 @@ class Judge:
             return
         options = [scaled.options[rank] for rank in ranks]
         if isinstance(types, Discrete):
-            self._price(groups_for(types, options, levels))
+            if not self._nudged_will_do(amounts, promised):
+                self._price(groups_for(types, options, levels))
         else:
             wanted = [o for o, share in zip(options, shares, strict=True) if share > _TAKEN]
             self._mend(amounts, wanted)
@@ -128,6 +130,20 @@ class Judge:
         elif looked_real and not isinstance(types, Discrete):
             # Finitely many types fail only in `settle`. Until then, a near miss is a real miss.
             self._failures += 1
+
+    def _nudged_will_do(self, amounts: Floats, promised: float) -> bool:
+        """Try a little more of every bonus, which wins most ties with no need for pricing."""
+        allowed = tolerances.SHORTFALL_SHARE_OF_GAP * self._incumbent.gap / self._scaled.units.size
+        if allowed <= tolerances.SETTLED:
+            return False
+        self._incumbent.consider(self._repairer.contract(amounts * (1 + allowed / 2)))
+        return self.value >= promised - allowed
+
+    def polish(self, contract: Contract) -> None:
+        """With finitely many types, move to the best payments for what a contract brings about."""
+        types = self._scaled.problem.types
+        if isinstance(types, Discrete):
+            self._price(played_groups(types, responses.shares(contract.lines, types)))
 
     def _mend(self, amounts: Floats, options: list[int]) -> None:
         ranks = [self._scaled.options.index(option) for option in options]

@@ -76,6 +76,8 @@ class LadderRound:
                 self.cut_short = limited or watch.stopped is not None
                 self.gave_up = not self.cut_short
                 break
+        if best := incumbent.contract:
+            Judge(incumbent, best.family, self._families[best.family], watch).polish(best)
         return bound
 
     @property

@@ -155,11 +155,7 @@ class Incumbent:
         """With finitely many types, move to the cheapest payments for who does what now."""
         types = self.problem.types
         assert isinstance(types, Discrete)
-        groups = []
-        for span, mass in self.played(self.payments):
-            low, high = map(types.exact_value, span.indices(types))
-            groups.append(Group(span.option, low, high, mass))
-        self.settle(scaled, groups)
+        self.settle(scaled, played_groups(types, self.played(self.payments)))
 
     def played(self, payments: tuple[float, ...]) -> list[tuple[Span, Fraction]]:
         """Return who does what under a contract."""
@@ -182,6 +178,15 @@ def groups_for(types: Distribution, options: Sequence[int], levels: Floats) -> l
         return _spread_groups(types, options, levels)
     halfway = (types.cumulative_weights[:-1] + types.cumulative_weights[1:]) / 2
     return finite_groups(types, options, np.searchsorted(halfway, levels[1:-1]).tolist())
+
+
+def played_groups(types: Discrete, played: list[tuple[Span, Fraction]]) -> list[Group]:
+    """Return the assignment that a contract really brings about."""
+    groups = []
+    for span, mass in played:
+        low, high = map(types.exact_value, span.indices(types))
+        groups.append(Group(span.option, low, high, mass))
+    return groups
 
 
 def finite_groups(types: Discrete, options: Sequence[int], counts: Sequence[int]) -> list[Group]:
