@@ -49,7 +49,8 @@ IMPOSSIBLE = 1e-100
 PAYMENT_ROUNDING = Fraction(1, 10**6)
 #: The first best of continuous types is an integral. It is off by less than this share of scale.
 QUADRATURE = 1e-5
-#: Weights and chances may miss 1 by this much without being rescaled, which would move ties.
+#: Weights and chances miss 1 by less than this. They are not rescaled for a trace, since that
+#: would move ties.
 MISSING_MASS = 1e-8
 
 # ---- Cells ---------------------------------------------------------------------------------------
@@ -103,7 +104,7 @@ BLUR_SHARE = 0.03
 ROUGH_SHARE = 0.5
 #: The segments that are refined are those with this share of the greatest roughness.
 ROUGHEST = 0.1
-#: A rank is split on before any step if its flaw is this share of all that the steps gain.
+#: A rank is split on before a step if its flaw is this share of what steps gain by straying.
 RANK_OVER_STEP = 0.1
 #: A bend below the envelope gains little by itself, so it counts for this much of a share.
 WEIGHT_OF_BENDS = 0.02

@@ -56,6 +56,9 @@ def reach_out(incumbent: Incumbent, settings: Settings, wished_rent: float, kind
     if not task.is_listed:
         # That bound has room for the error of an integral, which would only inflate the reach.
         welfare = mpq(task.least_value) + mpq(incumbent.precision.stake)
+        if incumbent.precision.stake == 0:
+            # Effort is worth it for no type, so no integral was needed.
+            claim.bound = welfare
     # Under a cap no contract is worth less than this, so a model can reach them all.
     worst = task.worst_value
     types = task.problem.types

@@ -18,7 +18,6 @@ from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled, Units
 from optcontract.milp.search.branching import LadderSearch
 from optcontract.milp.search.heuristic import evolve
-from optcontract.milp.search.narrowing import narrow
 from optcontract.milp.search.stem import Variant
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Floats
@@ -88,9 +87,7 @@ class LadderRound:
         return bound <= in_units(self.units, self._incumbent.value) + self._gap
 
     def _search(self, scaled: Scaled, cells: Cells, judge: Judge, gap: float) -> LadderSearch:
-        # Whatever leaves the dearest type more than this is worth less than the lowest value.
-        rent = narrow(scaled, cells, self._lowest).rent
-        variant = Variant(extend=partial(judge.totals.extend, cells), rent=rent)
+        variant = Variant(extend=partial(judge.totals.extend, cells), lowest=self._lowest)
         return LadderSearch(scaled, cells, judge, self._settings, gap, variant)
 
 

@@ -32,9 +32,9 @@ class Blends:
         self._column_of: dict[tuple[int, int], int] = {}
         #: For each span, the first corner that the case allows, and the one after the last.
         self._firsts = self._pasts = np.zeros(0, dtype=int)
-        # Only a single cell reaches past twice a ceiling (see `Segments.of`). That is a box, which
-        # can be cut off there, so that a huge type does not swamp the solver.
+        # A segment that reaches past this is cut off, so that no huge type swamps the solver.
         self._reach = 2 * frame.ceilings
+        self._first_too_far = segments.kinds * segments.first_past(self._reach)
         program = frame.program
         before = slice(frame.first_point)
         self._gains = program.gains[frame.first_point :].reshape(frame.units.shape)
@@ -116,11 +116,11 @@ class Blends:
 
     def points(self, spans: np.ndarray, corners: np.ndarray) -> Floats:
         """Return a row for each corner, in the units of its span."""
-        switch, mass, moment, _ = points = self.segments.corners[:, corners]
-        too_far = switch > self._reach[spans]
+        segments = self.segments
+        points = segments.corners[:, corners]
+        too_far = corners >= self._first_too_far[spans]
         if too_far.any():
-            switch[too_far] = self._reach[spans[too_far]]
-            moment[too_far] = switch[too_far] * mass[too_far]
+            points[:, too_far] = segments.cut_off(corners[too_far], self._reach[spans[too_far]])
         return points.T / self.frame.units[spans]
 
     def best(self, slopes: Floats) -> tuple[np.ndarray, Floats]:
@@ -128,12 +128,10 @@ class Blends:
 
         This looks at every corner that the case allows, whether or not the solver has it.
         """
-        kinds = self.segments.kinds
-        table = self.segments.corners
-        gains = (slopes / self.frame.units) @ table
-        for span in np.flatnonzero(table[0, self._pasts - 1] > self._reach):
-            cut = np.arange(self._pasts[span] - kinds, self._pasts[span])
-            gains[span, cut] = self.points(np.full(kinds, span), cut) @ slopes[span]
+        gains = (slopes / self.frame.units) @ self.segments.corners
+        for span in np.flatnonzero(self._pasts > self._first_too_far):
+            cut = np.arange(self._first_too_far[span], self._pasts[span])
+            gains[span, cut] = self.points(np.full(len(cut), span), cut) @ slopes[span]
         ranges = zip(gains, self._firsts.tolist(), self._pasts.tolist(), strict=True)
         picks = [first + row[first:past].argmax() for row, first, past in ranges]
         corners = np.array(picks, dtype=int)

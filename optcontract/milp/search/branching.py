@@ -12,8 +12,8 @@ Why `LadderSearch.bound` is valid: at every moment, each contract is either
 2. *set aside*: it is known to be worth at most `_set_aside`.
 
 All contracts start in one case. A split gives parts that together hold all of a case. Otherwise
-contracts leave only through `_put_aside`, and each call of it says what proves the value. A case
-with no contract in it is dropped without a call.
+contracts leave only through `_put_aside`, at their case's bound unless a comment gives another. A
+case with no contract in it is dropped without a call.
 
 The one approximation is that of `inducible.py`: it may leave out ranks that a sliver of the types
 could take, which moves a contract's value by a tenth of `tolerances.SETTLED` at most.
@@ -186,9 +186,11 @@ class LadderSearch:
         if self._variant.extend and not worst_rank and (tie := flaws.split_tie(proposal)):
             return case.split_tie(tie)
         stray = dividing.worst_step(case, self._relaxation.segments, relaxed, proposal.masses)
-        if self._sharpen(case, relaxed, error=stray.error if stray else 0.0):
+        error = stray.error if stray else 0.0
+        if self._sharpen(case, relaxed, error):
             return [case]
-        if worst_rank and not (stray and stray.error):
+        # The strays above may have been those of steps that cannot be split.
+        if worst_rank > tolerances.RANK_OVER_STEP * error:
             return self._split_ranks(case, relaxed, below, reliance)
         return case.split_step(stray.step, stray.place) if stray else self._conclude(case)
 
@@ -247,7 +249,7 @@ class LadderSearch:
         types = self._cells.types
         if not isinstance(types, Discrete) or np.any(case.stops - case.starts > 1):
             return self._put_aside(case.bound)
-        # One assignment is left, and only a solver's tolerance kept it open.
+        # One assignment is left, which only a solver's tolerance kept open. Its price is exact.
         scaled = case.start.frame.stem.scaled
         counts = case.starts.astype(int).tolist()
         groups = finite_groups(types, scaled.options[: len(case.on)], counts)

@@ -2,11 +2,14 @@
 
 Few ranks are ever in use. So a frame keeps some as *knots*, and gives the *span* of steps between
 two knots a single point: the mean of its steps' points, weighted by their costs. The value depends
-on the moments only through that mean. Each rank inside a span keeps a share and a bend, from which
-the steps' own switches and masses follow.
+on the moments only through that mean. A span that costs nothing has the point of its last step.
+
+Each rank inside a span keeps a *share* and a *bend*: how far the mass and the switch fall across
+it. The steps' own masses and switches follow from those. A bend is counted in the span's ceiling,
+which no switch exceeds, so it is at most 1.
 
 That is a change of variables, so every contract is still a point of the frame, with the same
-value. What is lost is only that each step by itself lies near the graph of the CDF.
+value. What is lost is that each step by itself keeps to its range and to the graph of the CDF.
 """
 
 from functools import cached_property
@@ -24,6 +27,8 @@ from optcontract.numeric import Floats
 
 #: A span's point is a switch, a mass, a moment, and a weight of 1.
 COORDINATES = 4
+#: No share or bend is larger. The types' weights may add up to a trace over 1.
+_GREATEST_FALL = 1 + tolerances.MISSING_MASS
 
 
 class Proposal(NamedTuple):
@@ -94,7 +99,8 @@ class Frame:
     def _substitution(self) -> Any:
         """Return, for each of the frame's variables, how much of it each of the stem's holds.
 
-        With t for `_along`, and sums over the inner ranks r of a span from knot k to knot k'::
+        With t for `_along`, and sums over the inner ranks r of a span from knot k to knot k',
+        whose costs differ by its width, and with switches in the types' own units::
 
             mass[a]   = mean mass   + Σ share[r] ([r > a] - t[r])
             switch[a] = mean switch + Σ bend[r] ([r > a] - t[r])
@@ -135,12 +141,13 @@ class Frame:
         return scipy.sparse.csr_array((factors, (new, old)), shape=shape)
 
     def _kept_rows(self) -> np.ndarray:
-        """Mark the rows that the new variables do not make true by themselves."""
+        """Mark the rows that a frame needs. The new variables make the others true, or idle."""
         stem = self.stem
         kept = np.ones(len(stem.arrays.least), dtype=bool)
         kept[stem.falls[:, self.inner]] = False
         kept[stem.idle] = False
-        # These rows say the same for all steps of a span, and that of the costliest says it best.
+        # A span needs these rows for one step. The costliest is best scaled, and if none has a
+        # cost, the sort leaves the last.
         efforts = np.diff(stem.scaled.costs[: len(stem.height)])
         costliest = np.lexsort((efforts, self.span_of))[self.knots[1:] - 1]
         for rows in (stem.slope, stem.whole):
@@ -151,7 +158,7 @@ class Frame:
     def _program(self, substitution: Any, rows: np.ndarray) -> LinearProgram:
         """Return the linear part. The points get no range here, since their corners give one."""
         arrays = self.stem.arrays
-        falls = 2 * len(self.inner)
+        falls = np.full(2 * len(self.inner), _GREATEST_FALL)
         points = np.zeros(self.units.size)
         return LinearProgram(
             gains=substitution @ -arrays.costs,
@@ -159,8 +166,8 @@ class Frame:
             matrix=(substitution @ self.stem.by_column[:, rows]).T,
             least=arrays.least[rows],
             most=arrays.most[rows],
-            lower=np.concatenate([arrays.lower[self._kept_columns], np.zeros(falls), points]),
-            upper=np.concatenate([arrays.upper[self._kept_columns], np.ones(falls), points]),
+            lower=np.concatenate([arrays.lower[self._kept_columns], np.zeros_like(falls), points]),
+            upper=np.concatenate([arrays.upper[self._kept_columns], falls, points]),
         )
 
     @cached_property
@@ -190,7 +197,7 @@ class Frame:
             np.append(stem.covered[on], stem.falls[:, np.flatnonzero(off & self._is_knot)])
         ]
         least[tight] = most[tight] = np.where(np.isfinite(least[tight]), least[tight], most[tight])
-        upper[self._shares] = upper[self._bends] = ~off[self.inner]
+        upper[self._shares] = upper[self._bends] = _GREATEST_FALL * ~off[self.inner]
         self.program.least = least
         self.program.most = most
         self.program.upper = upper

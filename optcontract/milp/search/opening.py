@@ -20,8 +20,9 @@ def first_case(
     scaled: Scaled, cells: Cells, cutoff: float, variant: Variant, settings: Settings
 ) -> tuple[Case, Segments] | None:
     """State the model, and return a case with every contract worth `cutoff`, if any may be."""
+    cutoff = max(cutoff, variant.lowest)
     ranges = narrow(scaled, cells, cutoff)
-    rent = min(ranges.rent, variant.rent)
+    rent = ranges.rent
     most = greatest_amounts(scaled, rent + cells.dearest * scaled.costs)
     ranks = inducible_ranks(scaled, cells, most, settings)
     if len(ranks) < len(scaled.costs):

@@ -1,7 +1,8 @@
 """The linear relaxation of a case, and the proof of its bound.
 
 In the relaxation, the frame's rows hold and each span's point is a blend of the corners in its
-range. A true step is a blend of one segment's corners, so a mean of steps is such a blend too.
+range. A true step is a blend of one segment's corners, or worth no more than one (see `Segments`).
+So the same holds for a mean of steps.
 
 For any multipliers, the value is at most a linear function of the frame's variables (see
 `Lagrangian`). That is greatest with each point at its best corner, and each other variable at one
@@ -79,8 +80,8 @@ class Relaxed:
         on_switch, on_mass, on_moment, on_weight = (self._slopes / frame.units).T
         switch, *_ = (self.point[frame.first_point :].reshape(frame.units.shape) * frame.units).T
         # On an atom, the mass on either side is a true one.
-        sides = np.outer([1 - tolerances.SWITCH_BLUR, 1 + tolerances.SWITCH_BLUR], switch)
-        mass = self._blends.segments.cells.estimate(sides)
+        blur = tolerances.SWITCH_BLUR * switch + tolerances.NOISE * frame.units[:, 0]
+        mass = self._blends.segments.cells.estimate(np.array([switch - blur, switch + blur]))
         gains = on_switch * switch + on_mass * mass + on_moment * switch * mass + on_weight
         losses = -gains.max(axis=0)
         return np.where(losses > tolerances.NOISE, losses, 0.0)
@@ -116,14 +117,15 @@ class Relaxation:
     def solve(self, case: Case, cutoff: float, enough: float, leeway: float) -> Relaxed | None:
         """Lower a case's bound, and return a solution unless it falls to `cutoff` or none is found.
 
-        A solution worth more than `enough` keeps the case open anyway. So it need not be final
-        once the bound exceeds it by at most `leeway` times as much as it exceeds `enough`.
+        A solution worth more than `enough` keeps the case open anyway. So no more corners are
+        sought once ``bound - value <= leeway * (value - enough)``.
         """
         if self._blends is None or not self._blends.suits(case.start):
             self._blends = Blends(case.start.frame, self.segments, self._simplex)
         blends = self._blends
         blends.take_up(case)
-        # Multipliers that only just reach the cutoff with some corners would miss it with all.
+        # The solver may stop once its bound is this low. Stopping at the cutoff itself would be
+        # too soon, since the corners that it lacks raise the bound again.
         hopeless = cutoff - (case.bound - cutoff)
         attempts = self._simplex.attempts(hopeless)
         while (claim := next(attempts, None)) is not None:

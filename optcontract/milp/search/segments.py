@@ -10,7 +10,8 @@ from optcontract import tolerances
 from optcontract.milp.formulations.cells import Cells
 from optcontract.numeric import Floats
 
-#: The kind of a segment's corner that has the most mass for the least switch.
+#: A strip's corners are its lower left, lower right, upper left and upper right, in that order.
+_CORNERS_OF_STRIP = 4
 UPPER_LEFT = 2
 #: A cell that spans fewer places than this is not cut, since floats could not number its parts.
 _NARROWEST_PLACE = 2.0**-30
@@ -57,13 +58,14 @@ class Segments:
     @property
     def kinds(self) -> int:
         """How many corners a segment has. Corner j is one of segment ``j // kinds``."""
-        return 8 if self.two_sided else 4
+        return 2 * _CORNERS_OF_STRIP if self.two_sided else _CORNERS_OF_STRIP
 
     @cached_property
     def corners(self) -> Floats:
         """A column for each corner, with its switch, mass, moment and a weight of 1.
 
-        Every point of a segment's cells is a blend of that segment's corners.
+        Every point of a segment's cells is a blend of that segment's corners, but that the blend
+        may have a lower moment unless they are `two_sided`.
         """
         left, right, *masses, doubt = self.outlines.T
         switch = np.column_stack([left, right, left, right])
@@ -74,6 +76,23 @@ class Segments:
             for sign in signs
         ]
         return np.concatenate(sides, axis=2).reshape(len(sides[0]), -1)
+
+    def first_past(self, limits: Floats) -> np.ndarray:
+        """Return, for each limit, the first segment that holds a switch above it."""
+        _, right, *_ = self.outlines.T
+        return right.searchsorted(limits, side="right")
+
+    def cut_off(self, corners: np.ndarray, limits: Floats) -> Floats:
+        """Return stand-ins for some `corners`, which hold only the switches up to their `limits`.
+
+        They are those of the box around the segment, in which the product blends exactly.
+        """
+        segments, kinds = np.divmod(corners, self.kinds)
+        is_upper, is_right = np.divmod(kinds % _CORNERS_OF_STRIP, UPPER_LEFT)
+        left, right, lower_left, _, _, upper_right, _ = self.outlines[segments].T
+        switch = np.minimum(np.where(is_right, right, left), limits)
+        mass = np.where(is_upper, upper_right, lower_left)
+        return np.array([switch, mass, switch * mass, np.ones_like(mass)])
 
     def looseness(self, chosen: np.ndarray) -> tuple[Floats, Floats]:
         """Return how far a blend within each of these segments may be off in mass and in moment."""

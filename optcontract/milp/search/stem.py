@@ -25,12 +25,12 @@ class Variant:
     """Which problem the ladder states.
 
     In a `menu` each rank has a contract of its own. `extend` adds side constraints. Only
-    contracts that leave the dearest type at most `rent` are searched.
+    contracts that are worth at least `lowest` are sure to be searched.
     """
 
     menu: bool = False
     extend: Extension | None = None
-    rent: float = np.inf
+    lowest: float = -np.inf
 
 
 class Stem:
@@ -84,7 +84,7 @@ class Stem:
 
 
 def _add_weights(model: Model) -> None:
-    """Let each step be a blend of corners, whose weights add up to 1."""
+    """Give each step the total weight of the corners that it will be a blend of."""
     model.weight = pyo.Var(list(model.moment), doc="Total weight of the corners of a step")
     rows = {a: weight == 1 for a, weight in model.weight.items()}
     add_rows(model, "whole", "A blend's weights add up to 1", rows)

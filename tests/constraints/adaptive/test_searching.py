@@ -61,6 +61,22 @@ def test_the_expressions_hold_the_solution_despite_a_long_tail():
     assert solution.status == "optimal" and found.expected_pay <= 15
 
 
+def test_a_least_pay_is_met_under_a_tail_with_no_mean():
+    rows = np.array([[3, 7, 6], [9, 4, 3], [8, 3, 5]]) / 16
+    problem = oc.Problem(rows, [0, 1, 2], [0, 0.125, 0.125], stats.pareto(0.7, scale=0.1))
+    model = oc.build_model(problem)
+    model.side = pyo.Constraint(expr=model.expected_pay >= 0.5)
+    solution = oc.solve_model(model, time_limit=30)
+    # The free action has the greatest reward, so the pay is only a loss.
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(19 / 16 - 0.5, abs=1e-4))
+
+
+def test_a_slack_budget_is_met_exactly_when_nothing_is_at_stake():
+    problem = simple(stats.beta(0.3, 0.3)).replace(rewards=[100, 0])
+    _, solution = solved(problem, lambda m: m.expected_pay <= 5)
+    assert (solution.status, solution.value, solution.bound) == ("optimal", 80, 80)
+
+
 def test_atoms_keep_their_ties():
     # Types 1, 2, 3, ... have weights 1/2, 1/4, 1/8, ... Three of them work for a bonus of 50.
     _, solution = solved(simple(stats.geom(0.5)), lambda m: m.share[1] >= 0.8)

@@ -61,7 +61,7 @@ def test_the_bound_on_finite_types_is_the_optimum_itself(seed):
     floor = [0.02, -0.1, 0][seed % 3]
     best = oc.solve(problem, rational=True, min_payment=floor).value
     scaled, cells = prepared(problem, min_payment=floor)
-    for value, variant in ((best - 0.003, Variant()), (-math.inf, Variant(rent=5.0))):
+    for value, variant in ((best - 0.003, Variant()), (-math.inf, Variant(lowest=-5.0))):
         search = LadderSearch(scaled, cells, Deaf(value), Settings.of(), 1e-7, variant)
         search.run()
         assert search.bound == pytest.approx(best, abs=1e-8)

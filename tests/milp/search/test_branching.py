@@ -41,6 +41,17 @@ def test_the_closed_form_lies_between_value_and_bound(bounty, gap):
     assert solution.value <= 6125 / 18 <= solution.bound <= solution.value + gap * bounty.scale
 
 
+@pytest.mark.filterwarnings("ignore:Some types are within rounding")
+def test_an_atom_at_type_0_is_no_reason_to_split_steps():
+    rows = np.array([[4, 4, 3, 5], [2, 9, 4, 1], [4, 5, 5, 2], [5, 4, 4, 3], [2, 5, 2, 7]]) / 16
+    types = oc.Mixture([stats.expon(), [0.25, 0.5], [0]], [0.4, 0.5, 0.1])
+    problem = oc.Problem(rows, [0, 1, 2, 3], np.array([1, 5, 4, 0, 4]) / 8, types)
+    for method in (oc.solve, oc.menu):
+        found = method(problem, time_limit=30)
+        assert found.status == "optimal"
+        assert found.bound >= oc.evaluate(problem, [0, 0, 0, 0.5]).value
+
+
 def test_a_far_tail_counts_in_the_bound():
     types = oc.Mixture([[1], stats.expon(1e6)], [1 - 5e-5, 5e-5])
     solution = oc.solve(oc.Problem([[0.1, 0.9], [0, 1]], [0, 1], [0, 0.001], types), gap=1e-2)

@@ -20,7 +20,7 @@ from tests.milp.search.test_bounds import prepared
 
 def opened(problem):
     scaled, cells = prepared(problem)
-    case, segments = first_case(scaled, cells, -math.inf, Variant(rent=5.0), Settings.of())
+    case, segments = first_case(scaled, cells, -math.inf, Variant(lowest=-5.0), Settings.of())
     return scaled, case, Relaxation(segments, Settings.of())
 
 
@@ -55,6 +55,15 @@ def test_a_frames_solution_is_a_ladder_of_the_same_value(seed):
     frame = relaxed.frame
     _, _, moments, _ = (relaxed.point[frame.first_point :].reshape(-1, 4) * frame.units).T
     assert value - efforts @ moments[frame.span_of] == pytest.approx(relaxed.value, abs=2e-6)
+
+
+def test_an_inner_rank_can_hold_weights_that_add_up_to_a_trace_over_1():
+    types = oc.Discrete([0.5], ["1.000000001"])
+    problem = oc.Problem([[1, 0], [0.2, 0.8], [0, 1]], [0, 1], [0, 0.1, 0.9], types)
+    _, case, relaxation = opened(problem)
+    (own,) = with_knots(case, []).with_on(1).with_off([0, 2])
+    solved(relaxation, own)
+    assert own.bound >= 0.75 * 1.000000001 - 1e-14
 
 
 @pytest.mark.parametrize("types", [stats.beta(2, 5), stats.pareto(1.5, scale=0.1), 30])

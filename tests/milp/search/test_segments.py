@@ -37,8 +37,6 @@ def assert_corners_hold_cells(segments):
         if not segments.two_sided:
             aims = aims[:, aims[2] <= 0]
         assert np.all((points @ aims).max(axis=0) <= (hull @ aims).max(axis=0) + 1e-12)
-        # Only a single cell may be cut off at twice a ceiling.
-        assert len(points) == 4 or points[:, 0].max() <= 2 * points[:, 0].min()
 
 
 @pytest.mark.parametrize("two_sided", [False, True])
@@ -70,6 +68,23 @@ def test_refining_ends_at_single_types_and_at_the_lightest_cells(monkeypatch):
         while finer := segments.refined(np.arange(len(segments)), lightest):
             segments = finer
         assert segments.edges.tolist() == list(range(3, count - 1))
+
+
+@pytest.mark.parametrize("types", TYPES)
+def test_a_segment_that_is_cut_off_keeps_the_points_before_the_cut(types, monkeypatch):
+    segments = covered(types, monkeypatch)
+    cells, rng = segments.cells, np.random.default_rng(0)
+    for limit in rng.choice(cells.high[4:-3], 20) * 0.999:
+        (i,) = segments.first_past(np.array([limit]))
+        inside = np.arange(*segments.edges[i : i + 2])
+        assert cells.high[inside[0] - 1] <= limit < cells.high[inside[-1]]
+        hull = segments.cut_off(8 * i + np.arange(8), np.full(8, limit))[:3].T
+        switches = np.minimum(cells.high[inside], limit)
+        points = np.c_[switches, cells.below[inside], switches * cells.below[inside]]
+        # The last direction sees only how far a point is below the product.
+        aims = np.c_[rng.normal(size=(3, 20)), [points[-1, 1], limit, -1]]
+        assert np.all((points @ aims).max(axis=0) <= (hull @ aims).max(axis=0) + 1e-12)
+        assert hull[:, 0].max() == limit
 
 
 def test_a_strip_is_the_thinnest():
