@@ -176,15 +176,15 @@ class LadderSearch:
         # A solution that owes much to a coarse model would mislead the choice of a split.
         if self._sharpen(case, relaxed, error=max(relaxed.value - self._enough, 0)):
             return [case]
+        # Only a side constraint can make it pay to split the types between two equally good ranks.
+        if self._variant.extend and (tie := flaws.split_tie(proposal)):
+            return case.split_tie(tie)
         if worst_rank > tolerances.RANK_OVER_STEP * relaxed.strays.sum():
             return self._split_ranks(case, relaxed, below, reliance)
 
         # With only some of the corners, a step may stray for want of a nearer one.
         if not relaxed.final:
             return self._examine(case, thoroughly=True)
-        # Only a side constraint can make it pay to split the types between two equally good ranks.
-        if self._variant.extend and not worst_rank and (tie := flaws.split_tie(proposal)):
-            return case.split_tie(tie)
         stray = dividing.worst_step(case, self._relaxation.segments, relaxed, proposal.masses)
         error = stray.error if stray else 0.0
         if self._sharpen(case, relaxed, error):
