@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from operator import add
 from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpq
@@ -96,37 +97,48 @@ class Incentives:
 
         Besides the caps, there is a row for each pair (a, θ) and each other option b::
 
-            pay[a] - burden[a] >= pay[b] - burden[b]
-            burden[b] = θ cost[b] - outside[b] - margins[a, b]
+            worth[a] - θ cost[a] >= worth[b] - θ cost[b] + margins[a, b]
         """
-        options = list(zip(self.costs, self.outsides, strict=True))
-        burdens = [[theta * cost - outside for cost, outside in options] for _, theta in wanted]
-        for (a, b), margin in (margins or {}).items():
-            for (option, _), burden in zip(wanted, burdens, strict=True):
-                if option == a:
-                    burden[b] -= margin
+        margins = margins or {}
+        costs = self.costs
 
         def violated(amounts: list[Rational]) -> Row | None:
             self.poll()
             for terms, limit in self.caps:
                 if sum([weight * amounts[j] for j, weight in terms]) < limit:
                     return terms, limit
-            pays = self.pays(amounts)
+            worths = list(map(add, self.pays(amounts), self.outsides))
+            front = self._undominated(worths)
             worst = ZERO
             found = None
-            for (a, _), burden in zip(wanted, burdens, strict=True):
-                utilities = [pay - cost for pay, cost in zip(pays, burden, strict=True)]
-                best = max(utilities)
-                if best - utilities[a] > worst:
-                    worst = best - utilities[a]
-                    found = a, utilities.index(best), burden
+            for a, theta in wanted:
+                offers = [(worths[b] - theta * costs[b], b) for b in front]
+                offers += [
+                    (worths[b] - theta * costs[b] + margin, b)
+                    for (option, b), margin in margins.items()
+                    if option == a
+                ]
+                best, b = max(offers)
+                shortfall = best - (worths[a] - theta * costs[a])
+                if shortfall > worst:
+                    worst = shortfall
+                    found = a, b, theta
             if found is None:
                 return None
-            a, b, burden = found
+            a, b, theta = found
             terms = self.rows[a] + [(j, -weight) for j, weight in self.rows[b]]
-            return terms, burden[a] - burden[b] + self.base[b] - self.base[a]
+            constants = self.base[b] + self.outsides[b] - self.base[a] - self.outsides[a]
+            return terms, theta * (costs[a] - costs[b]) + constants + margins.get((a, b), ZERO)
 
         return violated
+
+    def _undominated(self, worths: list[Rational]) -> list[int]:
+        """Return the options that are worth more than all cheaper ones, which no other beats."""
+        front: list[int] = []
+        for option in agent_of(self.problem).by_cost:
+            if not front or worths[option] > worths[front[-1]]:
+                front.append(option)
+        return front
 
     def contract(self, amounts: Sequence[Rational]) -> tuple[Fraction, ...]:
         """Return the payments that these amounts make."""

@@ -112,10 +112,14 @@ def measure(method, family, size, seeds, limit):
 def promptness():
     """Time `evaluate` with every action on the envelope, and the overrun of a time limit."""
     skill = np.linspace(0.05, 0.95, 300)
-    problem = oc.Problem(np.c_[1 - skill, skill], [0, 1], skill**2, stats.beta(2, 5))
-    start = time.perf_counter()
-    taken = len(oc.evaluate(problem, [0, 0.09]).responses)
-    print(f"evaluate, {taken} actions on the envelope: {time.perf_counter() - start:.3f} s")
+    seconds = []
+    for _ in range(9):
+        # A problem remembers its last contracts, so each run gets a new one.
+        problem = oc.Problem(np.c_[1 - skill, skill], [0, 1], skill**2, stats.beta(2, 5))
+        start = time.perf_counter()
+        taken = len(oc.evaluate(problem, [0, 0.09]).responses)
+        seconds.append(time.perf_counter() - start)
+    print(f"evaluate, {taken} actions taken: {np.median(seconds):.3f} s ({max(seconds):.3f} s)")
     oc.solve(synthetic("noisy", 4, 3, 3, 0))
     for _, family, size in rows(both((2000, 5)), SMOOTH):
         print(f"time_limit=2, {family} {size}: {run('solve', family, size, 1000, 2).seconds:.2f} s")
