@@ -91,6 +91,8 @@ FIRST_KNOTS = 8
 #: that differ by at most this factor, since they share a unit.
 RANKS_IN_SPAN = 32
 TYPES_IN_SPAN = 16
+#: So many frames are kept. With 200 ranks, each takes about a quarter of a megabyte.
+KEPT_FRAMES = 128
 #: The solver starts with a corner at these distances, in segments, from each span's last one...
 CORNER_DISTANCES = (1, 3, 8, 24)
 #: ...and starts afresh once it has gathered this many for each span.

@@ -137,10 +137,11 @@ class Blends:
         corners = np.array(picks, dtype=int)
         return corners, gains[np.arange(len(corners)), corners]
 
-    def last_start(self) -> Start:
-        """Return the solver's basis, in terms that outlast these columns and these segments."""
+    def moved_on(self, start: Start) -> Start:
+        """Return a start at the solver's basis, in terms that outlast its columns and segments."""
         basis = self._simplex.basis
         used = basis[basis >= self.frame.first_point] - self.frame.first_point
         segments, kinds = np.divmod(self.corners[used], self.segments.kinds)
         others = basis[basis < self.frame.first_point]
-        return Start(self.frame, self.spans[used], self.segments.places[segments], kinds, others)
+        places = self.segments.places[segments]
+        return Start(start.frames, start.knots, self.spans[used], places, kinds, others)

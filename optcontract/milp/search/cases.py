@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optcontract.milp.search.frames import Frame
+from optcontract.milp.search.frames import Frame, Frames
 from optcontract.numeric import Floats
 
 
@@ -14,8 +14,8 @@ class Start(NamedTuple):
 
     Attributes
     ----------
-    frame
-        The frame to state it in.
+    frames, knots
+        The search's frames, and the knots of the one to state the case in.
     spans, places, kinds
         The corners that were last in use: of which span, in the segment at which place, and which
         of that segment's corners.
@@ -23,17 +23,24 @@ class Start(NamedTuple):
         The other columns and rows of that solution's basis, if it was in this frame.
     """
 
-    frame: Frame
+    frames: Frames
+    knots: tuple[int, ...]
     spans: np.ndarray
     places: Floats
     kinds: np.ndarray
     basis: np.ndarray | None = None
 
-    def with_knots(self, knots: np.ndarray) -> "Start":
+    @property
+    def frame(self) -> Frame:
+        """The frame to state the case in."""
+        return self.frames(self.knots)
+
+    def with_knots(self, ranks: np.ndarray) -> "Start":
         """Return the same start in a frame with other knots."""
-        frame = Frame(self.frame.stem, knots)
-        spans, picks = np.nonzero(self.frame.span_of[frame.knots[:-1], None] == self.spans)
-        return Start(frame, spans, self.places[picks], self.kinds[picks])
+        knots = tuple(np.unique(ranks).tolist())
+        first_steps = self.frames(knots).knots[:-1]
+        spans, picks = np.nonzero(self.frame.span_of[first_steps, None] == self.spans)
+        return Start(self.frames, knots, spans, self.places[picks], self.kinds[picks])
 
 
 @dataclass

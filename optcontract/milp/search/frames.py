@@ -12,8 +12,9 @@ That is a change of variables, so every contract is still a point of the frame, 
 value. What is lost is that each step by itself keeps to its range and to the graph of the CDF.
 """
 
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -62,10 +63,10 @@ class Frame:
     then a bend for each. The spans' points come last, from column `first_point`, in their `units`.
     """
 
-    def __init__(self, stem: Stem, wanted: np.ndarray) -> None:
+    def __init__(self, stem: Stem, wanted: tuple[int, ...]) -> None:
         self.stem = stem
         self._is_knot = stem.always_knots.copy()
-        self._is_knot[wanted] = True
+        self._is_knot[list(wanted)] = True
         self.knots = knots = np.flatnonzero(self._is_knot)
         self.inner = np.flatnonzero(~self._is_knot)
         #: The span of each step. For an inner rank, that is the span which it lies in.
@@ -231,3 +232,12 @@ class Frame:
         along = self._along[ranks]
         reach = self._widths[ranks] * along * (1 - along) * self.stem.type_units[ranks]
         return ranks, float(reach @ falls[is_used] ** 2)
+
+
+#: Gives the frame that has some knots.
+Frames: TypeAlias = Callable[[tuple[int, ...]], Frame]
+
+
+def frames_of(stem: Stem) -> Frames:
+    """Return the frames of a stem. Only recent ones are kept, since each is large."""
+    return lru_cache(tolerances.KEPT_FRAMES)(partial(Frame, stem))

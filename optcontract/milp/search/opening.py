@@ -8,7 +8,7 @@ from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.ladder import Step, greatest_amounts
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.search.cases import Case, Start
-from optcontract.milp.search.frames import Frame
+from optcontract.milp.search.frames import frames_of
 from optcontract.milp.search.inducible import inducible_ranks
 from optcontract.milp.search.narrowing import narrow
 from optcontract.milp.search.segments import UPPER_LEFT, Segments
@@ -48,9 +48,11 @@ def first_case(
     segments = Segments.of(cells, *reach, two_sided=variant.extend is not None)
     # Each range is widened to whole segments.
     starts, stops = (segments.places[ends] for ends in segments.between(starts, stops))
-    frame = Frame(stem, _first_knots(scaled.costs[: count + 1]))
-    middles = (starts + stops)[frame.knots[:-1]] / 2
-    start = Start(frame, np.arange(len(middles)), middles, np.full(len(middles), UPPER_LEFT))
+    frames = frames_of(stem)
+    knots = tuple(_first_knots(scaled.costs[: count + 1]).tolist())
+    middles = (starts + stops)[frames(knots).knots[:-1]] / 2
+    spans = np.arange(len(middles))
+    start = Start(frames, knots, spans, middles, np.full(len(spans), UPPER_LEFT))
     # With no step to climb, every type stops at rank 0.
     on = np.full(count + 1, count == 0)
     return Case(ranges.bound, on, np.zeros_like(on), starts, stops, start), segments

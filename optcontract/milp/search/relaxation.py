@@ -140,7 +140,7 @@ class Relaxation:
             if not will_do and blends.add(wanted):
                 attempts = self._simplex.attempts(hopeless)
             elif claim.point is not None:
-                case.start = blends.last_start()
+                case.start = blends.moved_on(case.start)
                 final = leeway == 0 or not (will_do and wanted)
                 return Relaxed(claim.value, final, blends, claim.point, slopes)
         return None

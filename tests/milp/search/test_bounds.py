@@ -49,7 +49,7 @@ def coarseness(request, monkeypatch):
     """Make a small problem start as a large one does: with few knots, segments and corners."""
     if request.param == "coarse":
         coarse = {"ALL_KNOTS": 0, "FIRST_KNOTS": 2, "FIRST_SEGMENTS": 1, "CORNER_DISTANCES": ()}
-        for name, value in coarse.items():
+        for name, value in {**coarse, "KEPT_FRAMES": 1}.items():
             monkeypatch.setattr(tolerances, name, value)
 
 
