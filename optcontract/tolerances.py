@@ -104,6 +104,8 @@ LARGE_EXCESS = 1e-2
 #: Knots are added, or segments refined, if the lack of them explains this share of an error.
 BLUR_SHARE = 0.03
 ROUGH_SHARE = 0.5
+#: There an excess counts for at least this share of the gap, since any split removes a trace.
+LEAST_EXCESS = 0.5
 #: The segments that are refined are those with this share of the greatest roughness.
 ROUGHEST = 0.1
 #: A rank is split on before a step if its flaw is this share of what steps gain by straying.

@@ -174,7 +174,8 @@ class LadderSearch:
             return self._put_aside(case.bound)
 
         # A solution that owes much to a coarse model would mislead the choice of a split.
-        if self._sharpen(case, relaxed, error=max(relaxed.value - self._enough, 0)):
+        excess = max(relaxed.value - self._enough, tolerances.LEAST_EXCESS * self._gap)
+        if self._sharpen(case, relaxed, error=excess):
             return [case]
         # Only a side constraint can make it pay to split the types between two equally good ranks.
         if self._variant.extend and (tie := flaws.split_tie(proposal)):
