@@ -6,6 +6,7 @@ otherwise the cheapest action, unpaid or at the contract's largest fine.
 
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -140,29 +141,23 @@ def _mean_effort(
     types: Distribution,
 ) -> float:
     """Return the mean cost of the effort that the types put in beyond their fallback's."""
-    total = 0.0
-    mass_so_far = Fraction(0)
-    mean_so_far = 0.0
-    for span, mass in played:
-        extra_cost = float(lines[span.option].cost - fallback.cost)
-        # Later spans cost no more, and the last one may have no finite mean.
-        if not extra_cost:
-            break
-        mass_so_far += mass
-        mean = _partial_mean(types, span, float(mass_so_far))
-        total += extra_cost * (mean - mean_so_far)
-        mean_so_far = mean
-    return total
+    extra_costs = [float(lines[span.option].cost - fallback.cost) for span, _ in played]
+    # Later spans cost no more, and the last one may have no finite mean.
+    working = list(takewhile(bool, extra_costs))
+    means = _partial_means(types, played[: len(working)])
+    return float(np.diff(means, prepend=0.0) @ working)
 
 
-def _partial_mean(types: Distribution, span: Span, mass: float) -> float:
-    """Return E[θ; θ ≤ x], where x is the end of a span, up to which lies this `mass`."""
+def _partial_means(types: Distribution, played: list[tuple[Span, Fraction]]) -> Floats:
+    """Return E[θ; θ ≤ x] for the end x of each of the first spans."""
     if isinstance(types, Discrete):
-        count = types.count_below(span.high, span.has_high)
-        return float(types.weights[:count] @ types.values[:count])
+        counts = [types.count_below(span.high, span.has_high) for span, _ in played]
+        return np.array([types.weights[:count] @ types.values[:count] for count in counts])
+    masses = np.array([float(total) for total in accumulate(mass for _, mass in played)])
     # By parts it is x G(x) - ∫G. Clipping x to the highest type keeps the difference accurate.
-    end = min(finite(span.high), types.support[1], _LARGEST_TYPE)
-    return end * mass - types.area_below(end)
+    highest = min(types.support[1], _LARGEST_TYPE)
+    ends = np.minimum([finite(span.high) for span, _ in played], highest)
+    return ends * masses - types.area_below(ends)
 
 
 def _insured_first_best(problem: Problem, curve: Curve, fallback: Fallback) -> float:

@@ -134,26 +134,28 @@ class Distribution(ABC):
         """
         return Fraction(float(self.cdf(float_below(limit, inclusive=inclusive))))
 
-    def area_below(self, limit: float) -> float:
-        """Return E[max(limit - type, 0)], which is the area under the CDF up to a limit.
+    def area_below(self, limits: ArrayLike) -> Floats:
+        """Return E[max(limit - type, 0)], which is the area under the CDF up to each limit.
 
         The mean cost of effort, and so the rent and the first best, follow from it by parts.
 
         Parameters
         ----------
-        limit
-            A finite number.
+        limits
+            A finite number, or an array of any shape.
 
         Returns
         -------
-        float
+        numpy.ndarray
+            The areas, in the same shape.
         """
-        if limit <= self.support[0]:
-            return 0.0
+        ends = np.asarray(limits, dtype=float)
+        if np.all(ends <= self.support[0]):
+            return np.zeros(ends.shape)
         area, top = self._area
-        below_top = float(area.up_to(limit)) if area else 0.0
+        below_top = area.up_to(ends) if area else 0.0
         # Beyond the last panel, all the mass lies below.
-        return below_top + max(limit - top, 0.0)
+        return below_top + np.maximum(ends - top, 0.0)
 
     @cached_property
     def _area(self) -> tuple[Area | None, float]:

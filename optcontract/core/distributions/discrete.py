@@ -266,7 +266,10 @@ class Discrete(Distribution):
             return Fraction(float(self.cumulative_weights[count]))
         return Fraction(int(self._running_counts[count]), int(self._running_counts[-1]))
 
-    def area_below(self, limit: float) -> float:
+    def area_below(self, limits: ArrayLike) -> Floats:
+        return np.vectorize(self._area_up_to, otypes=[float])(limits)
+
+    def _area_up_to(self, limit: float) -> float:
         return float(np.sum(self._weights * np.maximum(limit - self._values, 0)))
 
     def _key(self) -> Any:

@@ -100,7 +100,10 @@ class Histogram(Distribution):
         low, high = self.support
         return f"<Histogram: {len(self._weights)} bins from {low:g} to {high:g}>"
 
-    def area_below(self, limit: float) -> float:
+    def area_below(self, limits: ArrayLike) -> Floats:
+        return np.vectorize(self._area_up_to, otypes=[float])(limits)
+
+    def _area_up_to(self, limit: float) -> float:
         points = np.append(self._edges[self._edges < limit], limit)
         return float(np.trapezoid(self.cdf(points), points))
 

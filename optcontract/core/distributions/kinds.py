@@ -106,8 +106,9 @@ class Mixture(Distribution):
     def mass_below(self, limit: Fraction, inclusive: bool) -> Fraction:
         return sum((w * part.mass_below(limit, inclusive) for w, part in self._used), Fraction(0))
 
-    def area_below(self, limit: float) -> float:
-        return sum(float(weight) * part.area_below(limit) for weight, part in self._used)
+    def area_below(self, limits: ArrayLike) -> Floats:
+        areas = [float(weight) * part.area_below(limits) for weight, part in self._used]
+        return np.sum(areas, axis=0)
 
     def _key(self) -> Any:
         return self._parts, self._weights

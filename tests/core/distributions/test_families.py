@@ -69,6 +69,20 @@ def test_a_tail_where_scipys_inverse_gives_up():
     assert types.area_below(80) == pytest.approx(80 - source.mean())
 
 
+@pytest.mark.parametrize(
+    "types",
+    [
+        stats.uniform(2, 2),
+        oc.Histogram([2, 3, 4], [0.5, 0.5]),
+        oc.Mixture([stats.uniform(2, 1), stats.uniform(3, 1)], [0.5, 0.5]),
+        np.linspace(2.0005, 3.9995, 2000),
+    ],
+)
+def test_areas_come_in_the_shape_of_their_limits(types):
+    areas = BOUNTY.replace(types=types).types.area_below([[1, 2], [3, 6]])
+    assert areas == pytest.approx(np.array([[0, 0], [0.25, 3]]), abs=1e-9)
+
+
 def test_poles_at_both_ends_of_a_density():
     like = stats.beta(0.2, 0.3, loc=10)
     types = BOUNTY.replace(types=own(like.pdf, a=10, b=11)).types
