@@ -94,6 +94,17 @@ def test_types_are_not_split_between_shirking_and_walking_away():
     )
 
 
+def test_many_actions_of_equal_costs_under_a_budget():
+    rng = np.random.default_rng(3)
+    rows = rng.multinomial(16, np.ones(6) / 6, 12) / 16
+    costs = np.array([0, 0, 0, 4, 4, 8, 10, 12, 16, 16, 16, 19]) / 30
+    problem = oc.Problem(rows, np.arange(6), costs, stats.beta(2, 5), outside_option=0.125)
+    model = oc.build_model(problem, max_payment=0.6)
+    model.side = pyo.Constraint(expr=model.expected_pay <= 0.1)
+    solution = oc.solve_model(model, time_limit=30)
+    assert solution.status == "optimal" and solution.evaluation.expected_pay <= 0.1 + 1e-9
+
+
 def test_a_large_sample_is_solved_exactly():
     sample = np.random.default_rng(0).uniform(0, 6, 150_000)
     _, solution = solved(simple(sample), lambda m: m.expected_pay <= 6.4)
@@ -102,6 +113,14 @@ def test_a_large_sample_is_solved_exactly():
     best = np.max((chances * (100 - bonuses))[chances * bonuses <= 6.4])
     assert solution.status == "optimal" and best <= solution.bound + 1e-9
     assert solution.value == pytest.approx(best, abs=3e-5)
+
+
+def test_listed_types_get_payments_with_no_trace_of_a_nudge():
+    problem = synthetic("noisy", 6, 3, 20, 0)
+    best = oc.solve(problem, rational=True)
+    _, solution = solved(problem, lambda m: m.expected_pay <= 2 * best.evaluation.expected_pay)
+    assert max(best.payments) > 0
+    assert solution.payments == pytest.approx(best.payments, abs=1e-12)
 
 
 def test_a_loss_that_the_constraints_force_is_reached():
