@@ -1,6 +1,7 @@
 """Constraints on continuous types and large samples, and the ladder search on listed ones."""
 
 import pickle
+from unittest import mock
 
 import numpy as np
 import pyomo.environ as pyo
@@ -8,6 +9,7 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
+from optcontract.milp.search.branching import LadderSearch
 from tests.constraints import spreading
 from tests.families import synthetic
 
@@ -95,14 +97,31 @@ def test_types_are_not_split_between_shirking_and_walking_away():
 
 
 def test_many_actions_of_equal_costs_under_a_budget():
-    rng = np.random.default_rng(3)
-    rows = rng.multinomial(16, np.ones(6) / 6, 12) / 16
-    costs = np.array([0, 0, 0, 4, 4, 8, 10, 12, 16, 16, 16, 19]) / 30
+    counts = [
+        [4, 1, 1, 4, 4, 2],
+        [3, 1, 4, 3, 2, 3],
+        [7, 2, 2, 1, 4, 0],
+        [3, 2, 3, 4, 0, 4],
+        [3, 2, 1, 4, 4, 2],
+        [2, 3, 1, 4, 5, 1],
+        [2, 4, 3, 2, 3, 2],
+        [3, 5, 2, 2, 2, 2],
+        [1, 3, 6, 2, 3, 1],
+        [1, 4, 3, 5, 2, 1],
+        [2, 4, 2, 2, 4, 2],
+        [3, 0, 4, 5, 3, 1],
+    ]
+    rows = np.array(counts) / 16
+    costs = np.array([16, 4, 12, 0, 10, 19, 8, 0, 0, 16, 4, 16]) / 30
     problem = oc.Problem(rows, np.arange(6), costs, stats.beta(2, 5), outside_option=0.125)
     model = oc.build_model(problem, max_payment=0.6)
-    model.side = pyo.Constraint(expr=model.expected_pay <= 0.1)
-    solution = oc.solve_model(model, time_limit=30)
-    assert solution.status == "optimal" and solution.evaluation.expected_pay <= 0.1 + 1e-9
+    model.side = pyo.Constraint(expr=model.expected_pay <= 0.09)
+    examine = LadderSearch._examine
+    with mock.patch.object(LadderSearch, "_examine", autospec=True, side_effect=examine) as spy:
+        solution = oc.solve_model(model, time_limit=30)
+    assert solution.status == "optimal" and solution.evaluation.expected_pay <= 0.09 + 1e-9
+    # Splitting on ranks before ties would examine many times as many cases.
+    assert 0 < spy.call_count < 200
 
 
 def test_a_large_sample_is_solved_exactly():

@@ -37,6 +37,8 @@ def assert_corners_hold_cells(segments):
         if not segments.two_sided:
             aims = aims[:, aims[2] <= 0]
         assert np.all((points @ aims).max(axis=0) <= (hull @ aims).max(axis=0) + 1e-12)
+        # Only a single cell holds types that differ twofold.
+        assert len(points) == 4 or points[:, 0].max() <= 2 * points[:, 0].min()
 
 
 @pytest.mark.parametrize("two_sided", [False, True])
