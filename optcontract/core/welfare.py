@@ -143,7 +143,7 @@ def _mean_effort(
     """Return the mean cost of the effort that the types put in beyond their fallback's."""
     extra_costs = [float(lines[span.option].cost - fallback.cost) for span, _ in played]
     # Later spans cost no more, and the last one may have no finite mean.
-    working = list(takewhile(bool, extra_costs))
+    working = list(takewhile(lambda extra_cost: extra_cost != 0, extra_costs))
     means = _partial_means(types, played[: len(working)])
     return float(np.diff(means, prepend=0.0) @ working)
 

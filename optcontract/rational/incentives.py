@@ -10,7 +10,7 @@ from gmpy2 import mpq
 from optcontract import numeric
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem, agent_of
-from optcontract.core.responses import best_responses, lines_of
+from optcontract.core.responses import best_responses, lines_of, shares
 from optcontract.core.terms import Family
 from optcontract.rational.simplex import ZERO, Rational, Row, minimise
 
@@ -35,6 +35,17 @@ def single_groups(types: Discrete, options: Iterable[int]) -> list[Group]:
     """Return the assignment in which the k-th type takes the k-th of `options`."""
     choices = zip(options, types.exact_values, types.exact_weights, strict=True)
     return [Group(option, theta, theta, mass) for option, theta, mass in choices]
+
+
+def played_groups(problem: Problem, contract: Sequence[Fraction]) -> list[Group]:
+    """Return the assignment of finitely many types that a contract really brings about."""
+    types = problem.types
+    assert isinstance(types, Discrete)
+    groups = []
+    for span, mass in shares(lines_of(problem, contract), types):
+        low, high = map(types.exact_value, span.indices(types))
+        groups.append(Group(span.option, low, high, mass))
+    return groups
 
 
 class Incentives:

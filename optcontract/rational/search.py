@@ -5,14 +5,14 @@ one over who takes what (`assignments`). Each is far the faster on some problems
 first has proved the optimum.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem
-from optcontract.core.responses import earnings, lines_of, shares
+from optcontract.core.responses import earnings
 from optcontract.core.solution import ExactSolution, Solution, checked_solution
 from optcontract.core.terms import Family
 from optcontract.errors import InputError
@@ -20,7 +20,7 @@ from optcontract.numeric import to_fraction
 from optcontract.rational.assignments import AssignmentSearch
 from optcontract.rational.chains import ChainSearch
 from optcontract.rational.flattest import incentives_for
-from optcontract.rational.incentives import Group, Incentives
+from optcontract.rational.incentives import Incentives, played_groups
 from optcontract.rational.simplex import Rational
 from optcontract.rational.table import Best, Table
 from optcontract.stopping import Stopped, Watch
@@ -111,21 +111,12 @@ def solve_rational(problem: Problem, families: list[Family], gap: float, watch: 
     incentives = incentives_for(problem, table.incentives.family)
     if proved:
         # Of the optimal contracts under which the types act alike, this is the plainest.
-        contract = incentives.cheapest(_groups(problem, types, contract)) or contract
+        contract = incentives.cheapest(played_groups(problem, contract)) or contract
     exact = ExactSolution(contract, earnings(problem, contract), race.bound)
-    payments = incentives.in_floats(_groups(problem, types, contract), contract)
+    payments = incentives.in_floats(played_groups(problem, contract), contract)
     solution = checked_solution(
         problem, payments, float(exact.bound), gap, "rational", watch, exact=exact
     )
     if exact.bound > exact.value:
         return replace(solution, status=watch.status(within_gap=False))
     return solution
-
-
-def _groups(problem: Problem, types: Discrete, contract: Sequence[Fraction]) -> list[Group]:
-    """Return who takes which option under a contract."""
-    groups = []
-    for span, mass in shares(lines_of(problem, contract), types):
-        first, last = span.indices(types)
-        groups.append(Group(span.option, types.exact_value(first), types.exact_value(last), mass))
-    return groups

@@ -19,7 +19,7 @@ from optcontract.core.responses import lines_of, shares
 from optcontract.milp.formulations.blocks import Model, add_rows, linear
 from optcontract.milp.settings import Settings
 from optcontract.milp.solvers import solve_once
-from optcontract.rational.incentives import Group
+from optcontract.rational.incentives import Group, played_groups
 from optcontract.signing.grid import Fit, Grid
 from optcontract.stopping import pass_on_ctrl_c
 
@@ -92,14 +92,13 @@ def proposals(
 def _groups(problem: Problem, contract: Sequence[Fraction]) -> list[Group]:
     """Return who is to go on doing what."""
     types = problem.types
+    if isinstance(types, Discrete):
+        return played_groups(problem, contract)
     groups = []
     for span, mass in shares(lines_of(problem, contract), types):
-        if isinstance(types, Discrete):
-            low, high = map(types.exact_value, span.indices(types))
-        else:
-            below = types.mass_below(span.low, not span.has_low)
-            levels = [float(below + share * mass) for share in (_FREE_SHARE, 1 - _FREE_SHARE)]
-            low, high = numeric.decimals(types.quantile(levels))
+        below = types.mass_below(span.low, not span.has_low)
+        levels = [float(below + share * mass) for share in (_FREE_SHARE, 1 - _FREE_SHARE)]
+        low, high = numeric.decimals(types.quantile(levels))
         groups.append(Group(span.option, low, high, mass))
     return groups
 

@@ -5,22 +5,21 @@ from contextlib import suppress
 
 import numpy as np
 
-from optcontract import tolerances
+from optcontract import numeric, tolerances
 from optcontract.constraints.adaptive.repairing import Repairer, density_at
 from optcontract.constraints.adaptive.totals import Totals
 from optcontract.constraints.incumbent import Contract, Incumbent
 from optcontract.constraints.pricing import Case, CaseProgram
 from optcontract.constraints.proving import Budget, prove
 from optcontract.constraints.task import in_units
-from optcontract.core import responses
 from optcontract.core.distributions import Discrete
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.search.frames import Proposal
 from optcontract.milp.search.heuristic import climb
-from optcontract.milp.search.incumbent import believed_levels, groups_for, played_groups
+from optcontract.milp.search.incumbent import believed_levels, groups_for
 from optcontract.numeric import Floats
-from optcontract.rational.incentives import Group
+from optcontract.rational.incentives import Group, played_groups
 from optcontract.stopping import Stopped, Watch
 
 #: The search is given up once so many proposals in a row looked real and came to nothing.
@@ -141,9 +140,9 @@ class Judge:
 
     def polish(self, contract: Contract) -> None:
         """With finitely many types, move to the best payments for what a contract brings about."""
-        types = self._scaled.problem.types
-        if isinstance(types, Discrete):
-            self._price(played_groups(types, responses.shares(contract.lines, types)))
+        problem = self._scaled.problem
+        if isinstance(problem.types, Discrete):
+            self._price(played_groups(problem, numeric.decimals(contract.payments)))
 
     def _mend(self, amounts: Floats, options: list[int]) -> None:
         ranks = [self._scaled.options.index(option) for option in options]

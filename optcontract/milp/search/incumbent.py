@@ -19,7 +19,7 @@ from optcontract.milp.search.frames import Proposal
 from optcontract.milp.search.heuristic import climb
 from optcontract.numeric import Floats
 from optcontract.rational.flattest import incentives_for
-from optcontract.rational.incentives import Group, Incentives
+from optcontract.rational.incentives import Group, Incentives, played_groups
 from optcontract.stopping import Stopped, Watch
 
 
@@ -153,9 +153,7 @@ class Incumbent:
 
     def polish(self, scaled: Scaled) -> None:
         """With finitely many types, move to the cheapest payments for who does what now."""
-        types = self.problem.types
-        assert isinstance(types, Discrete)
-        self.settle(scaled, played_groups(types, self.played(self.payments)))
+        self.settle(scaled, played_groups(self.problem, numeric.decimals(self.payments)))
 
     def played(self, payments: tuple[float, ...]) -> list[tuple[Span, Fraction]]:
         """Return who does what under a contract."""
@@ -178,15 +176,6 @@ def groups_for(types: Distribution, options: Sequence[int], levels: Floats) -> l
         return _spread_groups(types, options, levels)
     halfway = (types.cumulative_weights[:-1] + types.cumulative_weights[1:]) / 2
     return finite_groups(types, options, np.searchsorted(halfway, levels[1:-1]).tolist())
-
-
-def played_groups(types: Discrete, played: list[tuple[Span, Fraction]]) -> list[Group]:
-    """Return the assignment that a contract really brings about."""
-    groups = []
-    for span, mass in played:
-        low, high = map(types.exact_value, span.indices(types))
-        groups.append(Group(span.option, low, high, mass))
-    return groups
 
 
 def finite_groups(types: Discrete, options: Sequence[int], counts: Sequence[int]) -> list[Group]:

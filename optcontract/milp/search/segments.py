@@ -88,7 +88,8 @@ class Segments:
         They are those of the box around the segment, in which the product blends exactly.
         """
         segments, kinds = np.divmod(corners, self.kinds)
-        is_upper, is_right = np.divmod(kinds % _CORNERS_OF_STRIP, UPPER_LEFT)
+        is_upper = kinds % _CORNERS_OF_STRIP >= UPPER_LEFT
+        is_right = kinds % 2 == 1
         left, right, lower_left, _, _, upper_right, _ = self.outlines[segments].T
         switch = np.minimum(np.where(is_right, right, left), limits)
         mass = np.where(is_upper, upper_right, lower_left)
