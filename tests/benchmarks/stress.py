@@ -1,20 +1,34 @@
-"""Run hostile problems through every route, and check each answer against exact enumeration.
+"""Run hostile problems through every route, and check each answer against an oracle.
 
 python -m tests.benchmarks.stress [--seeds 0 10000] [--routes ladder menu] [--show]
 
 Each seed gives one problem, and the chosen routes take turns. Every fault is printed with the
-arguments that repeat it, and `--show` prints the problems too. The exit status is 1 after a fault.
+arguments that repeat it, and `--show` prints each call too. The exit status is 1 after a fault.
+
+A route is a function of a seed that raises `stress_routes.Fault`. To add some, list a module with a
+`ROUTES` dict in `MODULES`.
 """
 
 import argparse
+import inspect
 import sys
 import time
 import warnings
 from collections import Counter
+from contextlib import nullcontext
+from functools import partial
+from unittest import mock
+
+import pyomo.core as pyo
 
 import optcontract as oc
-from tests.benchmarks.stress_cases import draw
-from tests.benchmarks.stress_routes import ROUTES, Fault, problem_of
+from tests.benchmarks import stress_routes
+from tests.benchmarks.stress_routes import Fault
+
+MODULES = [
+    stress_routes,
+]
+ROUTES = {name: route for module in MODULES for name, route in module.ROUTES.items()}
 
 
 def fault_of(seed, route):
@@ -23,7 +37,7 @@ def fault_of(seed, route):
         warnings.simplefilter("ignore", oc.ContractWarning)
         warnings.simplefilter("error", RuntimeWarning)
         try:
-            ROUTES[route](draw(seed))
+            ROUTES[route](seed)
         except Fault as fault:
             return fault.args
         except Exception as error:  # The input is valid, so a refusal is a fault like a crash.
@@ -31,36 +45,50 @@ def fault_of(seed, route):
     return None
 
 
-def describe(seed):
-    """Return the case of a seed as Python."""
-    case = draw(seed)
-    cap = None if case.cap is None else float(case.cap)
-    terms = {"shape": case.shape, "min_payment": float(case.floor), "max_payment": cap}
-    sides = [(*side[:3], float(side[3])) for side in case.sides]
-    return f"problem = oc.Problem.from_dict({problem_of(case).to_dict()})\n{terms = }\n{sides = }"
+def as_python(argument):
+    """Return an argument as text. Of a model, that is its constraints named ``side...``."""
+    if isinstance(argument, oc.Problem):
+        return f"oc.Problem.from_dict({argument.to_dict()})"
+    if isinstance(argument, pyo.Model):
+        rows = argument.component_data_objects(pyo.Constraint)
+        return f"<model with {[str(row.expr) for row in rows if row.name.startswith('side')]}>"
+    return repr(argument)
+
+
+def shown(name, *arguments, function, **keywords):
+    words = [*map(as_python, arguments), *(f"{k}={as_python(v)}" for k, v in keywords.items())]
+    print(f"oc.{name}({', '.join(words)})", flush=True)
+    return function(*arguments, **keywords)
+
+
+def showing_calls():
+    """Return a context in which each public function prints how it is called."""
+    functions = {name: f for name in oc.__all__ if inspect.isfunction(f := getattr(oc, name))}
+    return mock.patch.multiple(
+        oc, **{name: partial(shown, name, function=f) for name, f in functions.items()}
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", nargs=2, type=int, default=[0, 10_000], metavar=("FROM", "TO"))
     parser.add_argument("--routes", nargs="+", choices=list(ROUTES), default=list(ROUTES))
-    parser.add_argument("--show", action="store_true", help="print each problem as Python")
+    parser.add_argument("--show", action="store_true", help="print each call as Python")
     args = parser.parse_args()
     runs = Counter()
     faults = Counter()
     seconds = Counter()
     for seed in range(*args.seeds):
         route = args.routes[seed % len(args.routes)]
-        if args.show:
-            print(describe(seed))
         start = time.process_time()
-        fault = fault_of(seed, route)
+        with showing_calls() if args.show else nullcontext():
+            fault = fault_of(seed, route)
         seconds[route] += time.process_time() - start
         runs[route] += 1
         if fault:
             faults[route] += 1
             repeat = f"--seeds {seed} {seed + 1} --routes {route}"
-            print(f"{fault[0]}: {repeat} ({', '.join(draw(seed).traits)}): {fault[1]}", flush=True)
+            print(f"{fault[0]}: {repeat}: {fault[1]}", flush=True)
     print("| route | problems | faults | CPU seconds |\n|---|---|---|---|")
     for route in filter(runs.get, ROUTES):
         print(f"| {route} | {runs[route]} | {faults[route]} | {seconds[route]:.1f} |")

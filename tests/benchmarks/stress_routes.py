@@ -9,6 +9,7 @@ from itertools import product
 import pyomo.core as pyo
 
 import optcontract as oc
+from tests.benchmarks.stress_cases import draw
 from tests.benchmarks.stress_oracle import Oracle, dot, exact
 
 #: No search on problems this small should come near this many seconds.
@@ -264,7 +265,8 @@ def check_inducement(oracle, action, goal):
     require(warned or excess <= size / 10**9, "unclosed gap", excess=excess, **asked)
 
 
-ROUTES = {
+#: Each takes a `Case`.
+CHECKS = {
     "ladder": solve,
     "textbook": partial(solve, formulation="textbook"),
     "rational": partial(solve, rational=True),
@@ -277,3 +279,11 @@ ROUTES = {
     "ptas": ptas,
     "compare": compare,
 }
+
+
+def route(draw_case, check):
+    """Return the route that checks the case of a seed."""
+    return lambda seed: check(draw_case(seed))
+
+
+ROUTES = {name: route(draw, check) for name, check in CHECKS.items()}

@@ -1,15 +1,15 @@
 """A quick sample of the stress run, and checks that its oracle is right and can object."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 import optcontract as oc
-from tests.benchmarks.stress import fault_of
+from tests.benchmarks.stress import ROUTES, fault_of, showing_calls
 from tests.benchmarks.stress_oracle import maximise
-from tests.benchmarks.stress_routes import ROUTES
 
 SAMPLE = 20
 
@@ -49,3 +49,12 @@ def test_a_wrong_answer_is_noticed(kind, field, error, monkeypatch):
 
     monkeypatch.setattr(oc, "solve", wrong)
     assert fault_of(1, "ladder")[0] == kind
+
+
+def test_the_calls_that_are_shown_can_be_run_again(capsys):
+    with showing_calls():
+        fault_of(1, "ladder")
+        fault_of(0, "model")
+    solving, building, constrained = capsys.readouterr().out.splitlines()
+    assert eval(solving, {"oc": oc, "Fraction": Fraction}).status == "optimal"
+    assert building.startswith("oc.build_model(") and "=" in constrained.split("]>")[0]

@@ -11,7 +11,7 @@ from optcontract.menus import solving
 from tests import oracles
 from tests.benchmarks.stress_cases import Case, draw
 from tests.benchmarks.stress_oracle import Oracle
-from tests.benchmarks.stress_routes import ROUTES
+from tests.benchmarks.stress_routes import CHECKS
 from tests.families import degenerate, synthetic
 
 
@@ -138,7 +138,7 @@ def test_lotteries_hold_ties_in_either_arithmetic(case, without, monkeypatch):
     monkeypatch.setattr(solving, without, lambda *_: np.inf)
     oracle = Oracle(case)
     assert oracle.best_lotteries() > oracle.best_menu() + 1e-3
-    ROUTES["lottery"](case)
+    CHECKS["lottery"](case)
 
 
 @pytest.mark.parametrize("route", ["menu", "lottery"])
@@ -146,8 +146,8 @@ def test_exact_search_replaces_a_solver_whose_bound_is_false(route, monkeypatch)
     monkeypatch.setattr(solving, "search_deterministic", lambda *_: -1.0)
     monkeypatch.setattr(solving, "search_randomized", lambda *_: -1.0)
     for seed in range(12):
-        ROUTES[route](draw(seed))
-    ROUTES[route](exact_case(*LADDER, [0.1, 0.2, 1], [0.25, 0.25, 0.5]))
+        CHECKS[route](draw(seed))
+    CHECKS[route](exact_case(*LADDER, [0.1, 0.2, 1], [0.25, 0.25, 0.5]))
 
 
 def test_a_false_bound_that_cannot_be_replaced_is_dropped_with_a_warning(monkeypatch):
