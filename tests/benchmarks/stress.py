@@ -22,11 +22,12 @@ from unittest import mock
 import pyomo.core as pyo
 
 import optcontract as oc
-from tests.benchmarks import stress_routes
+from tests.benchmarks import stress_routes, stress_wide
 from tests.benchmarks.stress_routes import Fault
 
 MODULES = [
     stress_routes,
+    stress_wide,
 ]
 ROUTES = {name: route for module in MODULES for name, route in module.ROUTES.items()}
 
