@@ -3,8 +3,9 @@
 import importlib
 import inspect
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from fractions import Fraction
 from itertools import islice
@@ -14,6 +15,12 @@ _LONGEST_QUOTE = 60
 #: A message lists this many known names, and looks among this many for a near one.
 _NAMES_LISTED = 12
 _NAMES_SEARCHED = 20_000
+#: No warning points at these packages. Our context managers run inside `contextlib`.
+_OWN_FRAMES = ("optcontract", "contextlib")
+
+# `warnings.catch_warnings` changes the whole process. These belong to one thread or asyncio task.
+_listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
+_foreign: ContextVar[list[type] | None] = ContextVar("foreign", default=None)
 
 
 def printable(text: str) -> str:
@@ -115,12 +122,56 @@ class ContractWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `ContractWarning` that points at the first caller outside the package."""
+    if listener := _listener.get():
+        listener(printable(message))
+        return
     level = 1
     frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "optcontract":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_FRAMES:
         level += 1
         frame = frame.f_back
     warnings.warn(message, ContractWarning, stacklevel=level)
+
+
+@contextmanager
+def warnings_to(listener: Callable[[str], object]) -> Iterator[None]:
+    """Give `listener` the text of each `warn` in this thread, and issue none of them."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def muted() -> AbstractContextManager[None]:
+    """Drop this thread's `warn`s, around an inner step whose inputs the user did not choose."""
+    return warnings_to(lambda _: None)
+
+
+class _MatchesWhileCaught(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        caught = _foreign.get()
+        if caught is None or category is ContractWarning:
+            return False
+        caught.append(category)
+        return True
+
+
+class _ForeignWarning(Warning, metaclass=_MatchesWhileCaught):
+    """A filter on this category applies only inside `foreign_warnings`, so it can stay in place."""
+
+
+@contextmanager
+def foreign_warnings() -> Iterator[list[type]]:
+    """Hide the warnings of other libraries in this thread, and yield a list of their categories."""
+    # The first filter that matches decides, and the program may have added others since.
+    warnings.simplefilter("ignore", _ForeignWarning)
+    caught: list[type] = []
+    token = _foreign.set(caught)
+    try:
+        yield caught
+    finally:
+        _foreign.reset(token)
 
 
 def brief(value: object) -> str:

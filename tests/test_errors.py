@@ -1,4 +1,6 @@
 import pickle
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
 
@@ -61,3 +63,32 @@ def test_a_number_beyond_floats_can_be_written_and_compared():
     huge = Fraction(10**400)
     assert numeric.to_json(huge) == str(10**400)
     assert numeric.float_below(huge) == 1e300 < numeric.float_above(huge)
+
+
+def in_another_thread(function, *arguments):
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(function, *arguments).result()
+
+
+def test_a_listener_hears_only_its_own_thread_and_block():
+    heard = []
+    with pytest.warns(oc.ContractWarning) as caught:
+        with errors.warnings_to(heard.append):
+            with errors.muted():
+                errors.warn("inner")
+            errors.warn(NAME)
+            in_another_thread(errors.warn, "elsewhere")
+        errors.warn("after")
+    assert heard == [SHOWN]
+    assert [str(each.message) for each in caught] == ["elsewhere", "after"]
+
+
+def test_other_libraries_are_silenced_only_in_this_thread_and_block():
+    with pytest.warns(Warning) as caught:
+        with errors.foreign_warnings() as hidden:
+            warnings.warn("theirs", RuntimeWarning, stacklevel=1)
+            errors.warn("ours")
+            in_another_thread(warnings.warn, "elsewhere")
+        warnings.warn("after", RuntimeWarning, stacklevel=1)
+    assert hidden == [RuntimeWarning]
+    assert [str(each.message) for each in caught] == ["ours", "elsewhere", "after"]

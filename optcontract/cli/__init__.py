@@ -3,7 +3,6 @@
 import argparse
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 
 import optcontract as oc
@@ -19,6 +18,7 @@ from optcontract.cli import (
 )
 from optcontract.cli.examples import add_example
 from optcontract.cli.wording import for_command
+from optcontract.errors import warnings_to
 
 #: Each module adds its commands with `register(commands)`.
 _MODULES = (showing, contracts, hedging, signing, reporting, theory, learning, sweeping)
@@ -36,9 +36,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     # A name that the terminal's encoding lacks must not lose the result.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", oc.ContractWarning)
-        warnings.showwarning = lambda message, *_, **__: _advise("warning", message, args)
+    said: set[str] = set()
+
+    def warn_once(message: str) -> None:
+        if message not in said:
+            said.add(message)
+            _advise("warning", message, args)
+
+    with warnings_to(warn_once):
         try:
             status = args.run(args)
             sys.stdout.flush()

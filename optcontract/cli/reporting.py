@@ -38,13 +38,13 @@ def register(commands: Any) -> None:
 
 def _report(args: Namespace) -> int:
     # Loaded only here, so that other commands start without the solver and the templates.
-    from optcontract.reporting.notices import Notices
+    from optcontract.reporting.notices import gathered
     from optcontract.reporting.page import write_report
     from optcontract.reporting.request import Request
 
     args.output = args.output or f"{Path(args.file).stem}.html"
     # The page also lists the warnings from reading its inputs.
-    with Notices() as notices:
+    with gathered() as notices:
         problem = common.read_problem(args)
         common.check_output(args.output, args.file, args.types)
 

@@ -1,7 +1,6 @@
 """The MILP's optima of single draws: as starts for the search, and as a bound on it."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ from optcontract.core import welfare
 from optcontract.core.problem import Problem
 from optcontract.core.solution import Solution
 from optcontract.core.terms import Terms
-from optcontract.errors import ContractWarning
+from optcontract.errors import muted
 from optcontract.hedging import valuing
 from optcontract.hedging.draws import Draws
 from optcontract.hedging.guesses import stretched
@@ -93,8 +92,7 @@ class Optima:
         if gap is None:
             gap = _GAP_OF_STAKE * min(welfare.stake(problem, terms.floor) / problem.scale, 1)
         # A warning about a draw would speak of numbers that the user never gave.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ContractWarning)
+        with muted():
             return self._solve(problem, terms, gap, seconds)
 
     def _solve(

@@ -3,11 +3,11 @@
 import base64
 import io
 import textwrap
-import warnings
+import threading
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from optcontract.errors import MissingExtraError, import_extra, warn
+from optcontract.errors import MissingExtraError, foreign_warnings, import_extra, warn
 from optcontract.hedging.assessment import Assessment
 from optcontract.reporting import canvas
 from optcontract.reporting.findings import Findings
@@ -23,6 +23,8 @@ _LETTERS_AN_INCH = 4
 _MOST_BARS = 30
 #: The browser draws the text, with letters for any language. The salt fixes the names in the file.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "optcontract", "axes.formatter.useoffset": False}
+#: Matplotlib has one style for the whole process, so reports draw one at a time.
+_DRAWING = threading.Lock()
 
 
 class Picture(NamedTuple):
@@ -79,7 +81,7 @@ def _picture(draw: Callable[[Any], None], height: float) -> Picture:
 
     style = import_extra("matplotlib.style", "plot").context(["default", _STYLE])
     # Matplotlib warns of letters that its own font lacks, but it only measures with that font.
-    with style, warnings.catch_warnings(action="ignore", category=UserWarning):
+    with _DRAWING, style, foreign_warnings():
         return Picture(address(_WIDE), address(_NARROW))
 
 

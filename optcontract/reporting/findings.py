@@ -12,7 +12,7 @@ from optcontract.core.problem import Problem
 from optcontract.core.responses import expected_gain, lines_of
 from optcontract.core.solution import Solution
 from optcontract.hedging.assessment import Assessment, assess
-from optcontract.reporting.notices import Notices
+from optcontract.reporting.notices import gathered
 from optcontract.reporting.request import Request
 from optcontract.reporting.searches import CHEAPER, DEARER, Searches, with_costs
 from optcontract.signing.rounding import round_payments
@@ -127,7 +127,7 @@ def work_out(request: Request, searches: Searches) -> Findings:
     cautious = None
     if DEARER in searches.by_costs:
         # Unlabelled, its warnings would seem to be about the recommendation.
-        with Notices(prefix="For the cautious contract: "):
+        with gathered(prefix="For the cautious contract: "):
             cautious = on_step(with_costs(problem, DEARER), searches.by_costs[DEARER])
 
     def stress(factor: Fraction) -> Stress:

@@ -1,45 +1,27 @@
 """Gathering a run's warnings for the page, without taking them from the caller."""
 
-import warnings
-from typing import Any, Self
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from optcontract.errors import ContractWarning, warn
-
-#: These are about libraries' plans, and say nothing of the user's data.
-_NOT_FOR_THE_PAGE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning)
+from optcontract.errors import warn, warnings_to
 
 
-class Notices:
-    """Gathers the warnings raised inside ``with``, and raises each once at its end.
+@contextmanager
+def gathered(prefix: str = "") -> Iterator[list[str]]:
+    """Yield a list of the warnings inside ``with``, and issue each once at its end.
 
-    The page gets every `ContractWarning`, even one that the caller's filters would hide. When it
-    is raised again, it begins with the `prefix`.
+    The list gets even those that the caller's filters would hide. When one is issued, it begins
+    with the `prefix`.
     """
+    notices: list[str] = []
 
-    def __init__(self, prefix: str = "") -> None:
-        self._prefix = prefix
+    def note(message: str) -> None:
+        if message not in notices:
+            notices.append(message)
 
-    def __enter__(self) -> Self:
-        self._catching = warnings.catch_warnings(record=True)
-        self._raised = self._catching.__enter__()
-        warnings.simplefilter("always", ContractWarning)
-        return self
-
-    def __exit__(self, *exception: Any) -> None:
-        self._catching.__exit__(*exception)
-        for each in self._distinct():
-            if each.category is ContractWarning:
-                warn(f"{self._prefix}{each.message}")
-            else:
-                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-
-    def _distinct(self) -> list[warnings.WarningMessage]:
-        return list({str(each.message): each for each in self._raised}.values())
-
-    def messages(self) -> list[str]:
-        """Return the text of each warning so far."""
-        return [
-            str(each.message)
-            for each in self._distinct()
-            if not issubclass(each.category, _NOT_FOR_THE_PAGE)
-        ]
+    try:
+        with warnings_to(note):
+            yield notices
+    finally:
+        for message in notices:
+            warn(prefix + message)

@@ -10,7 +10,7 @@ from optcontract.core.shapes import Shape
 from optcontract.core.solution import Solution
 from optcontract.numeric import Number
 from optcontract.reporting.findings import Findings, work_out
-from optcontract.reporting.notices import Notices
+from optcontract.reporting.notices import gathered
 from optcontract.reporting.rendering import Page
 from optcontract.reporting.request import Request
 from optcontract.reporting.searches import Searches
@@ -43,8 +43,8 @@ def report(
 
     If the inputs are estimates (the problem has `trials`, or an error is stated here), the page
     recommends the contract of `hedge`. It is one file that works offline, and it lists every
-    warning that this call raises. Without Matplotlib it has no pictures. After Ctrl-C it is written
-    for the best contract so far.
+    `ContractWarning` of this call. Without Matplotlib it has no pictures. After Ctrl-C it is
+    written for the best contract so far.
 
     Parameters
     ----------
@@ -81,7 +81,7 @@ def report(
     >>> oc.report(problem, "translation.html", current=[0, 200, 400], currency="$").value
     416.0
     """
-    with Notices() as notices:
+    with gathered() as notices:
         request = Request.of(
             problem,
             current=current,
@@ -108,7 +108,7 @@ def report(
 def write_report(
     request: Request,
     path: storage.PathLike,
-    notices: Notices,
+    notices: list[str],
     sources: Mapping[str, str] | None = None,
 ) -> tuple[Solution, Findings]:
     """Search, and write the page with the `notices` so far and the inputs' `sources`."""
@@ -117,7 +117,7 @@ def write_report(
     with Watch() as watch:
         found = work_out(request, searches)
         page = Page(found, sources or {})
-        storage.write_text(path, page.html(notices.messages()))
+        storage.write_text(path, page.html(notices))
     if searches.interrupted or watch.stopped:
         return replace(searches.optimum, status=Status.INTERRUPTED), found
     return searches.optimum, found

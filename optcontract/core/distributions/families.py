@@ -1,7 +1,6 @@
 """SciPy's continuous distributions."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from optcontract.core.distributions import introspection
 from optcontract.core.distributions.base import LARGEST_TYPE
 from optcontract.core.distributions.densities import Density, Integrated
 from optcontract.core.distributions.functional import CDF, NEGATIVE, NEGATIVE_MASS, SLACK
-from optcontract.errors import InputError, check_keys
+from optcontract.errors import InputError, check_keys, foreign_warnings
 from optcontract.numeric import Floats
 
 #: These families' CDFs run an integral or a long sum for every point.
@@ -100,13 +99,12 @@ class Scipy(CDF):
         inverse = getattr(self._source, "ppf", None) or self._source.icdf
         unknown = np.full(chances.shape, np.nan)
         # Boost reports a failed root search as a warning, and returns its last guess.
-        catching = warnings.catch_warnings(record=True, action="always", category=RuntimeWarning)
         try:
-            with np.errstate(all="ignore"), catching as complaints:
+            with np.errstate(all="ignore"), foreign_warnings() as complaints:
                 types = np.array(inverse(chances), dtype=float)
         except (ArithmeticError, RuntimeError, ValueError):
             return unknown
-        return unknown if complaints else types
+        return unknown if RuntimeWarning in complaints else types
 
     def to_dict(self) -> dict[str, Any]:
         """Return the family and its parameters. Other objects cannot be saved."""
