@@ -53,6 +53,21 @@ def test_a_range_is_bounded_above_every_contract_in_it(kind):
             )
 
 
+@pytest.mark.parametrize("types", [5, stats.beta(2, 5)])
+def test_a_pruned_range_still_counts_in_the_bound(types):
+    shortfalls = []
+    for seed in range(6):
+        problem = synthetic("noisy", 6, 3, types, seed)
+        shares = np.linspace(0, 1, 200)
+        scan = max(oracles.cdf_value(problem, share * problem.rewards) for share in shares)
+        for gap in (0.1, 0.03, 0.01):
+            solution = oc.solve(problem, shape="linear", gap=gap)
+            assert solution.bound >= scan - 1e-9
+            shortfalls.append(scan - solution.value)
+    # No bound is reported below the value, so only a poor contract can show a false one.
+    assert max(shortfalls) > 1e-4
+
+
 def test_the_exact_tie_is_found():
     problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12], [0.5, 1, 1, 1])
     solution = oc.solve(problem)

@@ -44,6 +44,17 @@ class Deaf:
         return math.inf
 
 
+class Late(Deaf):
+    """A judge that moves to another value at the first proposal."""
+
+    def __init__(self, value, later):
+        self.value = value
+        self.later = later
+
+    def propose(self, *_):
+        self.value = self.later
+
+
 @pytest.fixture(params=["fine", "coarse"])
 def coarseness(request, monkeypatch):
     """Make a small problem start as a large one does: with few knots, segments and corners."""
@@ -65,6 +76,19 @@ def test_the_bound_on_finite_types_is_the_optimum_itself(seed):
         search = LadderSearch(scaled, cells, Deaf(value), Settings.of(), 1e-7, variant)
         search.run()
         assert search.bound == pytest.approx(best, abs=1e-8)
+
+
+@pytest.mark.parametrize("gap", [0.002, 0.02, 0.1])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pruned_node_still_counts_in_the_bound(seed, gap):
+    problem = synthetic("noisy", 5, 3, 3, seed)
+    best = oracles.enumerated(problem, monotone=True)
+    # The optimum is within the gap, so its node is pruned: by its LP, or after a proposal.
+    near = best - 0.9 * gap
+    for judge in (Deaf(near), Late(best - 2 * gap, near)):
+        search = LadderSearch(*prepared(problem), judge, Settings.of(), gap)
+        search.run()
+        assert best - 1e-9 <= search.bound <= near + gap
 
 
 @pytest.mark.parametrize("family", FAMILIES)
