@@ -12,11 +12,11 @@ from optcontract.core.agent import WALK_AWAY
 from optcontract.core.problem import Problem, check_payment, check_problem
 from optcontract.display import counted
 from optcontract.errors import InputError, warn
-from optcontract.files import records
+from optcontract.files import frames, records
 from optcontract.files.tables import grid, summaries
 from optcontract.files.tables.account import Account, Note, listed_rows
 from optcontract.files.tables.cells import keyword
-from optcontract.files.tables.choosing import read_file
+from optcontract.files.tables.choosing import read_file, read_table
 from optcontract.files.tables.grid import NoTableError, Table, area
 from optcontract.files.tables.headers import (
     Header,
@@ -91,7 +91,7 @@ def read_log(
     Parameters
     ----------
     path
-        A table with a column of payments named after each outcome, and the column `outcome`.
+        A file or a frame with a column of payments for each outcome, and the column `outcome`.
         ``"-"`` is standard input. The outcome `declined` means walking away. An empty one means
         that the offer is still open, and its row is left out with a warning.
     problem
@@ -120,7 +120,8 @@ def read_log(
     if log.pending:
         where = listed_rows([offer.row - 1 for offer in log.pending])
         count = counted(log.open_offers, "open offer")
-        warn(f"{path}: {where}: no outcome yet, so the log leaves out {count}.")
+        name = "frame" if hasattr(path, "itertuples") else path
+        warn(f"{name}: {where}: no outcome yet, so the log leaves out {count}.")
     return log.observations
 
 
@@ -135,7 +136,9 @@ def read_offers(
     """Do as `read_log`, and return the open offers in place of a warning."""
     check_problem(problem)
     reader = _LogReader(problem, decimal, count_column)
-    if isinstance(path, str) and path == "-":
+    if hasattr(path, "itertuples"):
+        log, notes = read_table(frames.as_table(path), "frame", reader)
+    elif isinstance(path, str) and path == "-":
         log, notes = read_file(storage.read_input(), "standard input", reader, sheet)
     else:
         log, notes = read_file(storage.read_bytes(path), path, reader, sheet)

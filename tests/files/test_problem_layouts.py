@@ -287,3 +287,10 @@ def test_standard_input(monkeypatch):
     content = io.BytesIO(LOG.replace("|", "\r\n").encode("utf-16"))
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(content))
     assert [row[:3] for row in oc.read_log("-", PROBLEM)] == OBSERVED
+
+
+@pytest.mark.filterwarnings("ignore:.*is ignored")
+def test_a_frame_as_a_log():
+    frame = pd.read_csv(io.StringIO(LOG.replace("|", "\n")))
+    assert [row[:3] for row in oc.read_log(frame, PROBLEM)] == OBSERVED
+    assert [row[:3] for row in oc.read_log(frame[::-1], PROBLEM)] == OBSERVED[::-1]
