@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from optcontract import tolerances
-from optcontract.core.problem import Problem
+from optcontract.core.problem import Problem, agent_of
+from optcontract.core.responses import lines_of
 from optcontract.core.terms import Terms
 from optcontract.errors import SolverError
 from optcontract.milp.formulations.blocks import few_types
@@ -31,6 +32,12 @@ def optimise(
     incumbent = Incumbent(problem, terms, precision.units, settings.watch)
     if precision.stake == 0:
         return incumbent.payments, incumbent.earnings
+    if not precision.resolvable and _nobody_walks_away(problem, terms):
+        # Walking away forgoes any constant in the rewards, so it alone can make the units coarse.
+        staying = problem.replace(outside_option="none")
+        finer = Precision.of(staying, terms, precision.gap / staying.scale)
+        if finer.gap_in_units >= tolerances.SOLVER:
+            return optimise(staying, terms, settings, finer)
     gap = precision.gap_in_units
     target = max(tolerances.SEARCH_SHARE_OF_GAP * gap, tolerances.SETTLED)
 
@@ -47,6 +54,20 @@ def optimise(
             break
     tidy(incumbent, room=incumbent.value + gap - bound, gap=gap)
     return incumbent.payments, precision.widened(incumbent.in_money(bound))
+
+
+def _nobody_walks_away(problem: Problem, terms: Terms) -> bool:
+    """Tell whether the agent may walk away, but no type does under any contract."""
+    if not agent_of(problem).may_leave:
+        return False
+    # No contract pays less than the floor, and no type likes work less than the dearest.
+    *actions, leaving = lines_of(problem, terms.least)
+    dearest = problem.types.support[1]
+    return any(
+        line.worth > leaving.worth
+        and (not line.cost or (line.worth - leaving.worth) / line.cost > dearest)
+        for line in actions
+    )
 
 
 def run_in_turn(searches: Sequence[Any]) -> float:
