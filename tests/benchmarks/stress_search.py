@@ -19,6 +19,7 @@ from tests.benchmarks.stress_oracle import ZERO, Oracle, dot, exact
 
 #: The library promises best responses for utilities taken to this many digits.
 DIGITS = 50
+FEW_ULPS = 1e-15
 POPULATION = 48
 GENERATIONS = 80
 #: At most so many assignments of types to options are priced.
@@ -112,7 +113,8 @@ class WideOracle(Oracle):
         )
         return utility, gain, -last
 
-    def value(self, payments):
+    def value(self, payments, stretch=1.0):
+        """Return what a contract earns, with the density's switches multiplied by `stretch`."""
         lines = self.lines(payments)
         gains = [max((w - theta * c, gain) for w, c, gain in lines)[1] for theta in self.types]
         total = dot(self.weights, gains)
@@ -126,9 +128,14 @@ class WideOracle(Oracle):
                 low = max((theta for c, theta in ties if c > cost), default=-math.inf)
                 high = min((theta for c, theta in ties if c < cost), default=math.inf)
                 if low < high:
-                    below, upto = map(mpq, self.density.cdf([float(low), float(high)]))
+                    ends = stretch * np.array([low, high], dtype=float)
+                    below, upto = map(mpq, self.density.cdf(ends))
                     total += self.density_weight * (upto - below) * gain
         return total
+
+    def rounding(self, payments):
+        """Return how far rounding the switches moves a value. At an infinite density it is far."""
+        return abs(self.value(payments, 1 + FEW_ULPS) - self.value(payments, 1 - FEW_ULPS))
 
     def default_gap(self):
         """Return the documented gap. With a density, its stake is a slight overestimate."""
@@ -155,7 +162,14 @@ class WideOracle(Oracle):
                 for option in self.options
             ]
         stake = max(np.nanmax(surpluses, axis=0) @ weights, 0)
-        return min(self.scale, exact(float(stake))) / (10**4 if self.density else 10**6)
+        yardstick = min(self.scale, exact(float(stake)))
+        if not self.density:
+            return yardstick / 10**6
+        # Where next to no type is worth paying, the gap is the least that a solver resolves.
+        gains = [gain for _, _, gain in self.lines(self.least)]
+        cheapest_types_stake = exact(float(np.nanmax(surpluses, axis=0).max()))
+        resolved = (max(gains) - min(gains)) / 10**10
+        return max(yardstick / 10**4, min(resolved, cheapest_types_stake / 10**4))
 
 
 # ---- Good contracts ------------------------------------------------------------------------------

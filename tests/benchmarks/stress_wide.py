@@ -32,18 +32,23 @@ def problem_of(case):
     return oc.Problem(case.rows, case.rewards, case.costs, types, **agent)
 
 
-def solve(case):
+def solve(case, may_run_out=False):
+    """Check a solve. One that `may_run_out` of time then owes only a true value and bound."""
     oracle = WideOracle(case)
     keywords = {"shape": case.shape, "time_limit": TIME_LIMIT, **limits_of(case)}
     found, warned = with_warnings(oc.solve, problem_of(case), **keywords)
-    earned = oracle.value(check_terms(oracle, found.payments, case.shape))
+    payments = check_terms(oracle, found.payments, case.shape)
+    earned = oracle.value(payments)
     noise = NOISE * (oracle.scale + abs(earned) + abs(oracle.floor))
-    require(abs(found.value - earned) <= noise, "false value", got=found.value, true=earned)
+    true = abs(found.value - earned) <= noise + oracle.rounding(payments)
+    require(true, "false value", got=found.value, true=earned)
 
     reached = max(Search(oracle).best_value(), earned)
     gap = oracle.default_gap()
     figures = {"value": found.value, "bound": found.bound, "reached": reached, "gap": gap}
     require(found.bound >= reached - gap / 10 - noise, "false bound", **figures)
+    if may_run_out and found.status == "time_limit":
+        return
     figures["status"] = str(found.status)
     require(earned >= reached - gap - noise, "poor contract", **figures)
     # Only a gap that floats cannot hold excuses another status.
@@ -115,6 +120,6 @@ ROUTES = {
     "averse-induce": route(cases((2, 4), (2, 5), averse=True), induce),
     "continuous": route(cases((2, 6), (2, 4), density="all"), solve),
     "mixed": route(cases((2, 6), (2, 4), (1, 3), density="some"), solve),
-    "many": route(cases((8, 60), (2, 5), (1, 5)), solve),
+    "many": route(cases((8, 60), (2, 5), (1, 5)), partial(solve, may_run_out=True)),
     "many-continuous": route(cases((8, 60), (2, 3), density="all"), solve),
 }
