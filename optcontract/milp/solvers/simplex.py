@@ -124,8 +124,21 @@ class Simplex:
     def basis(self) -> np.ndarray:
         """The last basis: j for column j, and -1 - i for row i. New columns leave it valid."""
         if self._basis is None:
-            _, self._basis = self._highs.getBasicVariables()
+            self._basis = self._read_basis()
         return self._basis
+
+    def _read_basis(self) -> np.ndarray:
+        if self._options.get("solver", "simplex") in ("simplex", "choose"):
+            return self._highs.getBasicVariables()[1]
+        # That call crashes the process unless the simplex method has factored the basis.
+        statuses = self._highs.getBasis()
+        if not statuses.valid:
+            return -1 - np.arange(len(self._most))
+        columns, rows = (
+            np.flatnonzero([status == highspy.HighsBasisStatus.kBasic for status in part])
+            for part in (statuses.col_status, statuses.row_status)
+        )
+        return np.concatenate([columns, -1 - rows])
 
     def start_from(self, basis: np.ndarray) -> None:
         """Make the next solve start from an earlier `basis`."""

@@ -110,3 +110,13 @@ def test_solvers_run_in_threads(translation, solver):
         values = list(pool.map(value, caps, timeout=120))
     exact = [oc.solve(translation, max_payment=cap, rational=True).value for cap in caps]
     assert values == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("crossover", ["on", "off"])
+@pytest.mark.parametrize("method", ["ipm", "ipx"])
+@pytest.mark.parametrize("utility", [None, "sqrt"])
+def test_interior_point_methods_need_leave_no_basis(utility, method, crossover):
+    problem = synthetic("noisy", 4, 3, 4, 1).replace(utility=utility)
+    solution = oc.solve(problem, solver_options={"solver": method, "run_crossover": crossover})
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(oc.solve(problem).value, abs=1e-6)
