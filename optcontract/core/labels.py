@@ -1,11 +1,31 @@
-"""Matching lists by their pandas labels, where they have any, rather than by position."""
+"""Matching lists by their labels, where they have any, rather than by position."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from optcontract.errors import InputError, brief, suggest, warn
 
 Labels = Sequence[Any]
+
+#: One ``NAME=NUMBER``. A name may itself hold commas, spaces and equals signs.
+_PAIR = re.compile(r"\s*([^\n]+?)\s*=\s*([+-]?[\d./]+(?:[eE][+-]?\d+)?)(?:\s*[,;]\s*|\s+|$)")
+
+
+def named_numbers(text: str, field: str) -> dict[str, str]:
+    """Return the numbers in text such as ``skim=0,read=2``, as text and by name."""
+    numbers: dict[str, str] = {}
+    position = 0
+    while position < len(text):
+        pair = _PAIR.match(text, position)
+        if pair is None or pair[1] in numbers:
+            raise InputError(
+                f"{field}: cannot read {brief(text[position:])}. "
+                "Write every entry as NAME=NUMBER, with each name once."
+            )
+        numbers[pair[1]] = pair[2]
+        position = pair.end()
+    return numbers
 
 
 def index_of_rows(values: Any) -> list[Any] | None:

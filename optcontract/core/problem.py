@@ -46,8 +46,9 @@ class Problem:
         The effort that each action takes.
     types
         The distribution of θ: `Discrete`, `Histogram`, `Mixture`, `CDF`, a SciPy distribution,
-        a CDF function, an array of samples, the `types` object of a problem file, or a short form
-        such as ``"beta(2,5)"`` or ``"22,28,36"``. The default is the single type 1.
+        a CDF function, an array of samples, a mapping from each type to its chance or count, the
+        `types` object of a problem file, or a short form such as ``"beta(2,5)"`` or
+        ``"22,28,36"``. The default is the single type 1.
     name, actions, outcomes
         Optional names. Actions and outcomes are otherwise named by their index.
     about

@@ -11,7 +11,7 @@ from optcontract.core.distributions import introspection
 from optcontract.core.distributions.base import LARGEST_TYPE
 from optcontract.core.distributions.densities import Density, Integrated
 from optcontract.core.distributions.functional import CDF, NEGATIVE, NEGATIVE_MASS, SLACK
-from optcontract.errors import InputError, check_keys, foreign_warnings
+from optcontract.errors import InputError, check_keys, foreign_warnings, warn
 from optcontract.numeric import Floats
 
 #: These families' CDFs run an integral or a long sum for every point.
@@ -27,7 +27,7 @@ class Scipy(CDF):
         lowest, highest = introspection.support_of(source)
         has_formula = introspection.has_formula(source, "cdf")
         if highest < 0 or (lowest < 0 and has_formula and _has_negative_mass(source)):
-            raise InputError(NEGATIVE)
+            raise InputError(_advice_on_negative(source))
         _refuse_unsound(source)
         self._source = source
         self._support = (max(lowest, 0.0), highest)
@@ -81,9 +81,12 @@ class Scipy(CDF):
         """Freeze the continuous family called `name`."""
         family = introspection.continuous_family(name)
         check_keys(keywords, f"types ({name})", introspection.shape_names(family), ("loc", "scale"))
-        numbers = {k: float(numeric.exact(v, f"types.{k}")) for k, v in keywords.items()}
+        numbers = {key: _parameter(name, key, value) for key, value in keywords.items()}
         with np.errstate(all="ignore"):
-            return cls(family(**numbers))
+            types = cls(family(**numbers))
+        if name == "truncnorm":
+            _warn_of_plain_limits(types.support, **numbers)
+        return types
 
     def quantile(self, chances: ArrayLike) -> Floats:
         """Use SciPy's inverse where it has a formula, and search the CDF otherwise."""
@@ -131,6 +134,46 @@ class Scipy(CDF):
     def _key(self) -> Any:
         keywords = self._keywords()
         return {"loc": 0.0, "scale": 1.0} | keywords if keywords else id(self._source)
+
+
+def _parameter(family: str, key: str, value: Any) -> float:
+    if (family, key, str(value).strip()) == ("truncnorm", "b", "inf"):
+        return math.inf
+    return float(numeric.exact(value, f"types.{key}"))
+
+
+def _truncated_normal(low: float, high: float, mean: float, deviation: float) -> str:
+    """Return the short form of a normal distribution that is cut off at `low` and `high`."""
+    a = (low - mean) / deviation
+    # Rounding must not leave a sliver of the types below `low`.
+    while mean + a * deviation < low:
+        a = math.nextafter(a, math.inf)
+    numbers = (a, (high - mean) / deviation, mean, deviation)
+    texts = [repr(float(number)).removesuffix(".0") for number in numbers]
+    return "truncnorm({}, {}, loc={}, scale={})".format(*texts)
+
+
+def _advice_on_negative(source: Any) -> str:
+    if introspection.listed_name(source) != "norm" and not introspection.is_a(source, "Normal"):
+        return NEGATIVE
+    deviation = source.std() if hasattr(source, "std") else source.standard_deviation()
+    form = _truncated_normal(0, math.inf, float(source.mean()), float(deviation))
+    return (
+        "types: a normal distribution has mass below zero, and a cost cannot be negative. "
+        f'Truncate it at 0 by writing "{form}".'
+    )
+
+
+def _warn_of_plain_limits(
+    support: tuple[float, float], a: float, b: float, loc: float = 0, scale: float = 1
+) -> None:
+    """Warn if a `truncnorm` starts above its own centre, and its limits look like types."""
+    if a >= 0 and loc < b and not np.allclose(support, (a, b)):
+        warn(
+            "types: as in SciPy, truncnorm's limits count standard deviations from loc, so it runs "
+            f"from {support[0]:g} to {support[1]:g}. For {a:g} to {b:g}, "
+            f'write "{_truncated_normal(a, b, loc, scale)}".'
+        )
 
 
 def _refuse_unsound(source: Any) -> None:

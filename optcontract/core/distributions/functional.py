@@ -22,7 +22,8 @@ SLACK = 1e-9
 NEGATIVE_MASS = 1e-12
 NEGATIVE = (
     "types: the distribution has mass below zero, and a cost cannot be negative. Truncate it at 0, "
-    "for example with scipy.stats.truncnorm or scipy.stats.truncate."
+    "in Python with scipy.stats.truncate, or use a family that starts at 0, as in "
+    "lognorm(0.25, scale=40), whose median is 40."
 )
 
 #: The search for the mass starts here when nothing is known about its scale.

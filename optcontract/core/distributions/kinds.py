@@ -19,7 +19,7 @@ from optcontract.core.distributions.families import Scipy
 from optcontract.core.distributions.functional import CDF
 from optcontract.core.distributions.histogram import Histogram
 from optcontract.core.distributions.lattices import from_lattice
-from optcontract.core.distributions.short_forms import from_short_form
+from optcontract.core.distributions.short_forms import from_short_form, from_weights
 from optcontract.errors import InputError, brief, check_keys, naming, warn
 from optcontract.numeric import Floats
 from optcontract.storage import check_nesting
@@ -197,6 +197,8 @@ def _from_function(function: Any) -> Distribution:
 
 
 def _from_dict(data: Mapping[str, Any]) -> Distribution:
+    if data and all(numeric.is_number(str(key)) for key in data):
+        return from_weights(data)
     if "distribution" in data:
         keywords = {key: value for key, value in data.items() if key != "distribution"}
         return Scipy.from_keywords(data["distribution"], keywords)

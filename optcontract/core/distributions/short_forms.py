@@ -1,15 +1,19 @@
 """Types in a few characters: ``30``, ``22,28,36`` or ``beta(2,5)``. Nothing is evaluated."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
+from optcontract import numeric
 from optcontract.core.distributions.base import Distribution
 from optcontract.core.distributions.discrete import Discrete
 from optcontract.core.distributions.families import Scipy
 from optcontract.core.distributions.introspection import continuous_family, shape_names
+from optcontract.core.labels import named_numbers
 from optcontract.errors import InputError, brief, warn
 
 _CALL = re.compile(r"(\w+)\s*\((.*)\)", re.DOTALL)
-_NUMBERS = re.compile(r"[\d\s.,;/eE+-]*", re.ASCII)
+_NUMBERS = re.compile(r"[\d\s.,;/=eE+-]*", re.ASCII)
 _BRACKETED = re.compile(r"\[(.*)\]", re.DOTALL)
 #: No number has a semicolon in it, or a space after its comma.
 _SURE_SEPARATOR = re.compile(r";|,\s")
@@ -17,6 +21,8 @@ _SURE_SEPARATOR = re.compile(r";|,\s")
 _DECIMAL_COMMA = re.compile(r"(\d+|[1-9]\d{0,2}(\.\d{3})+),\d+([eE][+-]?\d+)?")
 #: One number, as in 1,500 or 1,20,000.50.
 _THOUSANDS = re.compile(r"([1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?")
+#: One number, as in 1 500.
+_SPACED_THOUSANDS = re.compile(r"[1-9]\d{0,2}( \d{3})+(\.\d*)?")
 
 
 def is_short_form(text: str) -> bool:
@@ -30,8 +36,9 @@ def is_short_form(text: str) -> bool:
 def from_short_form(text: str, decimal: str | None = None) -> Distribution:
     """Return the types that a short form describes.
 
-    It is a number, a list of equally likely numbers, or a continuous SciPy family with SciPy's own
-    arguments, such as ``lognorm(0.5, scale=40)``. `decimal` is the user's decimal mark, if known.
+    It is a number, a list of equally likely numbers, types with their weights as in
+    ``20=0.4,35=0.6``, or a continuous SciPy family with SciPy's own arguments, such as
+    ``lognorm(0.5, scale=40)``. `decimal` is the user's decimal mark, if known.
     """
     text = text.strip()
     if not is_short_form(text):
@@ -41,22 +48,32 @@ def from_short_form(text: str, decimal: str | None = None) -> Distribution:
         )
     if call := _CALL.fullmatch(text):
         return _family(call.group(1).lower(), call.group(2))
+    if "=" in text:
+        return from_weights(named_numbers(text, "types"))
     entries = [_with_point(entry.strip(), decimal) for entry in _entries(text, decimal)]
     return Discrete(entries, [1]) if len(entries) == 1 else Discrete(entries)
+
+
+def from_weights(weights: Mapping[Any, Any]) -> Discrete:
+    """Return the types in a mapping from each type to its chance, or to how often it occurs."""
+    amounts = [numeric.exact(weights[key], f"types[{key}]", signed=False) for key in weights]
+    if all(amount.denominator == 1 for amount in amounts):
+        return Discrete(list(weights), counts=amounts)
+    return Discrete(list(weights), amounts)
 
 
 def _entries(text: str, decimal: str | None) -> list[str]:
     """Split a list, unless its commas may just as well belong to one number."""
     if bracketed := _BRACKETED.fullmatch(text):
         inside = bracketed.group(1)
-        return inside.split(";" if ";" in inside else ",")
+        return re.split(";" if ";" in inside else r"\s*,\s*|\s+", inside.strip())
     if _SURE_SEPARATOR.search(text):
         return _SURE_SEPARATOR.split(text)
     if decimal == "," and _DECIMAL_COMMA.fullmatch(text):
         return [text]
 
-    entries = text.split(",")
-    as_one = []
+    entries = text.split(",") if "," in text else text.split()
+    as_one = [text.replace(" ", "")] if _SPACED_THOUSANDS.fullmatch(text) else []
     if decimal != "." and _DECIMAL_COMMA.fullmatch(text):
         as_one.append(_with_point(text, ","))
     if decimal != "," and _THOUSANDS.fullmatch(text):

@@ -42,6 +42,8 @@ def own(pdf, **limits):
     ],
 )
 def test_a_sample_of_scipy_is_right_or_refused(name):
+    if name == "Binomial" and not hasattr(stats, name):
+        pytest.skip("stats.Binomial needs SciPy 1.16")
     faults = benchmark.run(name, CASES[name]).faults
     assert [fault for fault in faults if fault != "slow to refuse"] == []
 

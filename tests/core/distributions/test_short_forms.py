@@ -69,3 +69,34 @@ def test_a_problem_reads_no_files(models):
     assert not is_short_form(path)
     with pytest.raises(oc.InputError, match="read_types"):
         oc.Problem([[1]], [1], [0], path)
+
+
+@pytest.mark.parametrize(
+    "types", [{20: 0.4, 35: 0.6}, {"35": "3/5", "20": "2/5"}, {20: 2, 35: 3}, "20=0.4, 35=0.6"]
+)
+def test_types_may_be_keys_with_their_chances_or_counts(types):
+    assert as_distribution(types) == oc.Discrete([20, 35], [0.4, 0.6])
+
+
+@pytest.mark.parametrize(
+    ("normal", "mean", "deviation"),
+    [
+        ("norm(40,10)", 40, 10),
+        (stats.norm(0.7, 0.3), 0.7, 0.3),
+        (stats.Normal(mu=1, sigma=3), 1, 3),
+    ],
+)
+def test_the_advice_on_a_normal_distribution_can_be_typed(normal, mean, deviation):
+    with pytest.raises(oc.InputError) as raised:
+        as_distribution(normal)
+    types = as_distribution(str(raised.value).split('"')[1])
+    below = stats.norm(mean, deviation).cdf(0)
+    assert types.cdf(mean) == pytest.approx((0.5 - below) / (1 - below))
+    assert as_distribution(types.to_dict()) == types
+
+
+def test_limits_of_truncnorm_that_look_like_types_draw_the_right_form():
+    with pytest.warns(oc.ContractWarning, match="runs from 40 to 1040") as caught:
+        as_distribution("truncnorm(0,100,40,10)")
+    assert as_distribution(str(caught[0].message).split('"')[1]).support == (0, 100)
+    assert as_distribution("truncnorm(0,2,40,10)").support == (40, 60)
