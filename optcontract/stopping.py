@@ -4,7 +4,8 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, Self, TypeAlias
@@ -13,6 +14,8 @@ from optcontract import numeric
 from optcontract.errors import InputError, brief
 
 _REPORT_SECONDS = 0.2
+#: These modules' handlers put Ctrl-C off until the next ``await``, which a search never reaches.
+_EVENT_LOOPS = ("asyncio.runners", "trio._core._ki")
 
 
 class Status(StrEnum):
@@ -78,6 +81,22 @@ class Stopped(Exception):
     """Unwinds a search whose watch has stopped. It never reaches the user."""
 
 
+@contextmanager
+def on_ctrl_c(handler: Callable[..., Any]) -> Iterator[None]:
+    """Handle Ctrl-C inside ``with``, unless the program has its own handler or ignores it."""
+    before = signal.getsignal(signal.SIGINT)
+    module = getattr(getattr(before, "func", before), "__module__", None)
+    is_default = before is signal.default_int_handler or module in _EVENT_LOOPS
+    if not is_default or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
 class Watch:
     """Tells a search when to stop, and passes on its progress.
 
@@ -95,21 +114,14 @@ class Watch:
         self._start = time.perf_counter()
         self._reported = -math.inf
         self._interrupted = False
-        self._listening = False
+        self._listening = ExitStack()
 
     def __enter__(self) -> Self:
-        # A program that has its own handler, or ignores the signal, keeps that choice.
-        self._listening = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-        if self._listening:
-            signal.signal(signal.SIGINT, self._on_signal)
+        self._listening.enter_context(on_ctrl_c(self._on_signal))
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._listening:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        self._listening.close()
 
     def _on_signal(self, *_: object) -> None:
         if self._interrupted:

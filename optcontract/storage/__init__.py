@@ -17,13 +17,21 @@ from optcontract.storage.text import (
     read_input,
     read_text,
 )
-from optcontract.storage.writing import atomic, write_text
+from optcontract.storage.writing import (
+    atomic,
+    check_output,
+    check_suffix,
+    warn_of_suffix,
+    write_text,
+)
 
 __all__ = [
     "MAX_BYTES",
     "PathLike",
     "atomic",
     "check_nesting",
+    "check_output",
+    "check_suffix",
     "check_version",
     "decode",
     "exists",
@@ -33,6 +41,7 @@ __all__ = [
     "read_input",
     "read_json",
     "read_text",
+    "warn_of_suffix",
     "write_json",
     "write_text",
 ]

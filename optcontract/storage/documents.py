@@ -9,7 +9,7 @@ from typing import Any
 from optcontract.errors import InputError, brief, naming
 from optcontract.numeric import MAX_DIGITS
 from optcontract.storage.text import PathLike, decode, read_bytes
-from optcontract.storage.writing import write_text
+from optcontract.storage.writing import warn_of_suffix, write_text
 
 MAX_NESTING = 64
 
@@ -120,3 +120,4 @@ def write_json(path: PathLike, data: dict[str, Any]) -> None:
 
     body = ",\n".join(f"  {line(key)}: {render(value)}" for key, value in data.items())
     write_text(path, "{\n" + body + "\n}\n")
+    warn_of_suffix(path, "JSON")

@@ -2,10 +2,10 @@
 
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 from optcontract import numeric, storage
@@ -64,6 +64,7 @@ class Sweep(Result):
             The file to write.
         """
         write_csv(path, self.to_records())
+        storage.warn_of_suffix(path, "CSV")
 
     def _tables(self) -> list[list[Record]]:
         hidden: tuple[str, ...] = ("pay: ", "rent", "first_best")
@@ -81,7 +82,7 @@ def sweep(
     parameter: str | None = None,
     values: Any = None,
     *,
-    reading: Mapping[str, Any] | None = None,
+    reading: Mapping[str, Any] | Callable[[Any], Problem] | None = None,
     executor: Executor | int | None = None,
     checkpoint: storage.PathLike | None = None,
     output: storage.PathLike | None = None,
@@ -100,7 +101,8 @@ def sweep(
     values
         Numbers. An `outside_option` may also be ``"none"``.
     reading
-        Keywords for `load`, such as `types`, for the problems that are paths.
+        Keywords for `load`, such as `types`, for the problems that are paths. Or a function that
+        takes such a path and returns its `Problem`.
     executor
         Any `concurrent.futures.Executor`, a Dask client, or a number of local processes.
         The default is a process for each core.
@@ -134,10 +136,13 @@ def sweep(
     check_keys(options, "sweep", (), known)
     if (parameter is None) != (values is None):
         raise InputError("values: give both a parameter and its values, or neither.")
-    if output is not None and not Path(output).resolve().parent.is_dir():
-        raise InputError(f"output: the folder of {output} does not exist. Create it first.")
     points: Any = [None] if values is None else read_points(parameter, values, MAX_JOBS)
     labelled = _labelled(problems)
+    if output is not None:
+        paths = [source for _, source in labelled if isinstance(source, str | os.PathLike)]
+        storage.check_output(output, checkpoint, *paths)
+        storage.check_suffix(output, "CSV")
+    read = reading if callable(reading) else partial(load, **reading or {})
     if len(labelled) * len(points) > MAX_JOBS:
         raise InputError(f"values: over {MAX_JOBS:,} solves. Split the sweep.")
 
@@ -146,7 +151,7 @@ def sweep(
     row_of_job: list[int] = []
     for label, source in labelled:
         try:
-            problem = source if isinstance(source, Problem) else load(source, **reading or {})
+            problem = source if isinstance(source, Problem) else read(source)
         except InputError as error:
             if len(labelled) == 1:
                 raise
