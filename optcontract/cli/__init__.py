@@ -7,9 +7,11 @@ from collections.abc import Sequence
 
 import optcontract as oc
 from optcontract.cli import (
+    common,
     contracts,
     hedging,
     learning,
+    lists,
     reporting,
     showing,
     signing,
@@ -17,6 +19,7 @@ from optcontract.cli import (
     theory,
 )
 from optcontract.cli.examples import add_example
+from optcontract.cli.flags import Command
 from optcontract.cli.wording import for_command
 from optcontract.errors import warnings_to
 
@@ -32,7 +35,7 @@ _BROKEN_PIPE = 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    args = _parser().parse_args(argv)
+    args = _parser().parse_args(lists.regrouped(sys.argv[1:] if argv is None else argv))
     # A name that the terminal's encoding lacks must not lose the result.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -45,6 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     with warnings_to(warn_once):
         try:
+            common.check_outputs(args)
             status = args.run(args)
             sys.stdout.flush()
         except oc.OptContractError as error:
@@ -64,11 +68,14 @@ def _parser() -> argparse.ArgumentParser:
     hint = "COMMAND --help explains a command's flags, and gives an example."
     parser = argparse.ArgumentParser(prog="optcontract", description=oc.__doc__, epilog=hint)
     parser.add_argument("--version", action="version", version=f"optcontract {oc.__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(
+        title="commands", metavar="COMMAND", required=True, parser_class=Command
+    )
     for module in _MODULES:
         module.register(commands)
     for name, command in commands.choices.items():
         add_example(name, command)
+        command.commands = commands.choices
     return parser
 
 

@@ -111,8 +111,6 @@ def check_plot(path: str) -> None:
 def plot(path: str, estimate: "oc.Estimate", truth: Any = None) -> None:
     """Write a picture of the learned distribution, atomically."""
     figure = import_extra("matplotlib.figure", "plot").Figure(layout="constrained")
-    ax = oc.plot_types(estimate, figure.subplots(), truth=truth)
-    if estimate.fit is not None and not estimate.fit.passed:
-        ax.set_title("The outcomes contradict the model")
+    oc.plot_types(estimate, figure.subplots(), truth=truth)
     with storage.atomic(path) as scratch:
         figure.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=160)

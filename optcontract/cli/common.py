@@ -1,22 +1,25 @@
 """Arguments and output that the commands share."""
 
 import json
-import os
+import logging
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any
 
 import optcontract as oc
+from optcontract import storage
+from optcontract.cli import lists
 from optcontract.core.shapes import SHAPES
 from optcontract.display import cell
 from optcontract.errors import import_extra, warn
-from optcontract.storage import holds_json
 
 #: A search that ends sooner than this shows no progress.
 _QUIET_SECONDS = 0.5
+#: The arguments that name files. No output may be an input or another output.
+_INPUTS = ("types", "costs", "rewards", "log")
+_OUTPUTS = ("output", "plot", "state", "checkpoint")
 
 
 def add_command(
@@ -38,9 +41,11 @@ def add_problem(parser: ArgumentParser, many: bool = False) -> None:
         "--types", help="a file of types, a list such as 22,28,36, or a form such as 'beta(2,5)'"
     )
     parser.add_argument(
-        "--costs", help="for a table of jobs: 'skim=0,read=2', or a table of costs (and rewards)"
+        "--costs",
+        help="for a table of jobs: 'skim=0,read=2', or a table of costs (and rewards); "
+        "a list such as 0,2 replaces FILE's own",
     )
-    parser.add_argument("--rewards", help="for a table of jobs: 'fail=0,pass=900', or a table")
+    parser.add_argument("--rewards", help="likewise: 'fail=0,pass=900', a table, or a list")
     parser.add_argument(
         "--trials", metavar="N", help="observed jobs behind each row: 100, or 60,200,140 by action"
     )
@@ -62,29 +67,55 @@ def add_problem(parser: ArgumentParser, many: bool = False) -> None:
     tables.add_argument("--count-column", metavar="NAME", help="that of their counts or weights")
 
 
-def reading(args: Namespace) -> dict[str, Any]:
-    """Return the keywords for `load`."""
-    for output in pick(args, "output", "state").values():
-        check_output(output, args.costs, args.rewards)
-    keywords = pick(args, "types", "decimal", "sheet", "costs", "rewards")
-    keywords |= pick(args, "types_sheet", "type_column", "count_column")
-    keywords |= pick(args, "outside_option", "utility")
-    if args.trials:
-        keywords["trials"] = args.trials.split(",") if "," in args.trials else args.trials
-    return keywords
-
-
 def read_problem(args: Namespace) -> "oc.Problem":
     """Read the problem that the command's arguments describe."""
-    problem = oc.load(args.file, **reading(args))
+    problem, _ = read_file(args, args.file)
     warn_without_types(args)
     return problem
+
+
+def read_file(args: Namespace, path: str) -> tuple["oc.Problem", list[Any]]:
+    """Return a file's problem as the flags change it, and the notes on its other cells."""
+    # Loaded only here, so that --help starts without SciPy.
+    from optcontract.files.problems import problem_with_notes
+
+    keywords = pick(args, "types", "decimal", "sheet", "outside_option")
+    keywords |= pick(args, "types_sheet", "type_column", "count_column")
+    if args.trials:
+        trials = lists.numbers(args.trials, "trials")
+        keywords["trials"] = trials[0] if isinstance(trials, list) and len(trials) == 1 else trials
+    amounts = {}
+    for field, text in pick(args, "costs", "rewards").items():
+        typed = lists.is_plain(text) or (lists.is_named(text) and storage.holds_json(path))
+        if typed and not storage.exists(text):
+            amounts[field] = lists.numbers(text, field)
+        else:
+            keywords[field] = text
+    try:
+        stated, notes = problem_with_notes(path, **keywords)
+    except oc.InputError as error:
+        if not amounts or not storage.exists(path) or storage.holds_json(path):
+            raise
+        raise oc.InputError(
+            f"{error} If the table lacks its own {' or '.join(amounts)}, a plain list has no order "
+            "to follow: write each entry as NAME=NUMBER."
+        ) from None
+    changes = amounts | pick(args, "utility")
+    problem = stated.replace(**changes) if changes else stated
+    if stated.utility is None and problem.utility not in (None, {"kind": "power", "exponent": 1}):
+        warn(
+            "With --utility, costs and the outside option are in units of utility, not money. If "
+            "yours are in money, convert them: an outside option of m becomes u(m), and a cost of "
+            "c (type times effort) becomes u(w + c) - u(w), where w is the pay for no effort. "
+            "A problem file that states its utility draws no such warning."
+        )
+    return problem, notes
 
 
 def warn_without_types(args: Namespace) -> None:
     """Say what it means that a table, which holds no types, came without any."""
     has_types = any(pick(args, "types", "types_sheet", "type", "type_range").values())
-    if not has_types and not holds_json(args.file):
+    if not has_types and not storage.holds_json(args.file):
         warn("Without --types, each unit of cost is one unit of money for every agent.")
 
 
@@ -189,6 +220,9 @@ def study(args: Namespace) -> Iterator[dict[str, Any]]:
         write = stack.enter_context(status_line())
         if args.cluster:
             client = import_extra("distributed", "cluster").Client
+            # Dask logs tracebacks when its scheduler goes away. The study says so in one line.
+            stack.callback(logging.disable, logging.root.manager.disable)
+            logging.disable(logging.ERROR)
             try:
                 executor = stack.enter_context(client(args.cluster, timeout=10))
             except (OSError, ValueError) as error:
@@ -209,15 +243,13 @@ def study(args: Namespace) -> Iterator[dict[str, Any]]:
             raise KeyboardInterrupt(f"{count}. {advice}.") from None
 
 
-def check_output(path: str | None, *inputs: str | None) -> None:
+def check_outputs(args: Namespace) -> None:
     """Refuse, before any long work, an output that cannot be written or would replace an input."""
-    if path is None:
-        return
-    target = Path(path).resolve()
-    if not target.parent.is_dir():
-        raise oc.InputError(f"{path}: its folder does not exist. Create it first.")
-    if any(source and Path(os.path.realpath(source)) == target for source in inputs):
-        raise oc.InputError(f"{path}: is also an input. Choose another name for the output.")
+    file = getattr(args, "file", [])
+    taken = [*([file] if isinstance(file, str) else file), *pick(args, *_INPUTS).values()]
+    for output in filter(None, pick(args, *_OUTPUTS).values()):
+        storage.check_output(output, *taken)
+        taken.append(output)
 
 
 def show(args: Namespace, result: Any) -> int:

@@ -5,7 +5,8 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import optcontract as oc
-from optcontract.cli import common, hedging
+from optcontract import storage
+from optcontract.cli import common, hedging, lists
 
 
 def register(commands: Any) -> None:
@@ -23,7 +24,7 @@ def register(commands: Any) -> None:
     evaluate = common.add_command(commands, "evaluate", "show what a contract earns", _evaluate)
     common.add_problem(evaluate)
     evaluate.add_argument(
-        "--payments", nargs="+", required=True, metavar="P", help="one for each outcome"
+        "--payments", nargs="+", required=True, metavar="P", help="one for each outcome, or NAME=P"
     )
 
     export = common.add_command(commands, "export", "write the MILP as LP or MPS", _export)
@@ -43,8 +44,9 @@ def _add_formulation(parser: ArgumentParser) -> None:
 
 
 def _solve(args: Namespace) -> int:
+    if args.output:
+        storage.check_suffix(args.output, "JSON")
     problem = common.read_problem(args)
-    common.check_output(args.output, args.file, args.types)
     options = common.pick(args, "rational", "formulation", "seed")
     solution = common.search(args, oc.solve, problem, **options)
     status = common.show(args, solution)
@@ -56,12 +58,12 @@ def _solve(args: Namespace) -> int:
 
 
 def _evaluate(args: Namespace) -> int:
-    return common.show(args, oc.evaluate(common.read_problem(args), args.payments))
+    payments = lists.numbers(args.payments, "payments")
+    return common.show(args, oc.evaluate(common.read_problem(args), payments))
 
 
 def _export(args: Namespace) -> int:
     problem = common.read_problem(args)
-    common.check_output(args.output, args.file, args.types)
     oc.export(problem, args.output, formulation=args.formulation, **common.terms(args))
     print(json.dumps({"file": args.output}) if args.json else f"Wrote {args.output}")
     return 0

@@ -6,7 +6,7 @@ from typing import Any
 
 import optcontract as oc
 from optcontract import storage
-from optcontract.cli import common
+from optcontract.cli import common, lists
 from optcontract.errors import import_extra, warn
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -28,7 +28,7 @@ def register(commands: Any) -> None:
     assess = common.add_command(commands, "assess", summary, _assess)
     common.add_problem(assess)
     assess.add_argument(
-        "--payments", nargs="+", required=True, metavar="P", help="one for each outcome"
+        "--payments", nargs="+", required=True, metavar="P", help="one for each outcome, or NAME=P"
     )
     add_uncertainty(assess)
     _add_plot(assess)
@@ -66,7 +66,8 @@ def _hedge(args: Namespace) -> int:
 def _assess(args: Namespace) -> int:
     problem = common.read_problem(args)
     figure = _blank_figure(args)
-    return _show(args, oc.assess(problem, args.payments, **uncertainty(args)), figure)
+    payments = lists.numbers(args.payments, "payments")
+    return _show(args, oc.assess(problem, payments, **uncertainty(args)), figure)
 
 
 def _blank_figure(args: Namespace) -> Any:
@@ -75,7 +76,6 @@ def _blank_figure(args: Namespace) -> Any:
         return None
     if Path(args.plot).suffix.lower() not in _PICTURES:
         raise oc.InputError(f"--plot: {args.plot} is not a picture. End it in .png, .svg or .pdf.")
-    common.check_output(args.plot)
     return import_extra("matplotlib.figure", "plot").Figure(layout="constrained")
 
 

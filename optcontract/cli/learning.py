@@ -122,8 +122,6 @@ def _algorithm(args: Namespace) -> tuple[Any, dict[str, Any]]:
 
 def _check_flags(args: Namespace) -> None:
     """Refuse, before any long work, flags that would fail or be ignored."""
-    common.check_output(args.state, args.file, args.log, args.types)
-    common.check_output(args.plot, args.file, args.log, args.types, args.state)
     simulating = args.simulate is not None
     by_the_paper = args.algorithm != "posterior"
     if not simulating and args.type_range is None:

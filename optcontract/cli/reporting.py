@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from optcontract.cli import common, hedging
+from optcontract.cli import common, hedging, lists
 
 #: The exit status after Ctrl-C.
 _INTERRUPTED = 130
@@ -43,17 +43,19 @@ def _report(args: Namespace) -> int:
     from optcontract.reporting.request import Request
 
     args.output = args.output or f"{Path(args.file).stem}.html"
+    common.check_outputs(args)
     # The page also lists the warnings from reading its inputs.
     with gathered() as notices:
         problem = common.read_problem(args)
-        common.check_output(args.output, args.file, args.types)
 
         def write(**keywords: Any) -> Any:
             return write_report(
                 Request.of(problem, **keywords), args.output, notices, _sources(args)
             )
 
-        choices = common.pick(args, "current", "payments", "currency", "step")
+        choices = common.pick(args, "currency", "step")
+        for field, given in common.pick(args, "current", "payments").items():
+            choices[field] = lists.numbers(given, field)
         solution, found = common.search(args, write, **choices, **hedging.uncertainty(args))
     if args.json:
         print(json.dumps({"file": args.output, **found.to_dict(), "solution": solution.to_dict()}))

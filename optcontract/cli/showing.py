@@ -8,7 +8,6 @@ from optcontract.cli import common
 from optcontract.display import counted
 from optcontract.errors import printable
 from optcontract.files.logs import Log, read_offers
-from optcontract.files.problems import problem_with_notes
 from optcontract.files.tables.account import Note
 
 
@@ -21,7 +20,7 @@ def register(commands: Any) -> None:
 
 
 def _show(args: Namespace) -> int:
-    problem, notes = problem_with_notes(args.file, **common.reading(args))
+    problem, notes = common.read_file(args, args.file)
     common.warn_without_types(args)
     log = None if args.log is None else read_offers(args.log, problem, **common.log_reading(args))
     counts = {} if log is None else _counts(log)

@@ -4,7 +4,8 @@ from argparse import Namespace
 from typing import Any
 
 import optcontract as oc
-from optcontract.cli import common
+from optcontract.cli import common, lists
+from optcontract.errors import muted, warn
 from optcontract.stopping import pass_on_ctrl_c
 
 #: A longer run of digits is no index of an action, so it is taken for a name.
@@ -28,7 +29,7 @@ def register(commands: Any) -> None:
         "--payments",
         nargs="+",
         metavar="P",
-        help="one for each outcome (default: those of the best contract)",
+        help="one for each outcome, or NAME=P (default: those of the best contract)",
     )
     common.add_terms(rounding)
     common.add_solver(rounding)
@@ -65,10 +66,17 @@ def _compare(args: Namespace) -> int:
 
 def _round(args: Namespace) -> int:
     problem = common.read_problem(args)
-    payments = args.payments
+    payments: Any = lists.numbers(args.payments, "payments")
     if payments is None:
-        solution = common.search(args, oc.solve, problem)
+        # Its warnings would speak of flags that only `solve` has.
+        with muted():
+            solution = common.search(args, oc.solve, problem)
         pass_on_ctrl_c(solution.status)
+        if solution.status != "optimal":
+            warn(
+                f"The contract to round may be {solution.bound - solution.value:.2g} short of the "
+                "best. The solve command says why, and --payments takes its answer."
+            )
         payments = solution.payments
     keywords = common.terms(args) | common.solver(args)
     return common.show(args, oc.round_payments(problem, payments, args.step, **keywords))

@@ -1,6 +1,7 @@
 """The `sweep` command."""
 
 from argparse import Namespace
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,6 @@ def register(commands: Any) -> None:
 
 
 def _sweep(args: Namespace) -> int:
-    common.check_output(args.output, *args.file, args.types, args.checkpoint)
     values = _spaced(*args.range) if args.range else args.values
     own_checkpoint = args.output and not args.checkpoint
     if own_checkpoint:
@@ -48,13 +48,15 @@ def _sweep(args: Namespace) -> int:
             args.file,
             args.parameter,
             values,
-            reading=common.reading(args),
+            reading=lambda path: common.read_file(args, path)[0],
             output=args.output,
             **options,
             **study,
         )
     if own_checkpoint and not result.failed:
-        Path(args.checkpoint).unlink()
+        # If a viewer holds it, it does no harm by staying.
+        with suppress(OSError):
+            Path(args.checkpoint).unlink()
     common.show(args, result)
     return 1 if result.failed else 0
 

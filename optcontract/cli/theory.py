@@ -4,6 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 import optcontract as oc
+from optcontract import storage
 from optcontract.cli import common
 
 
@@ -73,7 +74,7 @@ def _verify(args: Namespace) -> int:
 def _reduce(args: Namespace) -> int:
     reduction = oc.Reduction(oc.SetCover.load(args.file, args.format))
     if args.output:
-        common.check_output(args.output, args.file)
+        storage.check_suffix(args.output, "JSON")
         reduction.problem.save(args.output)
     result = common.search(args, oc.verify_reduction, reduction)
     return common.show(args, result) or int(not result.agree)
