@@ -2,6 +2,7 @@ import json
 import signal
 from pathlib import Path
 
+import gurobipy
 import pytest
 from hypothesis import settings
 
@@ -13,6 +14,20 @@ settings.load_profile("seeded")
 
 # A shell's background job ignores Ctrl-C, which some tests send to themselves.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _skip_without_a_gurobi_licence():
+    """Skip a test when it calls Gurobi, if the licence that came with gurobipy has expired."""
+    with pytest.MonkeyPatch.context() as patch:
+        try:
+            gurobipy.Env(params={"OutputFlag": 0}).dispose()
+        except gurobipy.GurobiError as error:
+            reason = f"Gurobi cannot start ({error}). Upgrade gurobipy."
+            patch.setattr(
+                "optcontract.milp.solvers.gurobi.maximise", lambda *_: pytest.skip(reason)
+            )
+        yield
 
 
 @pytest.fixture
