@@ -11,7 +11,7 @@ from optcontract.core.responses import best_response, earnings, lines_of
 from optcontract.core.solution import Solution, checked_solution
 from optcontract.core.terms import Terms
 from optcontract.core.welfare import welfare_bound
-from optcontract.errors import warn
+from optcontract.errors import muted, warn
 from optcontract.milp.driver import optimise
 from optcontract.milp.precision import Precision
 from optcontract.milp.settings import Settings
@@ -69,7 +69,9 @@ def ptas(
     terms = Terms.of(problem)
     with settings.watch as watch:
         coarse = bucket(problem, plan.buckets, tail=plan.tail)
-        inner, claim = optimise(coarse, terms, settings, Precision.of(coarse, terms, plan.gap))
+        # The plan sets this gap, and the solution's own says what was reached.
+        with muted():
+            inner, claim = optimise(coarse, terms, settings, Precision.of(coarse, terms, plan.gap))
         reached = float(earnings(coarse, numeric.decimals(inner)))
         payments = toward_rewards(problem, inner, plan)
 

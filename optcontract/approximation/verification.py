@@ -9,6 +9,7 @@ from optcontract.approximation.scheme import check_scheme_applies, ptas
 from optcontract.core.problem import Problem
 from optcontract.core.solution import Solution
 from optcontract.display import Record, Result
+from optcontract.errors import muted
 from optcontract.numeric import Number
 from optcontract.solving import solve
 from optcontract.stopping import OnProgress, Status
@@ -152,10 +153,12 @@ def verify(
     wanted = tuple(numeric.positive(epsilon, "epsilon") for epsilon in items)
     limits: dict[str, Any] = {"time_limit": time_limit, "progress": progress}
     milp: dict[str, Any] = {"solver": solver, "solver_options": solver_options}
-    if rational:
-        optimum = solve(problem, rational=True, **limits)
-    else:
-        optimum = solve(problem, **milp, **limits)
+    # There is no gap to change here. One that stays open leaves the checks undecided.
+    with muted():
+        if rational:
+            optimum = solve(problem, rational=True, **limits)
+        else:
+            optimum = solve(problem, **milp, **limits)
     runs: list[Solution] = []
     latest = optimum
     for epsilon in wanted:

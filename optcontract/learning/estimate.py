@@ -12,6 +12,7 @@ from optcontract.learning.belief import Belief
 from optcontract.learning.checking import FitCheck
 
 _ROWS_SHOWN = 10
+_UNKNOWN = "unknown: the fit failed, so the estimate and its intervals do not hold"
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Estimate(Result):
     rounds
         The number of observations.
     fit
-        Whether they agree with the model. If not, none of these figures can be trusted.
+        Whether they agree with the model. If not, none of these figures can be trusted, and
+        printing leaves them out.
     probabilities
         The learned rows, if the problem has `trials`.
 
@@ -75,6 +77,10 @@ class Estimate(Result):
         fit = None if self.fit is None else self.fit.to_dict()
         return vars(self) | {"types": self.types.to_dict(), "fit": fit}
 
+    @property
+    def _is_refuted(self) -> bool:
+        return self.fit is not None and not self.fit.passed
+
     def _summary(self) -> Record:
         interval = " to ".join(map(cell, self.value_interval))
         summary = {
@@ -82,12 +88,17 @@ class Estimate(Result):
             "value": self.value,
             f"{self.level:.0%} interval": interval,
         }
+        if self._is_refuted:
+            summary = {"rounds": self.rounds, "value": _UNKNOWN}
         return summary if self.fit is None else summary | {"fit": self.fit.advice}
 
     def _tables(self) -> list[list[Record]]:
+        contract = payment_records(self.outcomes, self.payments)
+        if self._is_refuted:
+            return [contract]
         bands = self.to_records()
         every = max(len(bands) // _ROWS_SHOWN, 1)
-        return [payment_records(self.outcomes, self.payments), bands[::every]]
+        return [contract, bands[::every]]
 
 
 def summarise(

@@ -7,6 +7,7 @@ from typing import Any
 from optcontract.core import welfare
 from optcontract.core.problem import Problem
 from optcontract.core.terms import Terms
+from optcontract.errors import muted
 from optcontract.milp.settings import Settings
 from optcontract.solving import solve
 from optcontract.stopping import pass_on_ctrl_c
@@ -33,13 +34,15 @@ class Oracle:
         """Return the best payments for a guess, to a `gap` that is a share of its scale."""
         # Large rewards that no contract can change must not excuse a poor offer.
         at_stake = min(_STAKES_IN_SCALE * welfare.stake(guess, self.terms.floor) / guess.scale, 1)
-        solution = solve(
-            guess,
-            gap=gap * (at_stake or 1),
-            time_limit=time_limit,
-            solver=self.solver,
-            solver_options=self.solver_options,
-            **self.terms.keywords(),
-        )
+        # The user chose neither the guess nor the gap, and could not act on a warning.
+        with muted():
+            solution = solve(
+                guess,
+                gap=gap * (at_stake or 1),
+                time_limit=time_limit,
+                solver=self.solver,
+                solver_options=self.solver_options,
+                **self.terms.keywords(),
+            )
         pass_on_ctrl_c(solution.status)
         return solution.payments

@@ -13,7 +13,7 @@ from optcontract.core.evaluation import exact_payments
 from optcontract.core.problem import Problem, agent_of, check_problem
 from optcontract.core.responses import lines_of, shares
 from optcontract.display import Record, Result, payment_records
-from optcontract.errors import InputError, warn
+from optcontract.errors import InputError, muted, warn
 from optcontract.learning.base import BaseLearner
 from optcontract.numeric import Number
 from optcontract.solving import solve
@@ -165,14 +165,15 @@ def simulate(
     regret = 0.0
     played = 0
     with Watch(time_limit) as watch:
-        best = solve(
-            problem,
-            gap=min(max(1 / total, _FINEST_GAP), _COARSEST_GAP),
-            time_limit=min(_OPTIMUM_SECONDS, watch.remaining / 2),
-            solver=solver,
-            solver_options=solver_options,
-            **getattr(learner, "terms", {}),
-        )
+        with muted():
+            best = solve(
+                problem,
+                gap=min(max(1 / total, _FINEST_GAP), _COARSEST_GAP),
+                time_limit=min(_OPTIMUM_SECONDS, watch.remaining / 2),
+                solver=solver,
+                solver_options=solver_options,
+                **getattr(learner, "terms", {}),
+            )
         if best.status is not Status.OPTIMAL:
             warn(f"The optimum is known to a gap of only {best.gap:.1g}, so regret is overstated.")
         while played < total and not getattr(learner, "done", False) and not watch.stopped:

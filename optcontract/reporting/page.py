@@ -112,6 +112,8 @@ def write_report(
     sources: Mapping[str, str] | None = None,
 ) -> tuple[Solution, Findings]:
     """Search, and write the page with the `notices` so far and the inputs' `sources`."""
+    storage.check_output(path)
+    storage.check_suffix(path, "HTML")
     searches = Searches(request)
     # What is left is quick, so a first Ctrl-C lets it finish.
     with Watch() as watch:

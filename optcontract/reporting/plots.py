@@ -228,6 +228,8 @@ def plot_types(estimate: "Estimate", ax: Any = None, *, truth: Any = None) -> An
         points = np.linspace(edges[0], edges[-1], _TRUTH_POINTS)
         ax.plot(points, as_distribution(truth).cdf(points), "--", color="black", label="truth")
     ax.set(title="the types, as learned from outcomes")
+    if estimate.fit is not None and not estimate.fit.passed:
+        ax.set(title="The outcomes contradict the model")
     ax.set(xlabel=canvas.TYPE_LABEL, ylabel="share of agents at or below", ylim=(0, 1.02))
     ax.legend(frameon=False)
     return ax

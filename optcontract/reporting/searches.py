@@ -9,7 +9,7 @@ from optcontract.core.problem import Problem
 from optcontract.core.shapes import SHAPES, Shape
 from optcontract.core.solution import Solution
 from optcontract.core.terms import Terms, rule_of
-from optcontract.errors import InputError, OptContractError, warn
+from optcontract.errors import InputError, OptContractError, muted, warn
 from optcontract.hedging.assessment import Assessment, assess
 from optcontract.hedging.choosing import hedge
 from optcontract.reporting.request import Request
@@ -88,10 +88,17 @@ class Searches:
     def _aside(self, what: str, problem: Problem, **changes: Any) -> Solution | None:
         """Solve for a comparison, whose failure must not cost the user the recommendation."""
         try:
-            found = self._run(solve, problem, **changes)
+            # Its warnings would seem to be about the recommendation.
+            with muted():
+                found = self._run(solve, problem, **changes)
         except OptContractError as error:
             warn(f'The report leaves out the best contract for "{what}". {error}')
             return None
+        if found and found.status is Status.FEASIBLE:
+            warn(
+                f'The contract for "{what}" may be {found.bound - found.value:.2g} short of the '
+                "best. Solve for it alone to see why."
+            )
         return None if self.interrupted else found
 
 

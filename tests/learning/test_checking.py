@@ -88,3 +88,12 @@ def test_a_change_under_one_offer_points_to_half_life(bounty, tmp_path):
 
 def test_a_summary_sorted_by_outcome_is_no_change(bounty):
     assert told(bounty, {600: (8000, 2400), 1400: (5100, 4900)}).check_fit().passed
+
+
+def test_an_estimate_that_fails_its_check_prints_no_figures(bounty):
+    learner = oc.Learner(bounty, type_range=(20, 35))
+    learner.catch_up([((0, 600), "nothing found", 80), ((0, 600), "bug found", 24)])
+    with pytest.warns(oc.ContractWarning, match="contradict"):
+        estimate = learner.estimate()
+    for shown in (str(estimate), estimate._repr_html_()):
+        assert "do not hold" in shown and "90% interval" not in shown and "cdf" not in shown

@@ -2,13 +2,16 @@ import datetime
 import re
 import signal
 import sys
+import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import optcontract as oc
+from optcontract.errors import warn
 from optcontract.reporting import findings, searches
 from optcontract.reporting.money import Money
 from tests import oracles
@@ -202,3 +205,26 @@ def test_the_command_lists_its_sources_and_the_warnings_of_reading_them(
     assert "Problem from labelling.csv" in page["inputs"]
     assert out["gain"] == out["value"] - out["baseline_value"]
     assert f"${out['gain']:,.2f}" in page["decision"]
+
+
+def test_reports_in_overlapping_threads_keep_their_own_warnings(tmp_path):
+    both_running = threading.Barrier(2, timeout=60)
+
+    def write(name):
+        said = []
+
+        def progress(_):
+            if not said:
+                said.append(name)
+                both_running.wait()
+                warn(f"only for {name}")
+                both_running.wait()
+
+        oc.report(TWO_BY_TWO, tmp_path / name, progress=progress)
+        return re.findall(r"only for (\w+)", (tmp_path / name).read_text("utf-8"))
+
+    with pytest.warns(oc.ContractWarning) as caught:
+        with ThreadPoolExecutor(2) as pool:
+            assert list(pool.map(write, "ab")) == [["a"], ["b"]]
+        warn("afterwards")
+    assert {"only for a", "only for b", "afterwards"} <= {str(each.message) for each in caught}
