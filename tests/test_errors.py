@@ -46,6 +46,8 @@ def test_huge_numbers_are_input_errors(huge):
         {"outside_option": huge},
         {"utility": {"kind": "log", "wealth": huge}},
         {"types": [huge]},
+        {"types": {huge: 1}},
+        {"types": {1: huge}},
         {"types": [1.0] * 3000 + [huge]},
         {"types": {"values": [1], "weights": [huge]}},
         {"types": {"edges": [0, huge], "weights": [1]}},

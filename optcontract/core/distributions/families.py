@@ -137,7 +137,7 @@ class Scipy(CDF):
 
 
 def _parameter(family: str, key: str, value: Any) -> float:
-    if (family, key, str(value).strip()) == ("truncnorm", "b", "inf"):
+    if (family, key) == ("truncnorm", "b") and isinstance(value, str) and value.strip() == "inf":
         return math.inf
     return float(numeric.exact(value, f"types.{key}"))
 

@@ -197,7 +197,7 @@ def _from_function(function: Any) -> Distribution:
 
 
 def _from_dict(data: Mapping[str, Any]) -> Distribution:
-    if data and all(numeric.is_number(str(key)) for key in data):
+    if data and all(not isinstance(key, str) or numeric.is_number(key) for key in data):
         return from_weights(data)
     if "distribution" in data:
         keywords = {key: value for key, value in data.items() if key != "distribution"}

@@ -6,7 +6,7 @@ from typing import Any
 
 from optcontract import numeric
 from optcontract.core.distributions.base import Distribution
-from optcontract.core.distributions.discrete import Discrete
+from optcontract.core.distributions.discrete import MAX_TYPES, Discrete
 from optcontract.core.distributions.families import Scipy
 from optcontract.core.distributions.introspection import continuous_family, shape_names
 from optcontract.core.labels import named_numbers
@@ -56,7 +56,7 @@ def from_short_form(text: str, decimal: str | None = None) -> Distribution:
 
 def from_weights(weights: Mapping[Any, Any]) -> Discrete:
     """Return the types in a mapping from each type to its chance, or to how often it occurs."""
-    amounts = [numeric.exact(weights[key], f"types[{key}]", signed=False) for key in weights]
+    amounts = numeric.exact_list(list(weights.values()), "types.weights", MAX_TYPES, signed=False)
     if all(amount.denominator == 1 for amount in amounts):
         return Discrete(list(weights), counts=amounts)
     return Discrete(list(weights), amounts)
