@@ -71,6 +71,10 @@ class Contract:
                 return self.point.unknowns[symbol.place]
         return ONE
 
+    def room(self, rule: Rule) -> Rational:
+        """Return by how much a rule holds, with its slack."""
+        return rule.slack + sum(weight * self.figure(s) for s, weight in rule.form.items())
+
 
 class Incumbent:
     """The best `contract` so far, and how near to it a bound has to come. Values are money.
@@ -241,23 +245,18 @@ class Incumbent:
 
     def meets_rules(self, contract: Contract) -> bool:
         """Tell whether every rule holds, but for its slack and for the rounding of floats."""
-        return all(
-            sum(weight * contract.figure(symbol) for symbol, weight in rule.form.items())
-            >= -rule.slack - self._leeway(rule, contract)
-            for rule in self.rules.rows
-        )
+        return all(contract.room(rule) >= -self._leeway(rule, contract) for rule in self.rules.rows)
 
     def _leeway(self, rule: Rule, contract: Contract) -> Rational:
         """Return how far a rule may be off because payments are floats."""
         rounding = mpq(tolerances.COMPUTED_FLOAT)
         # No float payments give continuous types a share exactly, as an equation would need.
         blur = ZERO if self.is_finite else mpq(tolerances.SETTLED / 10)
-        total = ZERO
+        on_shares = [abs(weight) for s, weight in rule.form.items() if s.kind is Kind.SHARE]
+        total = blur * max(on_shares, default=ZERO)
         for symbol, weight in rule.form.items():
             if symbol.kind is Kind.PAYMENT:
                 total += rounding * abs(weight * contract.figure(symbol))
-            elif symbol.kind is Kind.SHARE:
-                total += blur * abs(weight * contract.figure(symbol))
             elif symbol.kind is Kind.PAY:
                 extra = contract.pay - mpq(self.task.terms.floor)
                 total += abs(weight) * (rounding * contract.turnover + blur * abs(extra))

@@ -162,7 +162,7 @@ class CaseProgram:
         """
         rows = self._fixed_rows()
         for (k, rival), preference in self.preferences.items():
-            if self.task.loses_tie(k, self.case.ranks[k][0], rival):
+            if self.task.loses_tie(self.task.thetas[k], self.case.ranks[k][0], rival):
                 rows.append(difference(preference, {CONSTANT: ONE, _SHORTFALL: -ONE}))
             else:
                 rows.append(preference)
@@ -208,7 +208,8 @@ class CaseProgram:
         """The objective. No variable adds to it, as the simplex method needs."""
         parts = []
         for k, weight in enumerate(self.task.weights):
-            welfare = {rank: self.task.welfare(k, rank) for rank in self.case.ranks[k]}
+            theta = self.task.thetas[k]
+            welfare = {rank: self.task.welfare(theta, rank) for rank in self.case.ranks[k]}
             most = max(welfare.values())
             parts.append((weight * most, {CONSTANT: ONE}))
             parts += [(weight * (own - most), self._takes(k, r)) for r, own in welfare.items()]

@@ -23,6 +23,8 @@ Round: TypeAlias = type[MilpRound] | type[LadderRound]
 
 #: Among continuous types, the dearest is taken to be the one with this share below it.
 _NEARLY_ALL = 0.999
+#: A search that gives up on such types is repeated in a unit that is this many times smaller.
+_MAGNIFICATION = 100
 
 
 @dataclass
@@ -69,11 +71,12 @@ def reach_out(incumbent: Incumbent, settings: Settings, wished_rent: float, kind
         furthest = min(furthest, float(welfare - worst) + first_size)
 
     rent = min(float(welfare - mpq(task.least_value)) + tolerances.REACH * first_size, furthest)
+    magnification = 1
     while not incumbent.is_within(incumbent.gap, claim.bound) and not settings.watch.stopped:
         # No contract was found at a far smaller rent, so the gap has grown and the unit may too.
         size = max(first_size, rent / tolerances.REACH_GROWTH / tolerances.REACH)
         beyond = welfare - mpq(rent)
-        round_ = kind(incumbent, settings, size, beyond)
+        round_ = kind(incumbent, settings, size / magnification, beyond)
         try:
             within = _in_money(round_.run(), round_.units, incumbent)
         except SolverError as error:
@@ -87,6 +90,10 @@ def reach_out(incumbent: Incumbent, settings: Settings, wished_rent: float, kind
         if round_.cut_short:
             claim.cut_short = True
             break
+        if round_.gave_up and not task.is_listed and magnification == 1:
+            # No exact search can take over, but a smaller unit makes a solver's tolerance finer.
+            magnification = _MAGNIFICATION
+            continue
         if round_.gave_up or rent >= furthest or incumbent.is_within(incumbent.gap, beyond):
             break
         rent = min(tolerances.REACH_GROWTH * rent, furthest)

@@ -16,6 +16,7 @@ from gmpy2 import mpq
 
 from optcontract import tolerances
 from optcontract.constraints.adaptive.searching import LadderRound, tidy
+from optcontract.constraints.adaptive.ties import leave_no_room_for_tail
 from optcontract.constraints.adaptive.totals import obstacle
 from optcontract.constraints.incumbent import Contract, Incumbent
 from optcontract.constraints.origin import Origin, origin_of
@@ -31,8 +32,6 @@ from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
 from optcontract.rational.simplex import Rational
 from optcontract.stopping import OnProgress, Status
-
-_CURE = "Use fewer types or milder numbers, or give a time_limit to search for longer."
 
 
 def solve_model(
@@ -178,6 +177,10 @@ def _checked(claim: Claim, incumbent: Incumbent) -> Claim:
     """Return a solver's claim, or none of it if a contract that is in hand earns more."""
     if incumbent.contract is None:
         return claim
+    rooms = map(incumbent.contract.room, incumbent.rules.rows)
+    if not incumbent.is_finite and min(rooms, default=0) < 0:
+        # It meets a rule only to ten digits, so it may earn more than any that meets it exactly.
+        return replace(claim, bound=max(claim.bound, incumbent.value), found_none=False)
     tolerance = tolerances.CONTRADICTION * incumbent.precision.units.size + incumbent.noise
     if claim.bound < incumbent.value - mpq(max(tolerance, incumbent.gap / 10)):
         return replace(claim, bound=incumbent.task.greatest_value, found_none=False)
@@ -193,7 +196,7 @@ def _solution(
         if verdict.proof.finished:
             reason = "A better contract needs a tie that floats cannot hold."
         else:
-            reason = f"{_trouble(verdict.claim)} {_CURE}"
+            reason = _trouble(incumbent, verdict.claim)
         warn(f"The gap stays open at {float(bound - contract.value):.2g}. {reason}")
     # The gap was judged exactly. Beside a large constant, floats could not judge it.
     gap = math.inf if closed else -math.inf
@@ -201,11 +204,18 @@ def _solution(
     return checked_solution(problem, contract.payments, float(bound), gap, "model", settings.watch)
 
 
-def _trouble(claim: Claim) -> str:
-    """Say why the solver's work did not settle the question."""
-    if claim.failure:
-        return str(claim.failure)
-    return "The model's numbers span too many magnitudes, or tie too often, for a solver's bound."
+def _trouble(incumbent: Incumbent, claim: Claim) -> str:
+    """Say why the solver's work did not settle the question, and what to do."""
+    cause = claim.failure or (
+        "The model's numbers span too many magnitudes, or tie too often, for a solver's bound."
+    )
+    if incumbent.task.pairs <= tolerances.MOST_EXACT_PAIRS:
+        return f"{cause} Use fewer types or milder numbers, or give a time_limit to search longer."
+    # No exact search takes over, so more time would not help.
+    return (
+        f"{cause} Loosen the constraints slightly, give a larger gap, or build the model on "
+        "bucket(problem, buckets)."
+    )
 
 
 def _load(model: Model, origin: Origin, reading: Reading, contract: Contract) -> None:
@@ -237,7 +247,7 @@ def _explanation(
             "proved that none does. Loosen its options, or use highs."
         )
     return SolverError(
-        f"No contract was found, but one may exist. {_trouble(verdict.claim)} {{_CURE}}"
+        f"No contract was found, but one may exist. {_trouble(incumbent, verdict.claim)}"
     )
 
 
@@ -257,6 +267,8 @@ def _conflict(
     if settings.watch.stopped is Status.INTERRUPTED:
         return KeyboardInterrupt()
     message = f"model: no contract meets {', '.join(rules.names)}. Loosen or drop one."
-    if verdict.bound > -math.inf:
+    if leave_no_room_for_tail(incumbent.task, rules.rows):
+        message += " (The types have no upper limit, so some always take a least costly option.)"
+    elif verdict.bound > -math.inf:
         message += f" (Those worth less than {float(verdict.bound):.2g} are not searched.)"
     return InfeasibleError(message)

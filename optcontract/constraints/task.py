@@ -178,8 +178,10 @@ class Task:
             return mpq(welfare_bound(self.problem, self.terms.floor))
         ranks = range(len(self.ranked))
         return sum(
-            weight * (max(self.welfare(k, rank) for rank in ranks) - self.least_utilities[k])
-            for k, weight in enumerate(self.weights)
+            weight * (max(self.welfare(theta, rank) for rank in ranks) - least)
+            for theta, weight, least in zip(
+                self.thetas, self.weights, self.least_utilities, strict=True
+            )
         )
 
     @cached_property
@@ -232,10 +234,10 @@ class Task:
             ranks += [self.order.index(span.option)] * (last + 1 - len(ranks))
         return ranks
 
-    def welfare(self, k: int, rank: int) -> Rational:
+    def welfare(self, theta: Rational, rank: int) -> Rational:
         """Return the principal's gain plus the type's utility, which no payment changes."""
         option = self.ranked[rank]
-        return mpq(option.expected_reward + option.outside) - self.thetas[k] * mpq(option.cost)
+        return mpq(option.expected_reward + option.outside) - theta * mpq(option.cost)
 
     def mean_of(self, figure: Callable[[Fraction, Option], Fraction]) -> Form:
         """Return the types' mean of ``figure(type, the option it takes)``, over who takes what."""
@@ -256,11 +258,11 @@ class Task:
         least = mpq(scaled.least_worth * self.problem.types.total_mass)
         return self.over_shares(lambda option: -option.outside) | {WORTH: ONE, CONSTANT: least}
 
-    def loses_tie(self, k: int, rank: int, rival: int) -> bool:
+    def loses_tie(self, theta: Rational, rank: int, rival: int) -> bool:
         """Tell whether a type that likes two ranks equally takes the `rival`.
 
         Ties go to the principal, then to the first listed. With equal utilities, the principal's
         gains differ as the welfare does.
         """
-        own = self.welfare(k, rank), -self.order[rank]
-        return (self.welfare(k, rival), -self.order[rival]) > own
+        own = self.welfare(theta, rank), -self.order[rank]
+        return (self.welfare(theta, rival), -self.order[rival]) > own

@@ -2,15 +2,18 @@
 
 import math
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from optcontract import numeric, tolerances
-from optcontract.constraints.adaptive.repairing import Repairer, density_at
+from optcontract.constraints.adaptive.repairing import Repairer, brings_about, density_at
+from optcontract.constraints.adaptive.ties import Choice, choices_of, conflict_among
 from optcontract.constraints.adaptive.totals import Totals
 from optcontract.constraints.incumbent import Contract, Incumbent
 from optcontract.constraints.pricing import Case, CaseProgram
 from optcontract.constraints.proving import Budget, prove
+from optcontract.constraints.rules import Rule, Rules
 from optcontract.constraints.task import in_units
 from optcontract.core.distributions import Discrete
 from optcontract.milp.formulations.cells import Cells
@@ -28,21 +31,30 @@ _PATIENCE = 300
 _MENDABLE = 0.05
 #: One that misses none by more than this looks real.
 _AS_GOOD_AS_MET = 1e-5
-#: Larger amounts by this fraction bring the types on a tie to the costlier action.
-_NUDGE = 1e-9
-#: A proposal means a rank to be taken if it gives it more than this share.
-_TAKEN = 1e-6
+
+
+class Branch(NamedTuple):
+    """The contracts of a `family` that meet more `rows`, which exclude some `conflicts`."""
+
+    family: int
+    rows: tuple[Rule, ...] = ()
+    conflicts: tuple[tuple[Choice, ...], ...] = ()
 
 
 class Judge:
-    """The judge of one family's `LadderSearch`. It raises `Stopped` to end the search.
+    """The judge of one branch's `LadderSearch`. It raises `Stopped` to end the search.
 
     It does so once it is `outgrown`, since a search that starts with the new contract and its gap
-    is much smaller, or once it `gave_up`.
+    is much smaller; once it has a `conflict` to branch on; or once it `gave_up`.
     """
 
-    def __init__(self, incumbent: Incumbent, family: int, scaled: Scaled, watch: Watch) -> None:
-        self.totals = Totals.of(incumbent.task, incumbent.rules, family, scaled)
+    def __init__(self, incumbent: Incumbent, branch: Branch, scaled: Scaled, watch: Watch) -> None:
+        family = branch.family
+        rules = Rules((*incumbent.rules.rows, *branch.rows), ())
+        self.totals = Totals.of(incumbent.task, rules, family, scaled)
+        self.branch = branch
+        #: Choices that the relaxation relies on, and that no contract brings about together.
+        self.conflict: tuple[Choice, ...] = ()
         self._incumbent = incumbent
         self._family = family
         self._scaled = scaled
@@ -51,6 +63,7 @@ class Judge:
         self._first_gap = incumbent.gap if incumbent.contract else -math.inf
         self._failures = 0
         self._priced: set[tuple[Group, ...]] = set()
+        self._checked: set[tuple[Choice, ...]] = set()
 
     @property
     def value(self) -> float:
@@ -71,16 +84,17 @@ class Judge:
         """Try a solution of the search: with the assignment that it claims, and as it really is."""
         scaled = proposal.scaled
         amounts = scaled.allowed(proposal.amounts[0])
+        cells = proposal.cells
         if touching:
-            self._try(scaled, amounts, proposal.ranks, proposal.switches, proposal.masses, 0.0)
-        self.offer(scaled, proposal.cells, amounts, 0.0 if touching else worthwhile)
-        if self.outgrown or self.gave_up:
+            self._try(scaled, cells, amounts, proposal.ranks, proposal.switches, proposal.masses)
+        self.offer(scaled, cells, amounts, 0.0 if touching else worthwhile)
+        if self.outgrown or self.conflict or self.gave_up:
             raise Stopped
 
     def offer(self, scaled: Scaled, cells: Cells, amounts: Floats, worthwhile: float) -> None:
         """Try amounts that come with no assignment, if they seem to gain more than `worthwhile`."""
         _, (ranks,), (switches,) = climb(scaled, cells, amounts[None])
-        self._try(scaled, amounts, ranks, switches, cells.estimate(switches), worthwhile)
+        self._try(scaled, cells, amounts, ranks, switches, cells.estimate(switches), worthwhile)
 
     def settle(self, scaled: Scaled, groups: list[Group]) -> float:
         """Try an assignment of finitely many types, and return the most that it can earn."""
@@ -92,15 +106,20 @@ class Judge:
     def _try(
         self,
         scaled: Scaled,
+        cells: Cells,
         amounts: Floats,
         ranks: np.ndarray,
         switches: Floats,
         masses: Floats,
-        worthwhile: float,
+        worthwhile: float = 0.0,
     ) -> None:
         """Try amounts under which `masses[i]`, below `switches[i]`, is to go beyond `ranks[i]`."""
         types = scaled.problem.types
         levels = believed_levels(types, switches, masses)
+        # Type 0 may be on either side of a switch at 0, like any other atom of its own switch.
+        at_zero = np.flatnonzero(switches <= tolerances.NOISE)
+        levels[1 + at_zero] = np.clip(masses[at_zero], 0, levels[1 + at_zero])
+        levels = np.minimum.accumulate(levels)
         shares = -np.diff(levels)
         promised = float(shares @ scaled.gains(amounts)[ranks])
         shortfall = -self.totals.room(scaled, amounts, ranks, shares).min(initial=0)
@@ -113,22 +132,33 @@ class Judge:
         if isinstance(types, Discrete):
             if not self._nudged_will_do(amounts, promised):
                 self._price(groups_for(types, options, levels))
-        else:
-            wanted = [o for o, share in zip(options, shares, strict=True) if share > _TAKEN]
-            self._mend(amounts, wanted)
-            # Falling far short of the promise may mean that an atom lost its tie.
-            short = self.value < promised - tolerances.CONTINUOUS_GAP
-            if short and any(density_at(types, switch, 0.0).side for switch in switches):
-                self._price(groups_for(types, options, levels))
-                self._mend(amounts * (1 + _NUDGE), wanted)
+            # Finitely many types fail only in `settle`. Until then, a near miss is a real miss.
+            if self.value > before:
+                self._failures = 0
+            return
 
+        choices = choices_of(cells, list(map(self._scaled.options.index, options)), levels)
+        self._mend(amounts, choices)
         gap = self._incumbent.gap / scaled.units.size
-        looked_real = shortfall < _AS_GOOD_AS_MET and promised > before + gap
+        short = self.value < promised - tolerances.SHORTFALL_SHARE_OF_GAP * gap
+        if short and any(density_at(types, switch, 0.0).side for switch in switches):
+            # A limit on payments may leave an atom no room but its exact tie.
+            self._price(groups_for(types, options, levels))
+        if short and shortfall < _AS_GOOD_AS_MET:
+            self._look_for_conflict(tuple(choices))
         if self.value > before:
             self._failures = 0
-        elif looked_real and not isinstance(types, Discrete):
-            # Finitely many types fail only in `settle`. Until then, a near miss is a real miss.
+        elif shortfall < _AS_GOOD_AS_MET and promised > before + gap:
             self._failures += 1
+
+    def _look_for_conflict(self, choices: tuple[Choice, ...]) -> None:
+        if self.conflict or choices in self._checked:
+            return
+        self._checked.add(choices)
+        incumbent = self._incumbent
+        conflict = conflict_among(incumbent.task, incumbent.rules.rows, self._family, choices)
+        if conflict not in self.branch.conflicts:
+            self.conflict = conflict
 
     def _nudged_will_do(self, amounts: Floats, promised: float) -> bool:
         """Try a little more of every bonus, which wins most ties with no need for pricing."""
@@ -144,12 +174,12 @@ class Judge:
         if isinstance(problem.types, Discrete):
             self._price(played_groups(problem, numeric.decimals(contract.payments)))
 
-    def _mend(self, amounts: Floats, options: list[int]) -> None:
-        ranks = [self._scaled.options.index(option) for option in options]
-        for contract in self._repairer.attempts(amounts, ranks):
+    def _mend(self, amounts: Floats, choices: list[Choice]) -> None:
+        for contract in self._repairer.attempts(amounts, choices):
             if self._incumbent.meets_rules(contract):
                 self._incumbent.consider(contract)
-                return
+                if brings_about(contract, choices):
+                    return
 
     def _price(self, groups: list[Group]) -> None:
         """Offer the incumbent the exact best payments for an assignment."""

@@ -5,7 +5,7 @@ linear in the amounts, and the mass below it follows the density. So a small lin
 the shortest move that mends the rules, and the real responses to the result are taken again.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,11 +14,12 @@ import scipy.sparse
 from gmpy2 import mpq
 
 from optcontract import numeric, tolerances
+from optcontract.constraints.adaptive.ties import Choice
 from optcontract.constraints.adaptive.totals import Totals
 from optcontract.constraints.incumbent import Contract, Incumbent
 from optcontract.constraints.pricing import Point
 from optcontract.core.distributions import Distribution
-from optcontract.core.responses import finite
+from optcontract.core.responses import best_response, finite
 from optcontract.milp.formulations.scaled import ALL_DIGITS, Scaled
 from optcontract.milp.solvers import Solver
 from optcontract.milp.solvers.proved import LinearProgram, Prover
@@ -45,6 +46,14 @@ class _Slopes(NamedTuple):
     pushes: list[float]
 
 
+class _Leads(NamedTuple):
+    """Chosen ranks are ahead of rivals by ``slopes · x + offsets``. At 0, some ties are `lost`."""
+
+    slopes: Floats
+    offsets: Floats
+    lost: np.ndarray
+
+
 class Repairer:
     """Mends contracts of one `family`, which `scaled` and `totals` are of."""
 
@@ -54,6 +63,9 @@ class Repairer:
         self._scaled = scaled
         self._totals = totals
         self._on_totals = (totals.worth != 0) | totals.shares.any(axis=1)
+        self._idle = totals.always_hold()
+        # An equation leaves no room for a margin.
+        self._with_margin = self._on_totals & ~totals.equations(self._idle)
         # These programs prove nothing and take no time, so the user's limits are not for them.
         self._prover = Prover(Solver(), Watch())
 
@@ -66,14 +78,14 @@ class Repairer:
             money[symbol.place] = mpq(numeric.decimal(float(f"{amount:.{digits}g}")))
         return self._incumbent.evaluate(self._family, Point(mpq(0), money, []))
 
-    def attempts(self, amounts: Floats, wanted: list[int]) -> Iterator[Contract]:
+    def attempts(self, amounts: Floats, choices: Sequence[Choice]) -> Iterator[Contract]:
         """Yield contracts from these amounts on, each nearer to meeting the rows than the last.
 
-        The `wanted` ranks are kept ahead of the others of their cost.
+        The moves also bring about the `choices`, and then keep them.
         """
         scaled = self._scaled
         amounts = np.where(amounts < tolerances.NOISE, 0, scaled.allowed(amounts))
-        leads, offsets = self._leads(wanted)
+        leads = self._leads(choices)
         for _ in range(_MOST_STEPS):
             contract = self.contract(amounts, _CLEAN_DIGITS)
             yield contract
@@ -84,27 +96,30 @@ class Repairer:
                 # Only rounding is left to blame, as for a payment that is to equal 100/3.
                 yield self.contract(amounts)
             slopes = self._slopes(contract, amounts)
-            behind = _MARGIN - offsets - leads @ amounts
-            if behind.max(initial=0) > _MARGIN / 2:
-                # All the types at such a rank move at once, so the totals say nothing yet.
-                room = np.where(self._on_totals, 1.0, room)
-            slopes = slopes._replace(pins=[*slopes.pins, *leads], pushes=[*slopes.pushes, *behind])
-            move = self._move(amounts, room, slopes)
+            if not brings_about(contract, choices):
+                # All the types on a tie move at once, so the totals say nothing yet.
+                room = np.where(self._on_totals, np.inf, room)
+                slopes = slopes._replace(pins=[], pushes=[])
+            move = self._move(amounts, np.where(self._idle, np.inf, room), slopes, leads)
             if move is None:
                 return
             amounts = np.where(amounts + move < tolerances.NOISE, 0, amounts + move)
 
-    def _leads(self, ranks: list[int]) -> tuple[Floats, Floats]:
-        """Return ``leads · x + offsets``: how far ranks are ahead of the others of their cost."""
+    def _leads(self, choices: Sequence[Choice]) -> _Leads:
         scaled = self._scaled
-        pairs = [
-            (rank, rival)
-            for rank in ranks
-            for rival in np.flatnonzero(scaled.costs == scaled.costs[rank])
-            if np.any(scaled.pay[rank] != scaled.pay[rival])
-        ]
-        own, rivals = np.array(pairs, dtype=int).reshape(-1, 2).T
-        return scaled.pay[own] - scaled.pay[rivals], scaled.base[own] - scaled.base[rivals]
+        task = self._incumbent.task
+        slopes = []
+        offsets = []
+        lost = []
+        for choice in choices:
+            utilities = scaled.base - float(choice.theta) * scaled.costs
+            for rival in choice.rivals(task):
+                if np.any(slope := scaled.pay[choice.rank] - scaled.pay[rival]):
+                    slopes.append(slope)
+                    offsets.append(utilities[choice.rank] - utilities[rival])
+                    lost.append(task.loses_tie(mpq(choice.theta), choice.rank, rival))
+        table = np.reshape(slopes, (len(slopes), len(scaled.limits)))
+        return _Leads(table, np.array(offsets), np.array(lost, dtype=bool))
 
     def _slopes(self, contract: Contract, amounts: Floats) -> _Slopes:
         """Differentiate at a contract, with the same ranks in use.
@@ -145,21 +160,27 @@ class Repairer:
         d_rows += np.outer(totals.worth, d_worth)
         return _Slopes(scaled.rewards[ranks] @ d_shares - d_worth, d_rows, pins, pushes)
 
-    def _move(self, amounts: Floats, room: Floats, slopes: _Slopes) -> Floats | None:
+    def _move(self, amounts: Floats, room: Floats, slopes: _Slopes, leads: _Leads) -> Floats | None:
         """Return a short move that mends the linearised rows, and costs little.
 
         ::
 
             maximise  d value · move - price · Σ |move|
             room + d rows · move >= margin
+            lead + d leads · move >= margin
         """
         scaled = self._scaled
-        matrix = np.vstack([slopes.rows, -scaled.stacks, *slopes.pins])
+        matrix = np.vstack([slopes.rows, -scaled.stacks, leads.slopes, *slopes.pins])
         price = 2 * np.abs(slopes.value).max() + tolerances.SOLVER
-        # An equation leaves no room for a margin.
-        for margin in (_MARGIN, 0.0):
+        ahead = leads.offsets + leads.slopes @ amounts
+        safe_leads = _MARGIN * (1 + np.abs(leads.slopes) @ amounts)
+        # Where there is no room for margins, only the ties that would be lost keep theirs.
+        for roomy in (True, False):
             needs = np.r_[
-                margin * self._on_totals - room, scaled.stacks @ amounts - 1, slopes.pushes
+                _MARGIN * (roomy & self._with_margin) - room,
+                scaled.stacks @ amounts - 1,
+                safe_leads * (roomy | leads.lost) - ahead,
+                slopes.pushes,
             ]
             # The move is counted in shortfalls, so that a solver's tolerance is a trace of those.
             unit = needs.max(initial=0)
@@ -180,6 +201,17 @@ class Repairer:
             if (point := self._prover.maximise().point) is not None:
                 return unit * (point[: len(amounts)] - point[len(amounts) :])
         return None
+
+
+def brings_about(contract: Contract, choices: Sequence[Choice]) -> bool:
+    """Tell whether the ties of some choices go as those say."""
+    task = contract.task
+    for choice in choices:
+        options = sorted(task.order[rank] for rank in (choice.rank, *choice.rivals(task)))
+        taken = options[best_response([contract.lines[i] for i in options], choice.theta)]
+        if taken != task.order[choice.rank]:
+            return False
+    return True
 
 
 class Density(NamedTuple):

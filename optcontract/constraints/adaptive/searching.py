@@ -7,8 +7,9 @@ import numpy as np
 from gmpy2 import mpq
 
 from optcontract import tolerances
-from optcontract.constraints.adaptive.judging import Judge
+from optcontract.constraints.adaptive.judging import Branch, Judge
 from optcontract.constraints.adaptive.repairing import Repairer
+from optcontract.constraints.adaptive.ties import Choice, alternatives, leave_no_room_for_tail
 from optcontract.constraints.adaptive.totals import Totals
 from optcontract.constraints.incumbent import Contract, Incumbent
 from optcontract.constraints.rules import Kind, Rule, Rules, Symbol
@@ -17,7 +18,9 @@ from optcontract.milp.driver import run_in_turn
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled, Units
 from optcontract.milp.search.branching import LadderSearch
+from optcontract.milp.search.cases import Case
 from optcontract.milp.search.heuristic import evolve
+from optcontract.milp.search.relaxation import Relaxed
 from optcontract.milp.search.stem import Variant
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Floats
@@ -25,6 +28,23 @@ from optcontract.rational.simplex import ONE, Rational
 
 #: Payments are rounded to the fewest of these digits that do.
 _DIGITS = range(3, 12)
+#: The search gives up once ties have split the contracts into more branches than this.
+_MOST_BRANCHES = 500
+#: Under a rule on shares, the tail is as light as for this gap. That makes it 1e-12.
+_GAP_FOR_TAIL = 1e-10
+
+
+class _ConstrainedSearch(LadderSearch):
+    """The ladder search, with the refinement that side constraints call for."""
+
+    def _sharpen(self, case: Case, relaxed: Relaxed, error: float) -> bool:
+        # A step that splits an atom to meet a rule shows no error, and finer segments cannot help.
+        least_error = tolerances.BLUR_SHARE * (relaxed.value - self._enough)
+        return super()._sharpen(case, relaxed, max(error, least_error))
+
+    def _refine(self, segments: np.ndarray) -> bool:
+        # A rule can make a trace of mass worth any amount, so the gap is no guide to a cell's mass.
+        return self._relaxation.refine(segments, tolerances.NOISE)
 
 
 class LadderRound:
@@ -48,36 +68,70 @@ class LadderRound:
         """Return a bound on the contracts within reach, in `units`."""
         incumbent = self._incumbent
         watch = self._settings.watch
-        # Until there is a contract, nothing may be at stake, and then any gap serves for a start.
-        first_gap = incumbent.gap / self.units.size or tolerances.CONTINUOUS_GAP
-        cells = Cells.of(
-            incumbent.task.problem.types, first_gap / self._families[0].spread_of_gains
-        )
+        cells = self._cells()
+        branches = self._possible([Branch(family) for family in range(len(self._families))])
         if incumbent.contract is None:
-            for family, scaled in enumerate(self._families):
+            for branch in branches:
+                scaled = self._families[branch.family]
                 # The best contract without the rules is often near one that meets them.
                 amounts = evolve(scaled, cells, self._settings.seed, watch)
-                Judge(incumbent, family, scaled, watch).offer(scaled, cells, amounts, 0.0)
+                self._judge(branch).offer(scaled, cells, amounts, 0.0)
 
         bound = math.inf
         while not incumbent.is_done and not self._closes(bound):
+            if not branches:
+                bound = -math.inf
+                break
             gap = self._gap
-            judges = [Judge(incumbent, *pair, watch) for pair in enumerate(self._families)]
+            judges = list(map(self._judge, branches))
             searches = [
-                self._search(scaled, cells, judge, tolerances.SEARCH_SHARE_OF_GAP * gap)
-                for scaled, judge in zip(self._families, judges, strict=True)
+                self._search(cells, judge, tolerances.SEARCH_SHARE_OF_GAP * gap) for judge in judges
             ]
             bound = min(bound, run_in_turn(searches))
             # A forced loss counts in the gap, so a better contract may call for a finer search.
             again = judges[0].outgrown or self._gap < tolerances.SEARCH_SHARE_OF_GAP * gap
+            if any(judge.conflict for judge in judges) and len(branches) <= _MOST_BRANCHES:
+                branches = [part for judge in judges for part in self._parts(judge)]
+                again = True
             if not self._closes(bound) and (watch.stopped or not again):
                 limited = any("limit" in name for name in self._settings.solver.options)
                 self.cut_short = limited or watch.stopped is not None
                 self.gave_up = not self.cut_short
                 break
         if best := incumbent.contract:
-            Judge(incumbent, best.family, self._families[best.family], watch).polish(best)
+            self._judge(Branch(best.family)).polish(best)
         return bound
+
+    def _cells(self) -> Cells:
+        incumbent = self._incumbent
+        # Until there is a contract, nothing may be at stake, and then any gap serves for a start.
+        gap = incumbent.gap / self.units.size or tolerances.CONTINUOUS_GAP
+        gap /= self._families[0].spread_of_gains
+        types = incumbent.task.problem.types
+        if not any(s.kind is Kind.SHARE for rule in incumbent.rules.rows for s in rule.form):
+            return Cells.of(types, gap)
+        # The rows count the tail where it helps them. Where the density is low, the last trace of
+        # a share takes a far larger bonus, so the tail is worth much more than its mass.
+        cell_mass = float(np.clip(gap / 4, *tolerances.CELL_MASS_RANGE))
+        return Cells.of(types, min(gap, _GAP_FOR_TAIL), cell_mass)
+
+    def _judge(self, branch: Branch) -> Judge:
+        return Judge(self._incumbent, branch, self._families[branch.family], self._settings.watch)
+
+    def _parts(self, judge: Judge) -> list[Branch]:
+        """Return branches that hold all contracts of a judge's, and exclude its conflict."""
+        family, rows, conflicts = judge.branch
+        if not judge.conflict:
+            return [judge.branch]
+        task = self._incumbent.task
+        rules = [rule for choice in judge.conflict for rule in alternatives(task, choice)]
+        known = (*conflicts, judge.conflict)
+        return self._possible([Branch(family, (*rows, rule), known) for rule in rules])
+
+    def _possible(self, branches: list[Branch]) -> list[Branch]:
+        task = self._incumbent.task
+        rows = self._incumbent.rules.rows
+        return [b for b in branches if not leave_no_room_for_tail(task, (*rows, *b.rows))]
 
     @property
     def _gap(self) -> float:
@@ -86,9 +140,10 @@ class LadderRound:
     def _closes(self, bound: float) -> bool:
         return bound <= in_units(self.units, self._incumbent.value) + self._gap
 
-    def _search(self, scaled: Scaled, cells: Cells, judge: Judge, gap: float) -> LadderSearch:
+    def _search(self, cells: Cells, judge: Judge, gap: float) -> LadderSearch:
+        scaled = self._families[judge.branch.family]
         variant = Variant(extend=partial(judge.totals.extend, cells), lowest=self._lowest)
-        return LadderSearch(scaled, cells, judge, self._settings, gap, variant)
+        return _ConstrainedSearch(scaled, cells, judge, self._settings, gap, variant)
 
 
 def tidy(incumbent: Incumbent, bound: Rational) -> None:
@@ -124,7 +179,7 @@ def tidy(incumbent: Incumbent, bound: Rational) -> None:
         for rank in range(len(task.ranked))
         if best.shares.get(rank, 0) < tolerances.DUST_SHARE
     ]
-    taken = [rank for rank, share in best.shares.items() if share >= tolerances.DUST_SHARE]
+    taken = [Choice(rank) for rank, share in best.shares.items() if share >= tolerances.DUST_SHARE]
     removed: list[Symbol] = []
     # All of the dust goes if it can, and otherwise one kind of it.
     for dust in (specks + slivers, slivers, specks):

@@ -76,6 +76,18 @@ class Totals:
         parts = table[:, 0], table[:, 1:first_share], table[:, first_share:-1], table[:, -1]
         return cls(*parts, repeats)
 
+    def always_hold(self) -> np.ndarray:
+        """Mark the rows that all shares meet, such as half of ``share == 0``."""
+        on_shares = (self.worth == 0) & ~self.amounts.any(axis=1)
+        return on_shares & (self.constant + self.shares.min(axis=1) >= -tolerances.NOISE)
+
+    def equations(self, ignored: np.ndarray) -> np.ndarray:
+        """Mark the rows whose opposite is a row too, and is not among the `ignored`."""
+        rows = np.c_[self.constant, self.amounts, self.shares, self.worth]
+        others = rows[~ignored]
+        misses = [np.abs(others + row).max(axis=1).min(initial=np.inf) for row in rows]
+        return np.array(misses) < tolerances.SETTLED
+
     def room(self, scaled: Scaled, amounts: Floats, ranks: np.ndarray, shares: Floats) -> Floats:
         """Return each row's value if the `ranks` of `scaled` have these `shares`."""
         worths = scaled.base[ranks] + scaled.pay[ranks] @ amounts
@@ -92,7 +104,9 @@ class Totals:
         """
         shares = shares_on_ladder(model, cells.mass)
         options = list(scaled.options[: len(shares)])
-        unseen = cells.tail + tolerances.SETTLED / 10
+        unseen = cells.tail
+        if len(scaled.options) < self.shares.shape[1]:
+            unseen += tolerances.SETTLED / 10
         model.rules = pyo.ConstraintList(doc="The user's constraints")
         for option, share in zip(options, shares, strict=True):
             if option in self.repeats and not isinstance(share, int | float):

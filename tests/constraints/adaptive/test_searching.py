@@ -9,6 +9,12 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
+from optcontract import tolerances
+from optcontract.constraints.adaptive.totals import Totals
+from optcontract.constraints.origin import origin_of
+from optcontract.constraints.reading import read
+from optcontract.milp.formulations.cells import Cells
+from optcontract.milp.formulations.ladder import Step, build_bare_ladder
 from optcontract.milp.search.branching import LadderSearch
 from tests.constraints import spreading
 from tests.families import synthetic
@@ -193,3 +199,118 @@ def test_the_search_agrees_with_the_textbook_model(shape):
 
 def test_a_sample_of_random_constraints_matches_a_plain_search():
     assert {spreading.outcome_of(seed) for seed in range(0, 24, 5)} <= {"optimal", "infeasible"}
+
+
+# ---- Ties and tails that a relaxation does not see -----------------------------------------------
+
+
+def bounty(types):
+    """A bonus b makes the types below 0.06 b work."""
+    return oc.Problem([[0.9, 0.1], [0.3, 0.7]], [0, 2000], [0, 10], types)
+
+
+def with_atom(density, atom, weight):
+    return oc.Mixture([density, oc.Discrete([atom])], [1 - weight, weight])
+
+
+def assert_optimum(solution, best):
+    assert solution.status == "optimal"
+    assert solution.value - 1e-5 <= best <= solution.bound + 1e-5
+
+
+def test_a_tie_with_walking_away_is_won_under_a_large_fine():
+    row = [0.004, 0.006, 0.292, 0.609, 0.089]
+    problem = oc.Problem([row], [0, 17, 54, 63, 99], [0], stats.uniform(0, 1), outside_option=2.1)
+    solution = oc.solve_model(oc.build_model(problem, shape="linear", min_payment=-1000))
+    assert_optimum(solution, np.dot(row, problem.rewards) - 2.1)
+
+
+def test_type_zero_is_paid_a_trace_to_shirk():
+    problem = bounty(with_atom(stats.uniform(20, 100), 0, 0.1))
+    _, solution = solved(problem, lambda m: m.share[1] <= 0.05)
+    assert_optimum(solution, 200)
+    assert solution.payments[0] > solution.payments[1]
+
+
+def test_an_atom_is_kept_off_a_tie_that_it_would_give_to_the_principal():
+    rows = [[1, 0], [0.5, 0.5], [0, 1]]
+    problem = oc.Problem(rows, [10, 90], [0, 2, 20], with_atom(stats.uniform(0, 0.5), 0.5, 0.25))
+    _, solution = solved(problem, lambda m: m.share[0] >= 0.01, max_payment=100)
+    # Just below a bonus of 2, the atom idles, and the types below 1/18 take the last action.
+    assert_optimum(solution, 0.25 * 10 + 0.75 * (49 * 8 / 9 + 88 / 9))
+
+
+def test_a_tie_that_no_payment_breaks_makes_a_rule_infeasible():
+    # Under a share of the reward, type 0 always does as the principal likes.
+    problem = bounty(with_atom(stats.uniform(20, 100), 0, 0.1))
+    with pytest.raises(oc.InfeasibleError, match="meets side"):
+        solved(problem, lambda m: m.share[1] <= 0.05, shape="linear")
+
+
+def test_actions_that_one_bonus_pays_alike_are_told_apart_by_another():
+    rows = [[1, 0, 0], [0, 1, 0], [0, 0.9, 0.1]]
+    problem = oc.Problem(rows, [0, 100, 101], [0, 10, 10], stats.uniform(0, 10))
+    _, solution = solved(problem, lambda m: m.share[1] >= 0.25, max_payment=90)
+    assert_optimum(solution, 25)
+    # A threshold pays the last action at least as much, and the principal prefers that one.
+    with pytest.raises(oc.InfeasibleError, match="meets side"):
+        solved(problem, lambda m: m.share[1] >= 0.25, shape="threshold")
+
+
+@pytest.mark.parametrize(
+    ("types", "share"),
+    [
+        (stats.expon(scale=40), 0.999),
+        (stats.expon(scale=40), 0.99999),
+        (stats.lognorm(0.5, scale=400), 1e-4),
+        (stats.pareto(0.7, scale=10), 0.99),
+    ],
+)
+def test_a_share_far_out_in_a_tail_matches_the_closed_form(types, share):
+    _, solution = solved(bounty(types), lambda m: m.share[1] >= share)
+    assert_optimum(solution, (2000 - types.ppf(share) * 10 / 0.6) * (0.1 + 0.6 * share))
+
+
+def test_unbounded_types_cannot_all_be_made_to_work():
+    with pytest.raises(oc.InfeasibleError, match=r"meets side.*no upper limit"):
+        solved(bounty(stats.expon(scale=40)), lambda m: m.share[1] >= 1)
+
+
+@pytest.mark.parametrize(
+    ("side", "bonus"),
+    [
+        # The ladder has too few at rank 0 by the tail's mass, and leaves out what that is paid.
+        (lambda m: m.share[0] >= np.exp(-1), 40 / 0.06),
+        (lambda m: m.expected_pay >= 2000 * (0.7 - 0.6 * np.exp(-3)), 2000),
+    ],
+)
+def test_the_rows_cut_off_no_contract_for_want_of_the_tail(side, bonus):
+    problem = bounty(stats.expon(scale=40))
+    model = oc.build_model(problem)
+    model.side = pyo.Constraint(expr=side(model))
+    origin = origin_of(model)
+    scaled = origin.scaled
+    cells = Cells.of(problem.types, gap=0.01)
+    ladder = build_bare_ladder(scaled, cells, [Step([0, len(cells)], set(), cells.dearest)], 1)
+    Totals.of(origin.task, read(model, origin).rules, 0, scaled).extend(cells, ladder, scaled)
+
+    # This is the ladder's point for the bonus, which meets the rule exactly.
+    switch = 0.06 * bonus / cells.dearest
+    mass = stats.expon(scale=40).cdf(0.06 * bonus)
+    ladder.amount[0].value = 0
+    ladder.amount[1].value = bonus / scaled.amount_sizes[1]
+    ladder.height[0].value = 0.1 * bonus / scaled.units.size
+    ladder.mass[0].value = mass
+    ladder.moment[0].value = switch * mass
+    assert cells.tail > 1e-5
+    assert 0 <= ladder.rules[1].slack() < 10 * cells.tail
+
+
+def test_a_least_pay_that_high_bonuses_help_to_meet_has_a_true_bound():
+    # Rows may want a moment high, which corners that hold it only from below would deny them.
+    for least in (30, 45, 60):
+        model = oc.build_model(UNIFORM, shape="linear")
+        model.side = pyo.Constraint(expr=model.expected_pay >= least)
+        bonus = max(np.roots([0.006, 0.2, -least]))
+        with mock.patch.object(tolerances, "FIRST_SEGMENTS", 2):
+            assert_optimum(oc.solve_model(model), value_of(bonus))
