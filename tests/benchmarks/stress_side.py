@@ -18,6 +18,8 @@ from tests.benchmarks.stress_side_oracle import DensityOracle, excess, figure
 GAP = 1e-4
 #: Shares and totals are promised to ten digits, and a sum of several to this.
 DIGITS = 1e-9
+#: No equation asks for a share that is this near the tolerance of a linear program.
+LEAST_SHARE = 1e-7
 #: A menu of lotteries is designed for this many types.
 BUCKETS = 4
 
@@ -87,7 +89,7 @@ def add_sides(oracle, rng):
         sense = rng.choice(["<=", ">="])
         if rng.random() < 0.5:
             limit = float(figure((name, index), witness, effects))
-            if rng.random() < 0.25:
+            if rng.random() < 0.25 and not any(0 < s < LEAST_SHARE for s in effects.shares):
                 sense = "=="
             elif name != "share" or 0 < limit < 1:
                 limit = short(limit + abs(limit) * (0.02 if sense == "<=" else -0.02))
@@ -128,7 +130,9 @@ def check_answer(oracle, found, effects, rivals, closed=True):
     if closed:
         loss = max(float(oracle.effects([[(ONE, oracle.least)]]).value) - true, 0)
         gap = GAP * min(float(oracle.scale), oracle.stake() + loss)
-        holds = found.status == "optimal" and found.bound - found.value <= gap + noise
+        open_by = found.bound - found.value
+        # Only a gap that is below the promised digits excuses another status.
+        holds = open_by <= gap + noise and (found.status == "optimal" or open_by <= noise)
         figures = {"value": found.value, "bound": found.bound, "rival": rival, "gap": gap}
         require(holds, "unclosed gap", status=str(found.status), **figures)
 

@@ -63,7 +63,7 @@ def choices_of(cells: Cells, ranks: Sequence[int], levels: Floats) -> list[Choic
     atoms = np.flatnonzero(jumps > tolerances.SWITCH_BLUR)
     for i in atoms[np.argsort(-jumps[atoms])[:_MOST_ATOMS]]:
         climbed = np.sum(levels[1:-1] > cells.above[i] + jumps[i] / 2)
-        choices.append(Choice(ranks[climbed], numeric.decimal(float(cells.low[i + 1]))))
+        choices.append(Choice(ranks[int(climbed)], numeric.decimal(float(cells.low[i + 1]))))
     return choices
 
 
