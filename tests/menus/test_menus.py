@@ -7,11 +7,16 @@ from scipy import stats
 from scipy.optimize import linprog
 
 import optcontract as oc
+from optcontract.core.terms import Terms
+from optcontract.menus import randomized as randomized_module
 from optcontract.menus import solving
+from optcontract.menus.incumbent import BestMenu
+from optcontract.milp.precision import Precision
+from optcontract.milp.settings import Settings
 from tests import oracles
 from tests.benchmarks.stress_cases import Case, draw
 from tests.benchmarks.stress_oracle import Oracle
-from tests.benchmarks.stress_routes import CHECKS
+from tests.benchmarks.stress_routes import CHECKS, problem_of
 from tests.families import degenerate, synthetic
 
 
@@ -139,6 +144,19 @@ def test_lotteries_hold_ties_in_either_arithmetic(case, without, monkeypatch):
     oracle = Oracle(case)
     assert oracle.best_lotteries() > oracle.best_menu() + 1e-3
     CHECKS["lottery"](case)
+
+
+def test_the_bound_on_lotteries_is_that_of_the_agent_without_spite(monkeypatch):
+    # With this much spite a model earns far less. No menu is kept, so every model is solved.
+    monkeypatch.setattr(randomized_module, "_SPITES", (0.0, 0.1))
+    monkeypatch.setattr(BestMenu, "consider_lotteries", lambda *_, **__: None)
+    case = exact_case(*LADDER, [0.1, 0.2, 1], [0.25, 0.25, 0.5], cap=Fraction(200))
+    problem = problem_of(case)
+    terms = Terms.of(problem, None, 0, 200)
+    units = Precision.of(problem, terms, None).units
+    best = BestMenu(problem, terms.hull, units, [(oc.Offer(1.0, (0.0, 0.0, 0.0)),)])
+    bound = randomized_module.search_randomized(best, problem.types, 1e-6, Settings.of())
+    assert units.to_money(bound) == pytest.approx(float(Oracle(case).best_lotteries()), abs=1e-5)
 
 
 @pytest.mark.parametrize("route", ["menu", "lottery"])

@@ -1,6 +1,7 @@
 """Constraints on continuous types and large samples, and the ladder search on listed ones."""
 
 import pickle
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -16,6 +17,8 @@ from optcontract.constraints.reading import read
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.ladder import Step, build_bare_ladder
 from optcontract.milp.search.branching import LadderSearch
+from optcontract.milp.search.stem import Variant
+from optcontract.milp.settings import Settings
 from tests.constraints import spreading
 from tests.families import synthetic
 
@@ -306,11 +309,23 @@ def test_the_rows_cut_off_no_contract_for_want_of_the_tail(side, bonus):
     assert 0 <= ladder.rules[1].slack() < 10 * cells.tail
 
 
-def test_a_least_pay_that_high_bonuses_help_to_meet_has_a_true_bound():
-    # Rows may want a moment high, which corners that hold it only from below would deny them.
-    for least in (30, 45, 60):
-        model = oc.build_model(UNIFORM, shape="linear")
-        model.side = pyo.Constraint(expr=model.expected_pay >= least)
-        bonus = max(np.roots([0.006, 0.2, -least]))
-        with mock.patch.object(tolerances, "FIRST_SEGMENTS", 2):
-            assert_optimum(oc.solve_model(model), value_of(bonus))
+@pytest.mark.parametrize("bonus", [20, 45, 70])
+def test_the_bound_holds_a_contract_whose_pay_a_rule_wants_high(bonus, monkeypatch):
+    # Segments stay coarse, so that their corners matter.
+    monkeypatch.setattr(tolerances, "FIRST_SEGMENTS", 8)
+    monkeypatch.setattr(tolerances, "MOST_SEGMENTS", 0)
+    # Only this bonus meets both rules. Corners that understate the pay would cut it off.
+    model = oc.build_model(UNIFORM, shape="linear")
+    model.few = pyo.Constraint(expr=model.share[1] <= bonus / 100)
+    model.generous = pyo.Constraint(expr=model.expected_pay >= (0.2 + 0.006 * bonus) * bonus)
+    origin = origin_of(model)
+    scaled = origin.scaled
+    cells = Cells.of(UNIFORM.types, gap=1e-4)
+    totals = Totals.of(origin.task, read(model, origin).rules, 0, scaled)
+    best = scaled.units.from_money(value_of(bonus))
+    # No contract is ever found, so none can hide a false bound.
+    judge = mock.Mock(value=best - 0.01)
+    variant = Variant(extend=partial(totals.extend, cells))
+    search = LadderSearch(scaled, cells, judge, Settings.of(), 0.01 - 1e-7, variant)
+    search.run()
+    assert best - 1e-9 <= search.bound <= best + 0.1
