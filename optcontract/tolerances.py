@@ -165,8 +165,8 @@ MAX_BISECTIONS = 5000
 
 #: The floor's utility may lie this many scales below ordinary ones. Deeper, floats lose the gap.
 DEEPEST_FLOOR = 1e6
-#: The reference payment is at most this many times 1 / aversion above the floor.
-EXPONENTIAL_REACH = 30
+#: The reference payment's utility stays below u's supremum by this share of the floor's distance.
+NEAR_SUPREMUM = 1e-13
 #: Each step's outline has this many corners: four for a segment, or two for a flat cell.
 OUTLINE_CORNERS = 32
 #: A stretch with fewer cells than this has its heavy ones cut finer.
@@ -187,11 +187,6 @@ WORTH_SHRINKING = 0.7
 NEARLY_REACHED = 0.15
 #: A wrong product is put down to its amount with this weight, and to its mass with 1.
 BLAME_ON_AMOUNTS = 0.5
-#: Newton's method stops after so many steps, or at a step of this relative size.
-NEWTON_STEPS = 100
-NEWTON_CONVERGED = 1e-10
-#: It adds this share of the gradient to the curvature, which may be 0.
-NEWTON_DAMPING = 1e-4
 
 # ---- The first contract --------------------------------------------------------------------------
 

@@ -3,12 +3,13 @@
 import json
 import math
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Context, Decimal, Overflow, localcontext
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,123 +21,141 @@ from optcontract.numeric import Floats
 #: Utilities are irrational, so best responses are exact for utilities rounded to these digits.
 DIGITS = 50
 _WORKING_DIGITS = 70
-#: Each kind, and the name of its own parameter.
-_KINDS = {"power": ["exponent"], "log": [], "exponential": ["aversion"]}
-_LARGEST_EXPONENT = 250
+#: Floats cannot compute with a unit of utility that costs more than this.
+_LARGEST_PRICE = 1e100
 
 
 @dataclass(frozen=True)
-class Utility:
-    """A concave u(p), which is `scale` times one of these, with ``x = p + wealth``.
+class Utility(ABC):
+    """An increasing, concave u(p): `scale` times a function of the *holding* ``p + wealth``.
 
-    ===========  ========================
-    power        ``x ** parameter``
-    log          ``ln x``
-    exponential  ``(1 - exp(-r x)) / r``, where r is the `parameter`
-    ===========  ========================
+    A kind of utility is a subclass in `KINDS`. Its private methods take holdings, and leave out
+    the scale.
     """
 
-    kind: str
+    kind: ClassVar[str]
+    #: What files call the `parameter`, if the kind has one.
+    parameter_name: ClassVar[str | None] = None
+    #: The holding at which u becomes vertical, if it does.
+    least_holding: ClassVar[float] = 0.0
+
     parameter: Fraction
     wealth: Fraction
     scale: Fraction
 
+    @abstractmethod
+    def _exact(self, holding: Decimal, parameter: Decimal) -> Decimal:
+        """Return u to the digits of the decimal context."""
+
+    @abstractmethod
+    def _utils(self, holdings: Floats) -> Floats:
+        """Return u in floating point."""
+
+    @abstractmethod
+    def _rise(self, holding: float, extras: Floats) -> Floats:
+        """Return ``u(holding + extra) - u(holding)``."""
+
+    @abstractmethod
+    def _extra(self, holding: float, rises: Floats) -> Floats:
+        """Return the inverse of `_rise`, which is infinite for a rise that no money brings."""
+
+    @abstractmethod
+    def _price(self, holdings: Floats) -> Floats:
+        """Return 1 / u'."""
+
+    @abstractmethod
+    def _aversion(self, holdings: Floats) -> Floats:
+        """Return -u'' / u'."""
+
     @property
     def is_linear(self) -> bool:
         """Whether the agent is risk neutral after all."""
-        return self.kind == "power" and self.parameter == 1
+        return False
+
+    @property
+    def supremum(self) -> Fraction | None:
+        """The utility that no payment reaches, if u is bounded above."""
+        return None
 
     def allows(self, payment: Fraction) -> bool:
         """Tell whether a payment lies in the domain."""
-        holding = payment + self.wealth
-        if self.kind == "exponential":
-            # Further down, the utility is beyond the range of floats.
-            return self.parameter * holding > -_LARGEST_EXPONENT
-        return holding > 0 if self.kind == "log" else holding >= 0
+        return payment + self.wealth > self.least_holding
 
     def check(self, payment: Fraction, field: str) -> None:
         """Refuse a payment outside the domain."""
-        if self.allows(payment):
-            return
-        if self.kind == "exponential":
-            raise InputError(
-                f"{field}: the utility of {float(payment):g} is too far below 0 to compute. "
-                "Raise it, or lower the utility's aversion."
+        if not self.allows(payment):
+            raise InputError(f"{field}: {self._refusal(payment, field)}")
+
+    def _refusal(self, payment: Fraction, field: str) -> str:
+        cure = f"Make {field} at least"
+        if not self.allows(-self.wealth):
+            cure = (
+                "Near there it falls without limit, so a best contract may not be attained. "
+                f"Make {field} above"
             )
-        side = "above" if self.kind == "log" else "at least"
-        why = ""
-        if self.kind == "log":
-            why = " Near there it falls without limit, so a best contract may not be attained."
-        raise InputError(
-            f"{field}: {self.kind} utility has no value when payment and wealth come to "
-            f"{float(payment + self.wealth):g}.{why} Make {field} {side} {float(-self.wealth):g}, "
+        return (
+            f"{self.kind} utility has no value when payment and wealth come to "
+            f"{float(payment + self.wealth):g}. {cure} {float(-self.wealth):g}, "
             "or give the utility more wealth."
         )
 
+    # A search evaluates the same few payments, the floor above all, again and again.
+    @lru_cache(maxsize=4096)  # noqa: B019 (the utilities that it keeps alive are tiny)
     def exactly(self, payment: Fraction) -> Fraction:
         """Return u(payment) to `DIGITS` significant digits."""
-        return _rounded_utility(self, payment)
+        with localcontext(Context(prec=_WORKING_DIGITS, traps=[Overflow])):
+            plain = self._exact(_decimal(payment) + _decimal(self.wealth), _decimal(self.parameter))
+            return Fraction(Context(prec=DIGITS).plus(plain * _decimal(self.scale)))
 
     def utils(self, payments: ArrayLike) -> Floats:
         """Return u in floating point."""
-        holding = np.asarray(payments, dtype=float) + float(self.wealth)
-        parameter = float(self.parameter)
-        if self.kind == "power":
-            plain = np.maximum(holding, 0) ** parameter
-        elif self.kind == "log":
-            plain = np.log(holding)
-        else:
-            plain = -np.expm1(-parameter * holding) / parameter
-        return float(self.scale) * plain
+        return float(self.scale) * self._utils(self._holdings(payments))
 
     def rise(self, payment: float, extras: Floats) -> Floats:
         """Return ``u(payment + extra) - u(payment)``, without losing digits to the subtraction."""
-        holding = payment + float(self.wealth)
-        parameter = float(self.parameter)
-        if self.kind == "exponential":
-            plain = -math.exp(-parameter * holding) * np.expm1(-parameter * extras) / parameter
-        elif self.kind == "log":
-            plain = np.log1p(extras / holding)
-        elif holding > 0:
-            plain = holding**parameter * np.expm1(parameter * np.log1p(extras / holding))
-        else:
-            plain = extras**parameter
-        return float(self.scale) * plain
+        return float(self.scale) * self._rise(float(self._holdings(payment)), extras)
 
-    @property
-    def supremum(self) -> float:
-        """The utility that no payment reaches."""
-        return float(self.scale / self.parameter) if self.kind == "exponential" else math.inf
+    def extra(self, payment: float, rises: ArrayLike) -> Floats:
+        """Return the money on top of a payment that raises u by each of `rises`.
 
-    def money(self, utils: ArrayLike) -> Floats:
-        """Return the least payment with at least this utility: u's inverse h, which is convex."""
-        plain = np.asarray(utils, dtype=float) / float(self.scale)
-        parameter = float(self.parameter)
+        This is the inverse of `rise`, and is convex.
+        """
         with np.errstate(over="ignore", divide="ignore"):
-            if self.kind == "power":
-                holding = np.maximum(plain, 0) ** (1 / parameter)
-            elif self.kind == "log":
-                holding = np.exp(plain)
-            else:
-                holding = -np.log1p(np.maximum(-parameter * plain, -1)) / parameter
-        return holding - float(self.wealth)
+            return self._extra(float(self._holdings(payment)), np.divide(rises, float(self.scale)))
 
     def price(self, payments: ArrayLike) -> Floats:
         """Return what one more unit of utility costs at these payments, which is 1 / u'."""
-        holding = np.asarray(payments, dtype=float) + float(self.wealth)
-        parameter = float(self.parameter)
         with np.errstate(over="ignore"):
-            if self.kind == "power":
-                plain = np.maximum(holding, 0) ** (1 - parameter) / parameter
-            elif self.kind == "log":
-                plain = holding
-            else:
-                plain = np.exp(parameter * holding)
-        return plain / float(self.scale)
+            return self._price(self._holdings(payments)) / float(self.scale)
+
+    def aversion(self, payments: ArrayLike) -> Floats:
+        """Return Arrow and Pratt's absolute risk aversion, kept finite where u is vertical."""
+        return self._aversion(np.maximum(self._holdings(payments), 1 / _LARGEST_PRICE**2))
+
+    def _holdings(self, payments: ArrayLike) -> Floats:
+        return np.maximum(np.add(payments, float(self.wealth)), self.least_holding)
+
+    def check_price(self, payment: float) -> None:
+        """Refuse a payment at which u is too flat for floating point."""
+        if not self.price(payment) < _LARGEST_PRICE:
+            raise InputError(
+                f"utility: is too flat at a payment of {payment:g} to compute with. "
+                "Check that its aversion and wealth are in the same money as the rewards."
+            )
+
+    def certainty_equivalent(self, worth: Fraction, near: float, more: ArrayLike = 0.0) -> Floats:
+        """Return the sure payment whose utility is `worth` plus each of `more`.
+
+        It is measured from the payment `near`, which keeps every digit however large wealth is.
+        """
+        if not self.allows(Fraction(near)):
+            near = float(1 - self.wealth)
+        self.check_price(near)
+        return near + self.extra(near, np.add(float(worth - self.exactly(Fraction(near))), more))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the `utility` object of a problem file."""
-        numbers = dict.fromkeys(_KINDS[self.kind], self.parameter)
+        numbers = {self.parameter_name: self.parameter} if self.parameter_name else {}
         if self.wealth:
             numbers["wealth"] = self.wealth
         if self.scale != 1:
@@ -144,22 +163,139 @@ class Utility:
         return {"kind": self.kind} | {key: numeric.to_json(x) for key, x in numbers.items()}
 
 
-# A search evaluates the same few payments, the floor above all, again and again.
-@lru_cache(maxsize=4096)
-def _rounded_utility(utility: Utility, payment: Fraction) -> Fraction:
-    def decimal(number: Fraction) -> Decimal:
-        return Decimal(number.numerator) / number.denominator
+class Power(Utility):
+    """``x ** exponent``, for an exponent above 0 and at most 1."""
 
-    with localcontext(Context(prec=_WORKING_DIGITS, traps=[Overflow])):
-        holding = decimal(payment) + decimal(utility.wealth)
-        parameter = decimal(utility.parameter)
-        if utility.kind == "power":
-            plain = holding**parameter
-        elif utility.kind == "log":
-            plain = holding.ln()
-        else:
-            plain = (1 - (-parameter * holding).exp()) / parameter
-        return Fraction(Context(prec=DIGITS).plus(plain * decimal(utility.scale)))
+    kind = "power"
+    parameter_name = "exponent"
+
+    def __init__(self, exponent: Fraction, wealth: Fraction, scale: Fraction) -> None:
+        if not 0 < exponent <= 1:
+            fault = (
+                "is convex, so the agent would seek risk" if exponent > 1 else "is flat or falls"
+            )
+            raise InputError(
+                f"utility.exponent: a power of {float(exponent):g} {fault}. "
+                "Use one above 0 and at most 1."
+            )
+        super().__init__(exponent, wealth, scale)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the exponent is 1."""
+        return self.parameter == 1
+
+    def allows(self, payment: Fraction) -> bool:
+        """Tell whether the holding is at least 0."""
+        return payment + self.wealth >= 0
+
+    def _exact(self, holding: Decimal, parameter: Decimal) -> Decimal:
+        return holding**parameter
+
+    def _utils(self, holdings: Floats) -> Floats:
+        return holdings ** float(self.parameter)
+
+    def _rise(self, holding: float, extras: Floats) -> Floats:
+        exponent = float(self.parameter)
+        if holding == 0:
+            return extras**exponent
+        return holding**exponent * np.expm1(exponent * np.log1p(extras / holding))
+
+    def _extra(self, holding: float, rises: Floats) -> Floats:
+        exponent = float(self.parameter)
+        if holding == 0:
+            return np.maximum(rises, 0) ** (1 / exponent)
+        return holding * np.expm1(np.log1p(np.maximum(rises / holding**exponent, -1)) / exponent)
+
+    def _price(self, holdings: Floats) -> Floats:
+        return holdings ** float(1 - self.parameter) / float(self.parameter)
+
+    def _aversion(self, holdings: Floats) -> Floats:
+        return float(1 - self.parameter) / holdings
+
+
+class Logarithmic(Utility):
+    """``ln x``."""
+
+    kind = "log"
+
+    def _exact(self, holding: Decimal, parameter: Decimal) -> Decimal:
+        return holding.ln()
+
+    def _utils(self, holdings: Floats) -> Floats:
+        return np.log(holdings)
+
+    def _rise(self, holding: float, extras: Floats) -> Floats:
+        return np.log1p(extras / holding)
+
+    def _extra(self, holding: float, rises: Floats) -> Floats:
+        return holding * np.expm1(rises)
+
+    def _price(self, holdings: Floats) -> Floats:
+        return holdings
+
+    def _aversion(self, holdings: Floats) -> Floats:
+        return 1 / holdings
+
+
+class Exponential(Utility):
+    """``(1 - exp(-r x)) / r``, for a constant absolute risk aversion r above 0."""
+
+    kind = "exponential"
+    parameter_name = "aversion"
+    least_holding = -math.inf
+    #: Where ``r x`` is below this, the utility is beyond the range of floats.
+    _LEAST_EXPONENT = -250
+
+    def __init__(self, aversion: Fraction, wealth: Fraction, scale: Fraction) -> None:
+        if aversion <= 0:
+            raise InputError(
+                "utility.aversion: is not above 0, and below 0 the utility is convex. "
+                "Use a positive number, or leave out the utility for a risk-neutral agent."
+            )
+        super().__init__(aversion, wealth, scale)
+
+    @property
+    def supremum(self) -> Fraction:
+        """The utility that no payment reaches."""
+        return self.scale / self.parameter
+
+    def allows(self, payment: Fraction) -> bool:
+        """Tell whether a payment's utility is within the range of floats."""
+        return self.parameter * (payment + self.wealth) > self._LEAST_EXPONENT
+
+    def _refusal(self, payment: Fraction, field: str) -> str:
+        return (
+            f"the utility of {float(payment):g} is too far below 0 to compute. "
+            "Raise it, or lower the utility's aversion."
+        )
+
+    def _exact(self, holding: Decimal, parameter: Decimal) -> Decimal:
+        return (1 - (-parameter * holding).exp()) / parameter
+
+    def _utils(self, holdings: Floats) -> Floats:
+        return self._rise(0.0, holdings)
+
+    def _rise(self, holding: float, extras: Floats) -> Floats:
+        r = float(self.parameter)
+        return -math.exp(-r * holding) * np.expm1(-r * extras) / r
+
+    def _extra(self, holding: float, rises: Floats) -> Floats:
+        r = float(self.parameter)
+        return -np.log1p(np.maximum(-r * np.exp(r * holding) * rises, -1)) / r
+
+    def _price(self, holdings: Floats) -> Floats:
+        return np.exp(float(self.parameter) * holdings)
+
+    def _aversion(self, holdings: Floats) -> Floats:
+        return np.full_like(holdings, float(self.parameter))
+
+
+KINDS: dict[str, type[Utility]] = {kind.kind: kind for kind in (Power, Logarithmic, Exponential)}
+
+
+def _decimal(number: Fraction) -> Decimal:
+    return Decimal(number.numerator) / number.denominator
 
 
 def as_utility(form: Any) -> Utility | None:
@@ -173,31 +309,16 @@ def as_utility(form: Any) -> Utility | None:
             f'utility: {brief(form)} is not a utility. Write "sqrt", or an object like '
             '{"kind": "power", "exponent": 0.5}.'
         )
-    kind = form["kind"]
-    check_choice(kind, "utility.kind", list(_KINDS))
-    check_keys(form, "utility", ["kind", *_KINDS[kind]], ["wealth", "scale"])
-    numbers = {k: numeric.exact(v, f"utility.{k}") for k, v in form.items() if k != "kind"}
-    if kind == "power" and not 0 < numbers["exponent"] <= 1:
-        fault = (
-            "is convex, so the agent would seek risk"
-            if numbers["exponent"] > 1
-            else "is flat or falls"
-        )
-        raise InputError(
-            f"utility.exponent: a power of {float(numbers['exponent']):g} {fault}. "
-            "Use one above 0 and at most 1."
-        )
-    if kind == "exponential" and numbers["aversion"] <= 0:
-        raise InputError(
-            "utility.aversion: is not above 0, and below 0 the utility is convex. "
-            "Use a positive number, or leave out the utility for a risk-neutral agent."
-        )
-    scale = numbers.get("scale", Fraction(1))
-    numeric.positive(scale, "utility.scale")
-    parameter = numbers.get("exponent") or numbers.get("aversion") or Fraction(0)
-    for name in _KINDS[kind]:
-        numeric.positive(parameter, f"utility.{name}")
-    return Utility(kind, parameter, numbers.get("wealth", Fraction(0)), scale)
+    check_choice(form["kind"], "utility.kind", list(KINDS))
+    kind = KINDS[form["kind"]]
+    own = [kind.parameter_name] if kind.parameter_name else []
+    check_keys(form, "utility", ["kind", *own], ["wealth", "scale"])
+    numbers = {"wealth": Fraction(0), "scale": Fraction(1)}
+    numbers |= {k: numeric.exact(v, f"utility.{k}") for k, v in form.items() if k != "kind"}
+    utility = kind(numbers[own[0]] if own else Fraction(0), numbers["wealth"], numbers["scale"])
+    for name in ("scale", *own):
+        numeric.positive(numbers[name], f"utility.{name}")
+    return utility
 
 
 def _from_text(text: str) -> Any:
@@ -211,9 +332,9 @@ def _from_text(text: str) -> Any:
     if call is None:
         return text
     kind = call.group(1).lower()
-    check_choice(kind, "utility", ["sqrt", *_KINDS])
+    check_choice(kind, "utility", ["sqrt", *KINDS])
     form = {"kind": "power", "exponent": "1/2"} if kind == "sqrt" else {"kind": kind}
-    unnamed = list(_KINDS.get(kind, []))
+    unnamed = [KINDS[kind].parameter_name] if kind in KINDS else []
     for argument in filter(str.strip, (call.group(2) or "").split(",")):
         key, _, value = argument.rpartition("=")
         key = key.strip() or (unnamed.pop() if unnamed else "")

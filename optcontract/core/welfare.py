@@ -14,9 +14,9 @@ import numpy as np
 from optcontract import numeric, tolerances
 from optcontract.core.agent import Agent, Line
 from optcontract.core.distributions import Discrete, Distribution
-from optcontract.core.equivalents import Curve
 from optcontract.core.problem import Problem, agent_of
 from optcontract.core.responses import Span, earnings, finite, mean_of, shares
+from optcontract.core.utility import Utility
 from optcontract.numeric import Floats
 
 _LARGEST_TYPE = 1e100
@@ -50,8 +50,8 @@ def first_best(problem: Problem, lowest_payment: Fraction) -> Fraction:
     agent = agent_of(problem)
     fallback = fallback_of(agent, lowest_payment)
     if agent.utility:
-        curve = Curve.near(agent.utility, max(float(lowest_payment), 0), problem.scale)
-        return Fraction(_insured_first_best(problem, curve, fallback))
+        near = max(float(lowest_payment), 0)
+        return Fraction(_insured_first_best(problem, agent.utility, near, fallback))
     # An agent who is paid the whole reward maximises welfare.
     efficient = agent.lines(problem.exact.rewards)
     return _mean_surplus(efficient, shares(efficient, problem.types), fallback, problem.types)
@@ -101,10 +101,10 @@ def rent(
         inside = slice(start, _count_up_to(span, problem.types, thetas))
         if agent.options[span.option].action is not None:
             # One sure wage is as good as the contract, and a lower one is only just accepted.
-            curve = Curve.near(agent.utility, float(line.pay), problem.scale)
             efforts = thetas[inside] * float(line.cost - fallback.cost)
-            spare = curve.wage(line.worth) - curve.wage(fallback.worth, efforts)
-            total += float(weights[inside] @ np.maximum(spare, 0))
+            as_good = agent.utility.certainty_equivalent(line.worth, float(line.pay))
+            accepted = agent.utility.certainty_equivalent(fallback.worth, float(line.pay), efforts)
+            total += float(weights[inside] @ np.maximum(as_good - accepted, 0))
         start = inside.stop
     return total
 
@@ -118,8 +118,8 @@ def risk_premium(problem: Problem, lines: Sequence[Line]) -> float | None:
     for span, mass in shares(lines, problem.types):
         line = lines[span.option]
         if agent.options[span.option].action is not None:
-            curve = Curve.near(agent.utility, float(line.pay), problem.scale)
-            total += float(mass) * (float(line.pay) - float(curve.wage(line.worth)))
+            as_good = agent.utility.certainty_equivalent(line.worth, float(line.pay))
+            total += float(mass) * (float(line.pay) - float(as_good))
     return total
 
 
@@ -160,13 +160,16 @@ def _partial_means(types: Distribution, played: list[tuple[Span, Fraction]]) -> 
     return ends * masses - types.area_below(ends)
 
 
-def _insured_first_best(problem: Problem, curve: Curve, fallback: Fallback) -> float:
+def _insured_first_best(
+    problem: Problem, utility: Utility, near: float, fallback: Fallback
+) -> float:
     agent = agent_of(problem)
     thetas, weights = _nodes(problem.types, [])
     best = np.full(len(thetas), 0.0 if agent.may_leave else -np.inf)
     for option in agent.options:
         if option.action is not None:
-            wages = curve.wage(fallback.worth, thetas * float(option.cost - fallback.cost))
+            efforts = thetas * float(option.cost - fallback.cost)
+            wages = utility.certainty_equivalent(fallback.worth, near, efforts)
             best = np.maximum(best, float(option.expected_reward) - wages)
     return float(weights @ best)
 

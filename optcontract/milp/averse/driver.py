@@ -83,9 +83,7 @@ def _each_action(scaled: Linearised, types: Discrete, incumbent: AverseIncumbent
     efforts = cells.dearest * scaled.costs
     needed = np.max(scaled.base - efforts) + efforts - scaled.base
     totals = scaled.chances.sum(axis=1)
-    sure_levels = scaled.lowest + np.divide(
-        needed, totals, out=np.zeros_like(needed), where=totals > 0
-    )
+    sure_levels = np.divide(needed, totals, out=np.zeros_like(needed), where=totals > 0)
     hopes = scaled.rewards - scaled.base - needed - totals * scaled.premiums(sure_levels)
 
     bound = incumbent.value

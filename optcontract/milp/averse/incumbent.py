@@ -1,9 +1,6 @@
 """The best contract so far for a risk-averse agent."""
 
-import math
 from collections.abc import Sequence
-
-import numpy as np
 
 from optcontract import tolerances
 from optcontract.core.problem import Problem
@@ -32,10 +29,8 @@ class AverseIncumbent(Incumbent):
         key = scaled, tuple(groups)
         if key not in self._ceilings:
             assignment = Assignment(scaled, groups)
-            optimum = assignment.solve()
-            amounts = optimum.amounts
-            if amounts is not None and assignment.value(amounts) > self.value - tolerances.NOISE:
+            cutoff = self.value - tolerances.NOISE
+            amounts, self._ceilings[key] = assignment.solve(self.most_amounts[scaled], cutoff)
+            if amounts is not None and assignment.value(amounts) > cutoff:
                 self.consider(assignment.in_floats(amounts))
-            ceiling = assignment.ceiling(optimum, self.most_amounts[scaled])
-            self._ceilings[key] = math.inf if np.isnan(ceiling) else ceiling
         return self._ceilings[key]

@@ -1,20 +1,20 @@
 """The cheapest payments under which given types take given actions, for a risk-averse agent.
 
-This is Grossman and Hart's convex program: incentives are linear in the amounts, and the expected
-payment is convex in them. Newton's method solves it to the last digits of a float.
+This is Grossman and Hart's convex program: incentives are linear in the utilities of the payments,
+and the expected payment is convex in them.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 
 from optcontract import numeric, tolerances
 from optcontract.core.problem import Problem
 from optcontract.core.responses import best_responses, lines_of
 from optcontract.core.terms import Family
+from optcontract.milp.averse.interior_point import iterates
 from optcontract.milp.formulations.linearised import Linearised, linearise, typical_payment
 from optcontract.milp.formulations.scaled import Units
 from optcontract.numeric import Floats
@@ -27,13 +27,45 @@ _CLEAN_WITHIN = 1e-12
 #: A margin that does not hold a tie grows by this factor, at most so many times.
 _MARGIN_GROWTH = 6
 _MARGIN_ROUNDS = 14
+#: One step may make a unit of utility this many times dearer.
+_SLOPE_GROWTH = 10
+#: Utility costs at least this much, so that the optimum is defined where payments underflow.
+_LEAST_SLOPE = 1e-30
+#: A constraint binds if its slack is below this share of its terms.
+_BINDING = 1e-9
 
 
-class Optimum(NamedTuple):
-    """The best `amounts`, or None if none were found, and a `multiplier` for each row."""
+class ExpectedPay:
+    """The expected payment above the floor, when bonuses b give the levels ``spread · b``."""
 
-    amounts: Floats | None
-    multipliers: Floats
+    def __init__(self, scaled: Linearised, outcome_chances: Floats, spread: Floats) -> None:
+        self._scaled = scaled
+        self._chances = outcome_chances[outcome_chances > 0]
+        self._spread = spread[outcome_chances > 0]
+
+    def tangent(self, bonuses: Floats) -> tuple[float, Floats]:
+        """Return the value and the gradient."""
+        extras = self._scaled.extras(self._spread @ bonuses)
+        gradient = (self._chances * self._scaled.slopes(extras)) @ self._spread
+        return float(self._chances @ extras), gradient
+
+    def derivatives(self, point: Floats) -> tuple[Floats, Floats]:
+        """Return the gradient and the Hessian."""
+        extras = self._scaled.extras(self._spread @ point)
+        slopes = self._chances * (self._scaled.slopes(extras) + _LEAST_SLOPE)
+        curvatures = self._chances * self._scaled.curvatures(extras)
+        return slopes @ self._spread, (self._spread.T * curvatures) @ self._spread
+
+    def trusted_length(self, point: Floats, step: Floats, length: float) -> float:
+        """Halve a step until no outcome's utility has become much dearer."""
+        slopes = self._slopes(point)
+        dearest = _SLOPE_GROWTH * np.maximum(slopes, self._chances @ slopes + _LEAST_SLOPE)
+        while np.any(self._slopes(point + length * step) > dearest):
+            length /= 2
+        return length
+
+    def _slopes(self, bonuses: Floats) -> Floats:
+        return self._scaled.slopes(self._scaled.extras(self._spread @ bonuses))
 
 
 class Assignment:
@@ -48,7 +80,8 @@ class Assignment:
             rank = scaled.options.index(group.option)
             self._shares[rank] += float(group.mass)
             ends.setdefault(rank, []).extend([float(group.low), float(group.high)])
-        self._outcome_chances = self._shares @ scaled.chances
+        self._ranks = list(ends)
+        self._pay = ExpectedPay(scaled, self._shares @ scaled.chances, scaled.spread)
 
         # (worth[a] - worth[b]) >= θ (c_a - c_b), for the type of group a that b tempts most.
         rows = []
@@ -58,18 +91,12 @@ class Assignment:
             extra_cost = scaled.costs[a] - scaled.costs
             effort = np.maximum(min(thetas) * extra_cost, max(thetas) * extra_cost)
             rows.append(scaled.pay[a] - scaled.pay)
-            sides.append(effort + scaled.base - scaled.base[a])
+            sides.append(effort + (scaled.base - scaled.base[a]))
             self._pairs += [(scaled.options[a], other) for other in scaled.options]
-        # 0 <= x <= limits and stacks · x <= 1, a hair inside where a limit is never reached.
-        each = np.eye(len(scaled.limits))
+        # x <= limits and stacks · x <= 1.
         limited = np.isfinite(scaled.limits)
-        inside = 1 - tolerances.NOISE if scaled.allowed_payments.cap is None else 1.0
-        rows += [each, -each[limited], -scaled.stacks]
-        sides += [
-            np.zeros(len(each)),
-            -inside * scaled.limits[limited],
-            np.full(len(scaled.stacks), -inside),
-        ]
+        rows += [-np.eye(len(limited))[limited], -scaled.stacks]
+        sides += [-scaled.limits[limited], -np.ones(len(scaled.stacks))]
         self._rows = np.vstack(rows)
         self._sides = np.concatenate(sides)
 
@@ -77,77 +104,92 @@ class Assignment:
         """Return what the principal earns if the groups act as assigned."""
         return float(self._shares @ self._scaled.gains(amounts))
 
-    def _gradient(self, amounts: Floats) -> Floats:
-        """Return how fast each amount raises the expected payment."""
-        scaled = self._scaled
-        paid = self._outcome_chances > 0
-        slopes = scaled.curve.slope(scaled.levels(amounts)[paid] * scaled.units.size)
-        return (self._outcome_chances[paid] * slopes) @ scaled.spread[paid]
+    def solve(
+        self, most: Floats | None = None, cutoff: float = -math.inf
+    ) -> tuple[Floats | None, float]:
+        """Return the best amounts, if any are found, and a bound on the value.
 
-    def _hessian(self, amounts: Floats, gradient: Floats) -> Floats:
-        scaled = self._scaled
-        paid = self._outcome_chances > 0
-        size = scaled.units.size
-        bends = size * scaled.curve.curvature(scaled.levels(amounts)[paid] * size)
-        hessian = (scaled.spread[paid].T * self._outcome_chances[paid] * bends) @ scaled.spread[
-            paid
-        ]
-        # Damping makes the step exist where pay is flat or linear. It does not move the optimum.
-        damping = tolerances.NEWTON_DAMPING * (gradient + 1e-3) / (1 + amounts)
-        return hessian + np.diag(damping + 1e3 * _EPSILON * np.diag(hessian))
-
-    def solve(self, margins: Floats | None = None, start: Floats | None = None) -> Optimum:
-        """Find the best amounts that meet each row with its margin."""
-        sides = self._sides if margins is None else self._sides + margins
-        amounts = np.zeros(self._rows.shape[1]) if start is None else start
-        multipliers = np.zeros(len(sides))
-        for iteration in range(tolerances.NEWTON_STEPS):
-            gradient = self._gradient(amounts)
-            hessian = self._hessian(amounts, gradient)
-            if not np.isfinite(hessian).all():
-                return Optimum(None, multipliers)
-            step, multipliers = _quadratic_step(
-                hessian, gradient, self._rows, sides - self._rows @ amounts
-            )
-            if step is None:
-                return Optimum(None, multipliers)
-            # The first step only reaches the rows. Later ones are halved until they gain.
-            if iteration > 0:
-                worst = self.value(amounts) - tolerances.NOISE * (1 + abs(self.value(amounts)))
-                while (
-                    self.value(np.maximum(amounts + step, 0)) < worst
-                    and np.abs(step).max() > tolerances.NOISE
-                ):
-                    step = step / 2
-            amounts = np.maximum(amounts + step, 0)
-            if np.all(np.abs(step) <= tolerances.NEWTON_CONVERGED * (1 + amounts)):
-                break
-        # Land on the binding rows to the last digit, which the quadratic program does not.
-        binding = multipliers > 0
-        if binding.any():
-            missing = sides[binding] - self._rows[binding] @ amounts
-            amounts = np.maximum(amounts + np.linalg.lstsq(self._rows[binding], missing)[0], 0)
-        return Optimum(self._scaled.allowed(amounts), multipliers)
-
-    def ceiling(self, optimum: Optimum, most: Floats) -> float:
-        """Bound the value over all amounts up to `most` that meet the rows, by weak duality.
-
-        This trusts neither the amounts nor the multipliers: any would give a true bound.
+        The bound holds for amounts up to `most`. The method stops once it is below `cutoff`.
         """
-        weights = optimum.multipliers
-        pull = weights @ self._rows
-        # The hair that `sides` keeps from a limit is no real constraint.
-        required = weights @ self._sides - 2 * tolerances.NOISE * weights @ np.abs(self._sides)
-        rounding = 8 * _EPSILON * (weights @ np.abs(self._rows) @ most)
-        if optimum.amounts is None:
-            if np.maximum(pull, 0) @ most + rounding < required:
-                return -math.inf
-            possible = Incentives(self._scaled.problem, self._scaled.family).cheapest(self._groups)
-            return -math.inf if possible is None else math.inf
-        # The value is concave, so it lies below its tangent, and meeting the rows adds to that.
-        gradient = self._gradient(optimum.amounts)
-        tangent_at_zero = self.value(optimum.amounts) + gradient @ optimum.amounts
-        return float(tangent_at_zero - required + np.maximum(pull - gradient, 0) @ most + rounding)
+        scaled = self._scaled
+        nothing = np.zeros(len(scaled.limits))
+        unpaid = self.value(nothing)
+        if np.all(self._sides <= 0):
+            return nothing, unpaid
+
+        # A bonus that no group can win only tempts them to other actions.
+        useful = (scaled.pay[self._ranks].max(axis=0) > tolerances.IMPOSSIBLE) & (scaled.limits > 0)
+        # The variables are the bonuses' levels, which are alike in size however rare they are.
+        chances = scaled.units.size / scaled.amount_sizes[useful]
+        rows = self._rows[:, useful] * chances
+        norms = np.abs(rows).max(axis=1, initial=0)
+        kept = norms > 0
+        spread = scaled.spread[:, useful] * chances
+        pay = ExpectedPay(scaled, self._shares @ scaled.chances, spread)
+        bound = unpaid
+        if np.all(self._sides[~kept] <= 0):
+            level = min(self._sides.max(), scaled.steepest)
+            start = np.full(len(chances), level / spread.sum(axis=1).max())
+            program = rows[kept] / norms[kept, None], self._sides[kept] / norms[kept]
+            with np.errstate(all="ignore"):
+                for point, duals, converged in iterates(pay, *program, chances, start):
+                    amounts = nothing.copy()
+                    amounts[useful] = point * chances
+                    multipliers = np.zeros(len(norms))
+                    multipliers[kept] = duals / norms[kept]
+                    if most is not None:
+                        bound = min(bound, unpaid - self._least_pay(amounts, multipliers, most))
+                    if bound < cutoff:
+                        return None, bound
+                    if converged:
+                        return self._without_dust(amounts), bound
+        if (
+            most is not None
+            and Incentives(scaled.problem, scaled.family).cheapest(self._groups) is None
+        ):
+            return None, -math.inf
+        return None, bound
+
+    def _least_pay(self, amounts: Floats, multipliers: Floats, most: Floats) -> float:
+        """Bound the expected payment over all feasible amounts up to `most`, by weak duality.
+
+        The payment lies above its tangent at `amounts`, and meeting the rows adds to that. So
+        neither the amounts nor the multipliers are trusted: any would give a true bound.
+        """
+        pay, gradient = self._pay.tangent(amounts)
+        terms = [pay, -gradient @ amounts, *(multipliers * self._sides)]
+        rounding = 8 * _EPSILON
+        reduced_costs = gradient - multipliers @ self._rows
+        reduced_costs -= rounding * (gradient + multipliers @ np.abs(self._rows))
+        least = np.sum(terms) - rounding * np.abs(terms).sum() + np.minimum(reduced_costs, 0) @ most
+        return float(least) if np.isfinite(least) else 0.0
+
+    def _without_dust(self, amounts: Floats) -> Floats:
+        """Drop the bonuses that add next to nothing to any group's worth."""
+        worths = self._scaled.pay[self._ranks] * amounts
+        matters = np.any(
+            worths > tolerances.NOISE * worths.sum(axis=1, keepdims=True).max(), axis=0
+        )
+        amounts = self._scaled.allowed(np.where(matters, amounts, 0))
+        moved = self._with_margins(amounts, np.zeros(len(self._sides)))
+        return amounts if moved is None else moved
+
+    def _with_margins(self, amounts: Floats, margins: Floats) -> Floats | None:
+        """Move amounts as little as gives each binding row its margin. Zeros move last of all."""
+        missing = self._sides + margins - self._rows @ amounts
+        binding = missing >= -_BINDING * (np.abs(self._rows) @ amounts + np.abs(self._sides))
+        if np.all(missing <= 0):
+            return amounts
+        for movable in (amounts > 0, self._scaled.limits > 0):
+            at_zero = np.eye(len(amounts))[movable & (amounts == 0)]
+            rows = np.vstack([self._rows[binding], at_zero])[:, movable]
+            sizes = np.where(amounts > 0, amounts, amounts.max() or 1.0)[movable]
+            step = _least_distance(rows * sizes, np.r_[missing[binding], np.zeros(len(at_zero))])
+            if step is not None:
+                moved = amounts.copy()
+                moved[movable] += step * sizes
+                return self._scaled.allowed(moved)
+        return None
 
     def in_floats(self, amounts: Floats, insist: bool = False) -> tuple[float, ...]:
         """Return payments for the best amounts under which no group slips to a worse action.
@@ -167,7 +209,7 @@ class Assignment:
             for row in map(self._pairs.index, slips):
                 least = _EPSILON * (np.abs(self._rows[row]) @ amounts + abs(self._sides[row]))
                 margins[row] = max(_MARGIN_GROWTH * margins[row], least) or tolerances.NOISE
-            safer = self.solve(margins, amounts).amounts
+            safer = self._with_margins(amounts, margins)
             if safer is None:
                 break
             amounts = safer
@@ -188,35 +230,24 @@ class Assignment:
         return {(a, b) for a, b in moves if lines[b].gain < lines[a].gain or (insist and a != b)}
 
 
-def _quadratic_step(
-    hessian: Floats, gradient: Floats, rows: Floats, sides: Floats
-) -> tuple[Floats | None, Floats]:
-    """Minimise ``gradient · d + d' hessian d / 2`` with ``rows · d >= sides``.
+def _least_distance(rows: Floats, sides: Floats) -> Floats | None:
+    """Return the shortest d with ``rows · d >= sides``, of which one is above 0, if there is one.
 
-    Return d and the multipliers, or None and a combination of the rows that seems to contradict
-    itself. With ``hessian = L L'`` this asks for the shortest ``u = L' d + L⁻¹ gradient`` in a
-    polyhedron, which Lawson and Hanson reduce to non-negative least squares.
+    Lawson and Hanson reduce this to non-negative least squares.
     """
-    root = np.linalg.cholesky(hessian)
-    free = linalg.solve_triangular(root, gradient, lower=True, check_finite=False)
-    normals = linalg.solve_triangular(root, rows.T, lower=True, check_finite=False)
-    offsets = sides + free @ normals
-    lengths = np.linalg.norm(normals, axis=0)
-    lengths[lengths == 0] = 1
-    # The least squares are accurate only if the shortest u has a length of about 1.
-    reach = float(np.max(offsets / lengths))
-    weights = np.zeros(len(sides))
-    shortest = np.zeros(len(gradient))
-    if reach > 0:
-        table = np.vstack([normals, offsets / reach]) / lengths
-        aim = np.append(np.zeros(len(gradient)), 1.0)
-        weights, distance = optimize.nnls(table, aim, maxiter=30 * table.shape[1])
-        weights = weights / lengths
-        if distance < tolerances.CONTRADICTION:
-            return None, weights
-        weights *= reach / distance**2
-        shortest = normals @ weights
-    return linalg.solve_triangular(root.T, shortest - free, check_finite=False), weights
+    lengths = np.linalg.norm(rows, axis=1)
+    if np.any(sides[lengths == 0] > 0):
+        return None
+    rows = rows[lengths > 0] / lengths[lengths > 0, None]
+    sides = sides[lengths > 0] / lengths[lengths > 0]
+    # The least squares are accurate only if d has a length of about 1.
+    reach = sides.max()
+    table = np.vstack([rows.T, sides / reach])
+    aim = np.append(np.zeros(rows.shape[1]), 1.0)
+    weights, distance = optimize.nnls(table, aim, maxiter=30 * len(rows))
+    if distance < tolerances.CONTRADICTION:
+        return None
+    return weights @ rows * reach / distance**2
 
 
 def cheapest_payments(
@@ -228,5 +259,5 @@ def cheapest_payments(
     """
     scaled = linearise(problem, family, Units(problem.scale), typical_payment(problem, family))
     assignment = Assignment(scaled, groups)
-    amounts = assignment.solve().amounts
+    amounts, _ = assignment.solve()
     return None if amounts is None else assignment.in_floats(amounts, insist)

@@ -133,7 +133,7 @@ class PremiumRelaxation:
         region.tangents = levels = np.minimum(levels, scaled.steepest)
         slopes = scaled.premium_slopes(levels)
         self.program.numbers[self._slope] = slopes
-        intercepts = scaled.premiums(levels) + slopes * (scaled.lowest - levels)
+        intercepts = scaled.premiums(levels) - slopes * levels
         self.program.numbers[self._intercept] = intercepts
 
     def read(self, point: Floats) -> Point:
