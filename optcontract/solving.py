@@ -1,12 +1,13 @@
 """Finding the best contract."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from optcontract import numeric
 from optcontract.core.distributions import Discrete
 from optcontract.core.evaluation import describe
+from optcontract.core.large_payments import moderated
 from optcontract.core.problem import Problem, agent_of, check_problem
 from optcontract.core.shapes import Shape
 from optcontract.core.solution import Solution, checked_solution
@@ -19,10 +20,12 @@ from optcontract.milp.precision import Precision
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
 from optcontract.rational.search import solve_rational
-from optcontract.stopping import OnProgress
+from optcontract.stopping import OnProgress, Status
 
 #: With more actions than this, the rational search may take a while.
 _QUICK_ACTIONS = 15
+#: A search under a cap gets this share of the gap, which leaves the rest for what the cap costs.
+_CAPPED_SHARE_OF_GAP = 0.25
 
 
 def solve(
@@ -57,7 +60,8 @@ def solve(
         `monotone`: a reward at least as high never pays less. `linear`: `min_payment` and a
         share of the reward. `threshold`: `min_payment` and one bonus from some reward upward.
     min_payment, max_payment
-        Limits on every payment.
+        Limits on every payment. With no `max_payment`, a payment of over 100 times the largest
+        reward is made only if it gains more than the gap, and then with a warning.
     rational
         Prove optimality in exact arithmetic and fill in `Solution.exact`. This needs finitely
         many types, is much slower, and uses no MILP solver.
@@ -107,13 +111,53 @@ def solve(
 
 
 def _solve(problem: Problem, terms: Terms, settings: Settings, rational: bool) -> Solution:
-    watch = settings.watch
     if rational and problem.utility is not None:
         raise InputError(
             "rational: a utility's values are irrational, so fractions cannot prove an optimum. "
             "Leave out rational, or the utility."
         )
     precision = Precision.of(problem, terms, settings.gap)
+    best = _search(problem, terms, settings, precision, rational)
+    gap = precision.gap
+    enough = best.bound - gap if best.status is Status.OPTIMAL else best.value - gap
+
+    def contracts_within(capped: Terms) -> Iterator[tuple[float, ...]]:
+        if capped.rule.ordinal:
+            yield capped.hull.rounded(numeric.decimals(best.payments))
+        finer = replace(precision, gap=_CAPPED_SHARE_OF_GAP * gap)
+        yield _search(problem, capped, settings, finer, rational=False).payments
+
+    def as_good_within(capped: Terms) -> Solution | None:
+        # Whoever asks for fractions wants the very best, however little it gains.
+        for payments in () if rational else contracts_within(capped):
+            other = checked_solution(
+                problem, payments, best.bound, gap, best.method, settings.watch
+            )
+            if other.value >= enough:
+                return other
+        return None
+
+    found = moderated(problem, terms, best, lambda found: max(found.payments), as_good_within)
+    if found.status is Status.FEASIBLE:
+        precision.warn_of_open_gap(found.bound - found.value, _cure(problem, found))
+    return found
+
+
+def _cure(problem: Problem, found: Solution) -> str:
+    """Say how to close a gap that floating point leaves open."""
+    if found.exact:
+        return "use the payments in exact, whose ties floats cannot hold"
+    if problem.utility is not None:
+        return "check that costs and the outside option are in units of utility"
+    if isinstance(problem.types, Discrete):
+        return "use rational=True"
+    return "solve bucket(problem, buckets) with rational=True"
+
+
+def _search(
+    problem: Problem, terms: Terms, settings: Settings, precision: Precision, rational: bool
+) -> Solution:
+    watch = settings.watch
     if problem.utility is not None:
         payments, bound = optimise_averse(problem, terms, settings, precision)
     elif rational or _needs_fractions(problem, precision):

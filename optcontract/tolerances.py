@@ -174,6 +174,8 @@ STRETCH_CELLS = 200
 #: The premium of each rank and outcome has this many tangents, none of them steeper than this.
 TANGENTS = 4
 STEEPEST_TANGENT = 1e5
+#: A gap below the solver's tolerance may never close, so only this many regions are spent on it.
+REGIONS_WITHIN_TOLERANCE = 200
 #: A region's relaxation is solved at most this many times before the region is split.
 PASSES = 12
 #: It is solved again at once if its tangents explain this share of its excess over the cutoff...

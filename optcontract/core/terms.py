@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -96,6 +96,11 @@ class Terms:
             for bonuses in rule_of(shape).bonus_sets(problem.exact.rewards)
         ]
         return cls(shape, floor, cap, tuple(families))
+
+    def capped(self, cap: Fraction) -> "Terms":
+        """Return the same terms with another cap, which is not below the floor."""
+        families = (replace(family, headroom=cap - self.floor) for family in self.families)
+        return replace(self, cap=cap, families=tuple(families))
 
     @property
     def rule(self) -> ShapeRule:

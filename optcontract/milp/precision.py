@@ -66,12 +66,12 @@ class Precision:
 
     def widened(self, bound: float) -> float:
         """Return a solver's bound, in money, with room for a tolerance that exceeds the gap."""
-        if self.resolvable:
-            return bound
-        blur = tolerances.CONTRADICTION * self.units.size
+        return bound if self.resolvable else bound + tolerances.CONTRADICTION * self.units.size
+
+    def warn_of_open_gap(self, reached: float, cure: str) -> None:
+        """Say that a search ended with its bound `reached` above its value, and what to do."""
         warn(
-            f"Floating point resolves this problem only to about {blur:.2g}, which is more than "
-            f"the gap of {self.gap:.2g}, so the bound is widened by that much. Give a larger gap, "
-            "or solve bucket(problem, buckets) with rational=True."
+            f"The gap stays open at {reached:.2g} in money, where {self.gap:.2g} was asked for, "
+            "because the search cannot resolve more. The value and the bound hold. "
+            f"Give a larger gap to accept that, or {cure}."
         )
-        return bound + blur

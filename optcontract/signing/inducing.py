@@ -7,6 +7,7 @@ from typing import Any
 
 from optcontract import numeric
 from optcontract.core.distributions import Discrete
+from optcontract.core.large_payments import moderated
 from optcontract.core.problem import Problem, agent_of, check_problem, index_of
 from optcontract.core.responses import lines_of
 from optcontract.core.shapes import Shape
@@ -15,12 +16,12 @@ from optcontract.display import Record, Result, payment_records
 from optcontract.errors import InputError, check_choice, warn
 from optcontract.numeric import Number
 from optcontract.rational.incentives import Group
-from optcontract.signing.cheapest import cheapest_contracts
+from optcontract.signing.cheapest import Cheapest, cheapest_contracts
 from optcontract.signing.obstacles import obstacle
 
 OBJECTIVES = ("expected_pay", "max_payment")
-#: A margin is worth a warning if it costs more than this share of the scale and the payments.
-_NOTABLE_MARGIN = Fraction(1, 10**9)
+#: Costs that differ by less than this share of the scale and the payments count as the same.
+_SAME_COST = Fraction(1, 10**9)
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,20 @@ def induce(
         pay = numeric.dot(problem.exact.probabilities[target], contract)
         return (pay, max(contract)) if minimize == "expected_pay" else (max(contract), pay)
 
-    best = min(candidates, key=lambda found: (found.taken != target, costs(found.exact)))
+    def preference(found: Cheapest) -> tuple[bool, tuple[Fraction, Fraction]]:
+        return found.taken != target, costs(found.exact)
+
+    cheapest = min(candidates, key=preference)
+    enough = costs(cheapest.exact)[0] + _SAME_COST * Fraction(problem.scale)
+
+    def as_good_within(capped: Terms) -> Cheapest | None:
+        found = min(
+            cheapest_contracts(problem, capped, group, minimize), key=preference, default=None
+        )
+        as_good = found and found.taken == target and costs(found.exact)[0] <= enough
+        return found if as_good else None
+
+    best = moderated(problem, terms, cheapest, lambda found: max(found.payments), as_good_within)
     contract = numeric.decimals(best.payments)
     margin = costs(contract)[0] - costs(best.exact)[0]
     name = problem.actions[target]
@@ -150,7 +164,7 @@ def induce(
         )
     elif not best.converged:
         warn(f"These payments induce {name!r}, but floating point could not find the cheapest.")
-    elif margin > _NOTABLE_MARGIN * (Fraction(problem.scale) + max(map(abs, contract))):
+    elif margin > _SAME_COST * (Fraction(problem.scale) + max(map(abs, contract))):
         warn(
             f"The outcomes barely tell {name!r} from other actions, so breaking the tie in "
             f"floating point costs {float(margin):.3g} more than exact_payments do."

@@ -7,7 +7,7 @@ from optcontract.core import welfare
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem
 from optcontract.core.terms import Terms
-from optcontract.errors import InputError, warn
+from optcontract.errors import InputError
 from optcontract.milp.averse.incumbent import AverseIncumbent
 from optcontract.milp.averse.search import PremiumSearch
 from optcontract.milp.driver import run_in_turn
@@ -27,7 +27,7 @@ def optimise_averse(
 ) -> tuple[tuple[float, ...], float]:
     """Return the best payments found, and an upper bound in money."""
     units = precision.units
-    gap = max(tolerances.SEARCH_SHARE_OF_GAP * precision.gap_in_units, tolerances.SOLVER)
+    gap = max(tolerances.SEARCH_SHARE_OF_GAP * precision.gap_in_units, tolerances.NOISE)
     incumbent = AverseIncumbent(problem, terms, units, settings.watch)
     if settings.formulation != "ladder":
         raise InputError("formulation: only the ladder has a risk premium. Leave it out.")
@@ -53,8 +53,6 @@ def optimise_averse(
         return incumbent.payments, incumbent.in_money(bound)
     # These bounds are proved down to the rounding of floats, so they need no widening. But what
     # is too little for the solver to see may now be more than the gap, and must stay in the bound.
-    if bound > incumbent.value + whole_gap:
-        warn(f"Floating point cannot close a gap of {precision.gap:.2g} here. Give a larger one.")
     return incumbent.payments, units.to_money(bound)
 
 

@@ -26,8 +26,10 @@ _RESIDUAL = 1e-13
 _DUALITY_GAP = 1e-18
 #: The duality gap is not aimed below this share of the error in the first-order conditions.
 _GAP_OVER_ERROR = 0.01
+#: This share of the gradient is added to the curvature, which may be 0. It moves no optimum.
+_DAMPING = 1e-9
 #: This is added to the diagonal of the scaled Newton system, since rows may repeat.
-_REGULARISATION = 1e-15
+_REGULARISATION = 1e-16
 #: A step shorter than this share of Newton's makes no progress.
 _STALLED = 1e-30
 
@@ -43,17 +45,17 @@ class Cost(Protocol):
 
 
 class Iterate(NamedTuple):
-    """A point, and a multiplier for each row. Neither is feasible until it has `converged`."""
+    """A point, a multiplier for each row, and their relative `error` as an optimum."""
 
     point: Floats
     multipliers: Floats
-    converged: bool
+    error: float
 
 
 def iterates(
     cost: Cost, rows: Floats, sides: Floats, chances: Floats, start: Floats
 ) -> Iterator[Iterate]:
-    """Yield each iterate, until one has converged or there is no more progress.
+    """Yield each iterate, until the method converges or stalls.
 
     Each row's largest entry is 1 in size. `chances` weighs the variables, and `start` is above 0.
     """
@@ -71,22 +73,25 @@ def iterates(
         stationarity = gradient - multipliers @ rows - duals[:size]
         infeasibility = rows @ point - sides - slacks[size:]
         gap = slacks @ duals
-        error = np.abs(stationarity) @ point
-        converged = bool(
-            gap <= _DUALITY_GAP * (gradient @ point)
-            and error <= _RESIDUAL * (gradient + multipliers @ sizes) @ point
-            and np.all(np.abs(infeasibility) <= _RESIDUAL * (sizes @ point + np.abs(sides)))
+        terms = (gradient + multipliers @ sizes) @ point
+        # A row among variables that all vanish is judged beside the others.
+        row_terms = sizes @ point + np.abs(sides) + weights[size:] * (chances @ point)
+        residual = max(
+            np.abs(stationarity) @ point / terms,
+            np.max(np.abs(infeasibility) / row_terms, initial=0),
         )
-        yield Iterate(point, multipliers, converged)
-        if converged:
+        relative_gap = gap / (gradient @ point)
+        yield Iterate(point, multipliers, max(residual, relative_gap))
+        if residual <= _RESIDUAL and relative_gap <= _DUALITY_GAP:
             return
 
+        hessian = hessian + np.diag(_DAMPING * gradient / point)
         direction = _newton_system(hessian, rows, slacks, duals, stationarity, infeasibility)
         # The predictor aims at a gap of 0. How far it gets says how much centring is needed.
         slack_step, dual_step = direction(-slacks * duals)
         length = _longest(slacks, slack_step, duals, dual_step)
         predicted = (slacks + length * slack_step) @ (duals + length * dual_step)
-        aim = max(gap * (predicted / gap) ** 3, min(_GAP_OVER_ERROR * error, gap / 2))
+        aim = max(gap * (predicted / gap) ** 3, _GAP_OVER_ERROR * (residual - _RESIDUAL) * terms)
         second_order = length**2 * slack_step * dual_step
         slack_step, dual_step = direction(
             aim * weights / weights.sum() - slacks * duals - second_order

@@ -31,6 +31,8 @@ _MARGIN_ROUNDS = 14
 _SLOPE_GROWTH = 10
 #: Utility costs at least this much, so that the optimum is defined where payments underflow.
 _LEAST_SLOPE = 1e-30
+#: An iterate with a larger relative error is no solution.
+_ACCEPTABLE_ERROR = 1e-9
 #: A constraint binds if its slack is below this share of its terms.
 _BINDING = 1e-9
 
@@ -120,35 +122,42 @@ class Assignment:
         # A bonus that no group can win only tempts them to other actions.
         useful = (scaled.pay[self._ranks].max(axis=0) > tolerances.IMPOSSIBLE) & (scaled.limits > 0)
         # The variables are the bonuses' levels, which are alike in size however rare they are.
-        chances = scaled.units.size / scaled.amount_sizes[useful]
-        rows = self._rows[:, useful] * chances
+        per_level = scaled.units.size / scaled.amount_sizes[useful]
+        chances = scaled.pay.max(axis=0)[useful] * per_level
+        rows = self._rows[:, useful] * per_level
         norms = np.abs(rows).max(axis=1, initial=0)
         kept = norms > 0
-        spread = scaled.spread[:, useful] * chances
+        spread = scaled.spread[:, useful] * per_level
         pay = ExpectedPay(scaled, self._shares @ scaled.chances, spread)
         bound = unpaid
+        best = None
+        least_error = _ACCEPTABLE_ERROR
         if np.all(self._sides[~kept] <= 0):
             level = min(self._sides.max(), scaled.steepest)
             start = np.full(len(chances), level / spread.sum(axis=1).max())
             program = rows[kept] / norms[kept, None], self._sides[kept] / norms[kept]
             with np.errstate(all="ignore"):
-                for point, duals, converged in iterates(pay, *program, chances, start):
+                for point, duals, error in iterates(pay, *program, chances, start):
                     amounts = nothing.copy()
-                    amounts[useful] = point * chances
+                    amounts[useful] = point * per_level
                     multipliers = np.zeros(len(norms))
                     multipliers[kept] = duals / norms[kept]
                     if most is not None:
                         bound = min(bound, unpaid - self._least_pay(amounts, multipliers, most))
                     if bound < cutoff:
                         return None, bound
-                    if converged:
-                        return self._without_dust(amounts), bound
-        if (
-            most is not None
-            and Incentives(scaled.problem, scaled.family).cheapest(self._groups) is None
-        ):
+                    if error <= max(least_error, tolerances.NOISE):
+                        best = amounts
+                        least_error = error
+        if best is not None:
+            return self._without_dust(best), bound
+        if most is not None and self._is_impossible():
             return None, -math.inf
         return None, bound
+
+    def _is_impossible(self) -> bool:
+        """Tell, in exact arithmetic, whether no amounts meet the rows."""
+        return Incentives(self._scaled.problem, self._scaled.family).cheapest(self._groups) is None
 
     def _least_pay(self, amounts: Floats, multipliers: Floats, most: Floats) -> float:
         """Bound the expected payment over all feasible amounts up to `most`, by weak duality.
@@ -206,9 +215,10 @@ class Assignment:
             slips = self._slips(payments, insist)
             if not slips:
                 break
-            for row in map(self._pairs.index, slips):
+            for row, shortfall in slips.items():
                 least = _EPSILON * (np.abs(self._rows[row]) @ amounts + abs(self._sides[row]))
-                margins[row] = max(_MARGIN_GROWTH * margins[row], least) or tolerances.NOISE
+                grown = max(_MARGIN_GROWTH * margins[row], least + shortfall)
+                margins[row] = grown or tolerances.NOISE
             safer = self._with_margins(amounts, margins)
             if safer is None:
                 break
@@ -222,12 +232,18 @@ class Assignment:
         pairs = zip(self._scaled.contract(amounts, _CLEAN_DIGITS), payments, strict=True)
         return tuple(short if abs(short - full) <= nearness else full for short, full in pairs)
 
-    def _slips(self, payments: Sequence[float], insist: bool) -> set[tuple[int, int]]:
-        lines = lines_of(self._scaled.averse, numeric.decimals(payments))
+    def _slips(self, payments: Sequence[float], insist: bool) -> dict[int, float]:
+        """Return the rows whose groups really act otherwise, and by how much each falls short."""
+        scaled = self._scaled
+        lines = lines_of(scaled.averse, numeric.decimals(payments))
         wanted = [(group.option, end) for group in self._groups for end in (group.low, group.high)]
         taken = best_responses(lines, [theta for _, theta in wanted])
-        moves = {(option, other) for (option, _), other in zip(wanted, taken, strict=True)}
-        return {(a, b) for a, b in moves if lines[b].gain < lines[a].gain or (insist and a != b)}
+        slips = {}
+        for (a, theta), b in zip(wanted, taken, strict=True):
+            if lines[b].gain < lines[a].gain or (insist and a != b):
+                lead = lines[b].worth - lines[a].worth - theta * (lines[b].cost - lines[a].cost)
+                slips[self._pairs.index((a, b))] = float(lead) * scaled.rate / scaled.units.size
+        return slips
 
 
 def _least_distance(rows: Floats, sides: Floats) -> Floats | None:

@@ -76,8 +76,11 @@ class PremiumSearch:
         with suppress(Stopped):
             self._settings.watch.poll()
             self._start()
-            while self._open:
+            patience = tolerances.REGIONS_WITHIN_TOLERANCE
+            while self._open and patience:
                 value = self._incumbent.value
+                if self.bound <= value + tolerances.SOLVER:
+                    patience -= 1
                 self._settings.watch.report(
                     to_money(value), to_money(max(self.bound, elsewhere, value))
                 )

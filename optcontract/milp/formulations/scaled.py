@@ -13,6 +13,9 @@ from optcontract.numeric import Floats
 
 #: A float has at most this many significant digits.
 ALL_DIGITS = 17
+#: Amounts are scaled so that a cap allows at least this much. One whose whole range is within the
+#: solver's tolerance could be slightly negative, and so make room under the cap for the others.
+_LEAST_LIMIT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,8 @@ class Scaled:
         The index of the option at each rank.
     pay
         Each column has a largest entry of 1, because solvers drop tiny coefficients and a rare
-        outcome would otherwise vanish.
+        outcome would otherwise vanish. It is smaller only where a cap leaves the bonus worth
+        next to nothing.
     amount_sizes
         What one unit of each amount is in the user's money.
     limits, stacks
@@ -98,8 +102,10 @@ class Scaled:
         pay = chances @ np.array(family.bonuses, dtype=float).T
         happens = pay.max(axis=0) > tolerances.IMPOSSIBLE
         largest = np.where(happens, pay.max(axis=0), 1.0)
-        amount_sizes = units.size / largest
         headroom = math.inf if family.headroom is None else float(family.headroom)
+        if headroom:
+            largest = np.maximum(largest, _LEAST_LIMIT * units.size / headroom)
+        amount_sizes = units.size / largest
 
         def scaled(money: list[Fraction]) -> Floats:
             return np.array(money, dtype=float) / units.size

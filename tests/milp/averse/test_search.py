@@ -141,6 +141,59 @@ def test_what_does_not_carry_over_is_refused(change, options, message):
         oc.solve(SALES.replace(**change), **options)
 
 
+@pytest.mark.parametrize("exponent", [0.003, 0.01, 0.1, 0.5, 0.7, 0.8, 0.97, 0.99999])
+def test_any_power_buys_a_certain_outcome_at_its_closed_form(exponent):
+    problem = oc.Problem([[0.9, 0.1], [0, 1]], [0, 70], [0, 0.9], utility=f"power({exponent})")
+    for cost in (0.1, 0.9, 0.901):
+        solution = oc.solve(problem.replace(costs=[0, cost]))
+        assert solution.status == "optimal"
+        assert solution.value == pytest.approx(70 - (cost / 0.9) ** (1 / exponent), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("rows", "rewards", "costs", "theta", "exponent", "value"),
+    [
+        ([[0.9, 0.1], [0, 1]], [0, 70], [0, 1], 1, 0.8, 68.8592),
+        (
+            [[0.753, 0.015, 0, 0.232], [1, 0, 0, 0]],
+            [7, 13, 13, 35],
+            [0.3559, 0],
+            0.925,
+            0.97,
+            13.2539,
+        ),
+        # The bonus is too small for a float, and the least float does as well.
+        ([[0.892, 0.108], [0.94, 0.06]], [70, 101], [5.447e-5, 0], 0.559, 0.01, 73.348),
+    ],
+)
+def test_a_power_with_no_wealth(rows, rewards, costs, theta, exponent, value):
+    solution = oc.solve(oc.Problem(rows, rewards, costs, [theta], utility=f"power({exponent})"))
+    assert solution.status == "optimal" and solution.bound == pytest.approx(value, abs=1e-4)
+
+
+@pytest.mark.parametrize("utility", ["log(wealth=30)", "sqrt"])
+def test_a_constant_in_the_rewards_changes_nothing(utility):
+    rows = [[0.4, 0.3, 0.1, 0.1, 0.1], [0.2, 0.2, 0.3, 0.2, 0.1], [0.1, 0.1, 0.2, 0.3, 0.3]]
+    costs = np.array([0, 0.02, 0.06]) * (10 if utility == "sqrt" else 1)
+    problem = oc.Problem(rows, [0, 20, 45, 70, 99], costs, stats.uniform(0.2, 1), utility=utility)
+    plain = oc.solve(problem)
+    shifted = oc.solve(problem.replace(rewards=problem.rewards + 100_000))
+    assert shifted.status == "optimal"
+    assert shifted.value - 100_000 == pytest.approx(plain.value, abs=1e-6)
+
+
+@pytest.mark.parametrize(("utility", "costs"), [("sqrt", [0.5, 0.7]), (None, [5, 7])])
+def test_a_capped_bonus_on_a_rare_outcome_changes_next_to_nothing(utility, costs):
+    def solved(chance):
+        rows = [[0.55, 0.11, 0.09, 0.25, 0], [0.04, 0.31, 0.07, 0.58 - chance, chance]]
+        agent = {"utility": utility, "outside_option": 3}
+        problem = oc.Problem(rows, [4, 24, 46, 55, 67], costs, stats.uniform(), **agent)
+        return oc.solve(problem, shape="monotone", max_payment=10, time_limit=60)
+
+    rare = solved(1e-7)
+    assert rare.status == "optimal" and rare.value == pytest.approx(solved(0).value, abs=5e-3)
+
+
 def test_a_region_that_shrinks_to_one_assignment_is_priced():
     problem = synthetic("binomial", 6, 4, 20, 1003)
     money = {"rewards": 100 * problem.rewards, "costs": 10 * problem.costs}
