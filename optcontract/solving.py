@@ -138,15 +138,18 @@ def _solve(problem: Problem, terms: Terms, settings: Settings, rational: bool) -
         return None
 
     found = moderated(problem, terms, best, lambda found: max(found.payments), as_good_within)
-    if found.status is Status.FEASIBLE:
-        precision.warn_of_open_gap(found.bound - found.value, _cure(problem, found))
+    # A solver that gives no certificate has been warned of already.
+    if found.status is Status.FEASIBLE and settings.solver.certifies:
+        precision.warn_of_open_gap(found.bound - found.value, _cure(problem, settings, found))
     return found
 
 
-def _cure(problem: Problem, found: Solution) -> str:
-    """Say how to close a gap that floating point leaves open."""
+def _cure(problem: Problem, settings: Settings, found: Solution) -> str:
+    """Say how to close a gap that the search left open."""
     if found.exact:
         return "use the payments in exact, whose ties floats cannot hold"
+    if settings.solver.options:
+        return "leave out solver_options"
     if problem.utility is not None:
         return "check that costs and the outside option are in units of utility"
     if isinstance(problem.types, Discrete):

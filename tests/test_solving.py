@@ -74,6 +74,7 @@ def test_payments_are_clean_or_have_the_smallest_margin(cost, bonus):
     assert payments == (0, bonus)
 
 
+@pytest.mark.filterwarnings("ignore:One payment is")
 @pytest.mark.parametrize("formulation", ["ladder", "textbook"])
 @pytest.mark.parametrize(
     ("rows", "costs", "types", "value"),

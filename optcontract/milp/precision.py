@@ -71,7 +71,7 @@ class Precision:
     def warn_of_open_gap(self, reached: float, cure: str) -> None:
         """Say that a search ended with its bound `reached` above its value, and what to do."""
         warn(
-            f"The gap stays open at {reached:.2g} in money, where {self.gap:.2g} was asked for, "
-            "because the search cannot resolve more. The value and the bound hold. "
+            f"The gap stays open at {reached:.2g} in money, where {self.gap:.2g} was asked for. "
+            "The value and the bound hold. "
             f"Give a larger gap to accept that, or {cure}."
         )

@@ -7,9 +7,9 @@ import optcontract as oc
 pytestmark = pytest.mark.parametrize("utility", [None, "power(0.99999)"])
 
 
-def with_a_rare_proof(utility, cost):
+def with_a_rare_proof(utility, cost, chance=1e-9):
     """Only work brings the last outcome. A bonus on it saves a rent of `cost`."""
-    rows = [[0.6, 0.4, 0], [0.2, 0.8 - 1e-9, 1e-9]]
+    rows = [[0.6, 0.4, 0], [0.2, 0.8 - chance, chance]]
     return oc.Problem(rows, [0, 100, 100], [0, cost], utility=utility)
 
 
@@ -33,8 +33,8 @@ def test_a_cap_of_the_users_own_is_taken_as_consent(utility):
 
 
 def test_inducing_makes_no_fortune_for_a_trifle(utility):
-    found = oc.induce(with_a_rare_proof(utility, 1e-8).replace(rewards=[0, 1e-2, 1e-2]), 1, type=1)
-    assert found.max_payment <= 1e-2
+    found = oc.induce(with_a_rare_proof(utility, 1e-8, chance=1e-15), 1)
+    assert found.max_payment <= 100
 
 
 def test_the_tails_of_a_bell_curve_draw_no_large_payment(utility):

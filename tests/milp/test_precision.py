@@ -22,7 +22,7 @@ def test_a_stake_too_small_for_floats_goes_to_the_rational_search():
 
 
 def test_with_continuous_types_it_warns_and_claims_nothing():
-    with pytest.warns(oc.ContractWarning, match="resolves this problem only"):
+    with pytest.warns(oc.ContractWarning, match="gap stays open.*bucket"):
         solution = oc.solve(needle(stats.uniform(1, 1e-9)))
     assert solution.status == "feasible" and solution.bound > 5
 
@@ -84,7 +84,7 @@ def test_a_tighter_gap_is_never_given_less_care_than_the_default(gap):
     assert solution.value == pytest.approx(6.3) and solution.bound >= 6.3 - 1e-9
 
 
-@pytest.mark.filterwarnings("ignore:Floating point cannot close")
+@pytest.mark.filterwarnings("ignore:The gap stays open")
 @pytest.mark.parametrize("loss", [1e9, 1e12, 1e13])
 @pytest.mark.parametrize("shape", [None, "threshold"])
 @pytest.mark.parametrize("types", [[1, 2], stats.uniform(0.5, 2)])

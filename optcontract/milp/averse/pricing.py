@@ -166,7 +166,7 @@ class Assignment:
         neither the amounts nor the multipliers are trusted: any would give a true bound.
         """
         pay, gradient = self._pay.tangent(amounts)
-        terms = [pay, -gradient @ amounts, *(multipliers * self._sides)]
+        terms = np.r_[pay, -gradient @ amounts, multipliers * self._sides]
         rounding = 8 * _EPSILON
         reduced_costs = gradient - multipliers @ self._rows
         reduced_costs -= rounding * (gradient + multipliers @ np.abs(self._rows))

@@ -4,25 +4,29 @@ const LOWEST_EXPONENT = new Fraction(-250n);
 // Beyond this, exp(-x) is lost in the rounding of 1 - exp(-x).
 const HIGHEST_EXPONENT = new Fraction(250n);
 
+// Each kind's utility of a holding, or null outside its domain.
+const UTILITIES = {
+  power(holding, exponent) {
+    if (holding.top < 0n) return null;
+    return holding.top ? exp(exponent.times(log(holding))) : ZERO;
+  },
+  log(holding) {
+    return holding.top > 0n ? log(holding) : null;
+  },
+  exponential(holding, aversion) {
+    const exponent = aversion.times(holding);
+    if (exponent.compare(LOWEST_EXPONENT) <= 0) return null;
+    const decay = exponent.compare(HIGHEST_EXPONENT) > 0 ? ZERO : exp(ZERO.minus(exponent));
+    return ONE.minus(decay).over(aversion);
+  },
+};
+
 // Return the utility of a sure payment, or null if it has none.
 function utilityOf(utility, payment) {
   if (!utility) return payment;
   const holding = payment.plus(Fraction.parse(utility.wealth));
-  const parameter = Fraction.parse(utility.parameter);
-  let plain;
-  if (utility.kind === "exponential") {
-    const exponent = parameter.times(holding);
-    if (exponent.compare(LOWEST_EXPONENT) <= 0) return null;
-    const decay = exponent.compare(HIGHEST_EXPONENT) > 0 ? ZERO : exp(ZERO.minus(exponent));
-    plain = ONE.minus(decay).over(parameter);
-  } else if (utility.kind === "log") {
-    if (holding.top <= 0n) return null;
-    plain = log(holding);
-  } else {
-    if (holding.top < 0n) return null;
-    plain = holding.top ? exp(parameter.times(log(holding))) : ZERO;
-  }
-  return plain.times(Fraction.parse(utility.scale)).rounded(utility.digits);
+  const plain = UTILITIES[utility.kind](holding, Fraction.parse(utility.parameter));
+  return plain && plain.times(Fraction.parse(utility.scale)).rounded(utility.digits);
 }
 
 // A type t that takes a line has the utility worth - t cost, and the principal keeps the gain.

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import optcontract as oc
+from optcontract.errors import warnings_to
 from optcontract.milp.solvers import choice
 from tests.families import synthetic
 
@@ -60,7 +61,12 @@ def test_gurobi_loses_nothing_in_presolve(translation):
 def test_options_that_stop_a_solver_leave_a_true_bound(solver, options, formulation):
     problem = synthetic("noisy", 4, 3, 3, 1)
     best = oc.solve(problem, rational=True).value
-    solution = oc.solve(problem, solver=solver, solver_options=options, formulation=formulation)
+    said = []
+    with warnings_to(said.append):
+        solution = oc.solve(problem, solver=solver, solver_options=options, formulation=formulation)
+    assert any("leave out solver_options" in text for text in said) == (
+        solution.status == "feasible"
+    )
     assert solution.bound >= best - 1e-8
     assert solution.status != "optimal" or solution.value >= best - 1e-6
 
