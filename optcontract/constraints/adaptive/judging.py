@@ -8,7 +8,12 @@ import numpy as np
 
 from optcontract import numeric, tolerances
 from optcontract.constraints.adaptive.repairing import Repairer, brings_about, density_at
-from optcontract.constraints.adaptive.ties import Choice, choices_of, conflict_among
+from optcontract.constraints.adaptive.ties import (
+    Choice,
+    choices_of,
+    choices_of_ends,
+    conflict_among,
+)
 from optcontract.constraints.adaptive.totals import Totals
 from optcontract.constraints.incumbent import Contract, Incumbent
 from optcontract.constraints.pricing import Case, CaseProgram
@@ -138,9 +143,13 @@ class Judge:
             return
 
         choices = choices_of(cells, list(map(self._scaled.options.index, options)), levels)
-        self._mend(amounts, choices)
         gap = self._incumbent.gap / scaled.units.size
-        short = self.value < promised - tolerances.SHORTFALL_SHARE_OF_GAP * gap
+        enough = promised - tolerances.SHORTFALL_SHARE_OF_GAP * gap
+        self._mend(amounts, choices)
+        if self.value < enough and shortfall < _AS_GOOD_AS_MET:
+            # A share of exactly 0 may need a switch just outside the range of the types.
+            self._mend(amounts, [*choices, *choices_of_ends(cells, choices)])
+        short = self.value < enough
         if short and any(density_at(types, switch, 0.0).side for switch in switches):
             # A limit on payments may leave an atom no room but its exact tie.
             self._price(groups_for(types, options, levels))

@@ -37,6 +37,23 @@ _GAP_FOR_TAIL = 1e-10
 class _ConstrainedSearch(LadderSearch):
     """The ladder search, with the refinement that side constraints call for."""
 
+    def _solve(self, case: Case, leeway: float) -> Relaxed | None:
+        relaxed = super()._solve(case, leeway)
+        if relaxed is not None:
+            # A step may leave the graph only to meet a rule, and then no multiplier shows it.
+            np.maximum(relaxed.strays, self._misplaced_masses(relaxed), out=relaxed.strays)
+        return relaxed
+
+    def _misplaced_masses(self, relaxed: Relaxed) -> Floats:
+        """Return, for each span, how far its mass is from the CDF at its switch."""
+        frame = relaxed.frame
+        points = relaxed.point[frame.first_point :].reshape(frame.units.shape) * frame.units
+        switches, masses, *_ = points.T
+        blur = tolerances.SWITCH_BLUR * switches + tolerances.NOISE * frame.units[:, 0]
+        cells = self._relaxation.segments.cells
+        least, most = cells.estimate(np.array([switches - blur, switches + blur]))
+        return np.abs(masses - np.clip(masses, least, most))
+
     def _sharpen(self, case: Case, relaxed: Relaxed, error: float) -> bool:
         # A step that splits an atom to meet a rule shows no error, and finer segments cannot help.
         least_error = tolerances.BLUR_SHARE * (relaxed.value - self._enough)

@@ -35,7 +35,7 @@ _SHORTFALL = Symbol(Kind.HELPER, "shortfall")
 
 
 class Choice(NamedTuple):
-    """The type `atom` takes a `rank`. With no atom, some type does."""
+    """One type, mostly an `atom`, takes a `rank`. If none is given, some type does."""
 
     rank: int
     atom: Fraction | None = None
@@ -58,13 +58,22 @@ class Choice(NamedTuple):
 def choices_of(cells: Cells, ranks: Sequence[int], levels: Floats) -> list[Choice]:
     """Return the choices if the mass between consecutive falling `levels` takes each rank."""
     taken = np.flatnonzero(-np.diff(levels) > tolerances.SWITCH_BLUR)
-    choices = [Choice(ranks[i]) for i in taken]
+    choices = [Choice(ranks[i]) for i in taken.tolist()]
     jumps = cells.below[1:] - cells.above[:-1]
     atoms = np.flatnonzero(jumps > tolerances.SWITCH_BLUR)
     for i in atoms[np.argsort(-jumps[atoms])[:_MOST_ATOMS]]:
         climbed = np.sum(levels[1:-1] > cells.above[i] + jumps[i] / 2)
         choices.append(Choice(ranks[int(climbed)], numeric.decimal(float(cells.low[i + 1]))))
     return choices
+
+
+def choices_of_ends(cells: Cells, choices: Sequence[Choice]) -> list[Choice]:
+    """Return what the cheapest and the dearest type take, if only ranks of `choices` are taken."""
+    ranks = [choice.rank for choice in choices]
+    ends = [Choice(max(ranks), numeric.decimal(cells.cheapest))]
+    if not cells.tail:
+        ends.append(Choice(min(ranks), numeric.decimal(cells.dearest)))
+    return ends
 
 
 def conflict_among(

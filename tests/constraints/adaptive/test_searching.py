@@ -329,3 +329,22 @@ def test_the_bound_holds_a_contract_whose_pay_a_rule_wants_high(bonus, monkeypat
     search = LadderSearch(scaled, cells, judge, Settings.of(), 0.01 - 1e-7, variant)
     search.run()
     assert best - 1e-9 <= search.bound <= best + 0.1
+
+
+def test_a_share_of_zero_is_met_where_the_density_is_infinite():
+    # All types have to take the last action, and a trace too little pay would lose 1e-5 of them.
+    rows = [[0.17, 0.26, 0.57], [0.06, 0.03, 0.91], [0.09, 0.82, 0.09]]
+    types = with_atom(stats.beta(0.5, 0.5, scale=4), 2, 0.01)
+    problem = oc.Problem(rows, [50, 66, 77], [0.33, 0.974, 0], types)
+    _, solution = solved(problem, lambda m: m.share[0] <= 0, shape="monotone")
+    assert_optimum(solution, 75.05 - 0.91 * 4 * (0.974 - 0.33) / (0.91 - 0.57))
+
+
+def test_a_step_that_leaves_the_graph_only_for_a_rule_is_split():
+    rows = [[0.09, 0.91], [0.69, 0.31], [0.73, 0.27], [0.04, 0.96]]
+    types = with_atom(stats.beta(0.5, 0.5, scale=2), 0, 0.4)
+    problem = oc.Problem(rows, [46, 75], [7.927, 1.595, 0.395, 15.78], types)
+    examine = LadderSearch._examine
+    with mock.patch.object(LadderSearch, "_examine", autospec=True, side_effect=examine) as spy:
+        _, solution = solved(problem, lambda m: m.share[0] == 0)
+    assert solution.status == "optimal" and 0 < spy.call_count < 150
