@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,7 +79,7 @@ class Log(NamedTuple):
 
 
 def read_log(
-    path: storage.PathLike,
+    path: Any,
     problem: Problem,
     *,
     decimal: str | None = None,

@@ -9,6 +9,7 @@ from optcontract import numeric, storage
 from optcontract.core.evaluation import exact_payments
 from optcontract.core.problem import Problem
 from optcontract.errors import InputError, brief, check_keys, naming
+from optcontract.files.logs import read_log
 from optcontract.learning.observations import Checker, Contract, Row, Tally, stored_tally
 from optcontract.learning.oracle import Oracle
 from optcontract.milp.settings import Settings
@@ -91,14 +92,16 @@ class BaseLearner(ABC):
         Parameters
         ----------
         log
-            What `read_log` returns, or any rows of payments, outcome and count, oldest first.
+            What `read_log` returns, a frame that it can read, or any rows of payments, outcome and
+            count, oldest first.
 
         Returns
         -------
         int
             The number of rounds that were withdrawn.
         """
-        rows = self._checker.rows(log)
+        is_frame = hasattr(log, "columns")
+        rows = self._checker.rows(read_log(log, self.problem) if is_frame else log)
         unmatched = Counter(
             {
                 (tally.contract, outcome): count

@@ -71,3 +71,10 @@ def test_jobs_on_the_command_line(file, capsys):
     assert main(command) == 0
     assert "optimal" in capsys.readouterr().out
     assert main([*command, "-o", costs]) == 2
+
+
+def test_a_learner_catches_up_with_a_frame():
+    frame = pd.DataFrame({"fail": 0, "pass": 60, "outcome": ["pass", "fail"], "count": [7, 3]})
+    learner = oc.Learner(EXPECTED.replace(trials=None), (1, 30))
+    assert learner.catch_up(frame) == 0
+    assert learner.observations() == {((0, 60), 1): 7, ((0, 60), 0): 3}
