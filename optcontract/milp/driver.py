@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from optcontract import tolerances
+from optcontract import numeric, tolerances
 from optcontract.core.problem import Problem, agent_of
-from optcontract.core.responses import lines_of
+from optcontract.core.responses import BEYOND, best_response, lines_of
 from optcontract.core.terms import Terms
 from optcontract.errors import SolverError
 from optcontract.milp.formulations.blocks import few_types
@@ -60,14 +60,12 @@ def _nobody_walks_away(problem: Problem, terms: Terms) -> bool:
     """Tell whether the agent may walk away, but no type does under any contract."""
     if not agent_of(problem).may_leave:
         return False
-    # No contract pays less than the floor, and no type likes work less than the dearest.
-    *actions, leaving = lines_of(problem, terms.least)
-    dearest = problem.types.support[1]
-    return any(
-        line.worth > leaving.worth
-        and (not line.cost or (line.worth - leaving.worth) / line.cost > dearest)
-        for line in actions
-    )
+    # No contract pays less than the floor, and no type likes work less than the dearest. A tie
+    # under another contract is the floor's tie, with the same pay, and so it goes the same way.
+    lines = lines_of(problem, terms.least)
+    highest = problem.types.support[1]
+    dearest = numeric.decimal(math.nextafter(highest, math.inf)) if highest < math.inf else BEYOND
+    return best_response(lines, dearest) != len(lines) - 1
 
 
 def run_in_turn(searches: Sequence[Any]) -> float:

@@ -8,9 +8,12 @@ CONSTANT = 10**10
 
 
 @pytest.mark.parametrize("shape", [None, "threshold"])
-@pytest.mark.parametrize(("types", "costs"), [(stats.uniform(), [2, 14]), (stats.expon(), [0, 12])])
-def test_a_constant_changes_nothing_if_the_minimum_payment_keeps_everyone(types, costs, shape):
-    problem = oc.Problem(ROWS, [0, 40, 100], costs, types, outside_option=1)
+@pytest.mark.parametrize(
+    ("types", "costs", "outside"),
+    [(stats.uniform(), [2, 14], 1), (stats.expon(), [0, 12], 1), (stats.expon(), [0, 12], 4)],
+)
+def test_a_constant_changes_nothing_if_the_floor_keeps_everyone(types, costs, outside, shape):
+    problem = oc.Problem(ROWS, [0, 40, 100], costs, types, outside_option=outside)
     plain = oc.solve(problem, shape=shape, min_payment=4)
     richer = problem.replace(rewards=problem.rewards + CONSTANT)
     shifted = oc.solve(richer, shape=shape, min_payment=4)
