@@ -15,11 +15,9 @@ from tests.benchmarks.stress_oracle import maximise
 #: Problems for each route: many of those that are solved by enumeration, and a few of the others.
 SAMPLE = 20
 SLOWER_SAMPLE = 5
-#: The risk-averse solver for a fixed assignment does not always converge on these.
-FAILING = {"averse-one", "averse-induce"}
 
 
-@pytest.mark.parametrize("route", [route for route in ROUTES if route not in FAILING])
+@pytest.mark.parametrize("route", ROUTES)
 def test_no_route_gives_a_wrong_answer(route):
     first = SAMPLE * list(ROUTES).index(route)
     count = SAMPLE if route in stress_routes.ROUTES else SLOWER_SAMPLE
