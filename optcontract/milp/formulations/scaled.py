@@ -1,6 +1,7 @@
 """A problem in the units that solvers handle well."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -156,8 +157,19 @@ class Scaled:
         money = self.allowed(amounts) * self.amount_sizes
         # Solvers leave dust where they mean zero.
         money[amounts < tolerances.NOISE] = 0
-        rounded = [numeric.decimal(float(f"{amount:.{digits}g}")) for amount in money]
-        return self.family.rounded(self.family.payments(rounded))
+        return rounded_contract(self.family, money, digits)
+
+
+def rounded_contract(family: Family, money: Iterable[float], digits: int) -> tuple[float, ...]:
+    """Return the payments for amounts in money that are rounded to `digits`."""
+    amounts = [numeric.decimal(float(f"{amount:.{digits}g}")) for amount in money]
+    if family.headroom is not None:
+        # Rounding up can pass the cap, and cutting only the top payment would bend a linear shape.
+        amounts = [
+            min(amount, family.headroom / max(bonus)) if any(bonus) else amount
+            for amount, bonus in zip(amounts, family.bonuses, strict=True)
+        ]
+    return family.rounded(family.payments(amounts))
 
 
 def _stacks(family: Family, amount_sizes: Floats) -> Floats:

@@ -8,7 +8,7 @@ from optcontract import numeric
 from optcontract.core.hull import upper_hull
 from optcontract.core.problem import Problem, agent_of
 from optcontract.core.terms import Family
-from optcontract.milp.formulations.scaled import ALL_DIGITS, Units
+from optcontract.milp.formulations.scaled import ALL_DIGITS, Units, rounded_contract
 from optcontract.numeric import Floats
 
 _EPSILON = float(np.finfo(float).eps)
@@ -64,8 +64,7 @@ class Slider:
 
     def contract(self, size: float, digits: int = ALL_DIGITS) -> tuple[float, ...]:
         """Return the payments for a size that is rounded to `digits`."""
-        amount: Fraction = numeric.decimal(float(f"{size:.{digits}g}"))
-        return self.family.rounded(self.family.payments([amount]))
+        return rounded_contract(self.family, [size], digits)
 
     def _rises(self, sizes: Floats) -> Floats:
         if self._utility is None:

@@ -68,6 +68,14 @@ def test_a_pruned_range_still_counts_in_the_bound(types):
     assert max(shortfalls) > 1e-4
 
 
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+def test_rounding_a_share_at_the_cap_keeps_the_contract_linear(solver):
+    # The cap allows a share of 0.2886, and 0.289 would pay a little more for the middle outcome.
+    problem = oc.Problem([[1, 0, 0], [0, 0.5, 0.5]], [0, 80, 100], [0, 58], stats.expon())
+    solution = oc.solve(problem, shape="linear", max_payment=28.86, solver=solver)
+    assert solution.payments == pytest.approx([0, 0.8 * 28.86, 28.86], rel=1e-12)
+
+
 def test_the_exact_tie_is_found():
     problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12], [0.5, 1, 1, 1])
     solution = oc.solve(problem)
