@@ -35,7 +35,7 @@ _GAP_FOR_TAIL = 1e-10
 
 
 class _ConstrainedSearch(LadderSearch):
-    """The ladder search, with the refinement that side constraints call for."""
+    """The ladder search, with the refinement that side constraints on a density call for."""
 
     def _solve(self, case: Case, leeway: float) -> Relaxed | None:
         relaxed = super()._solve(case, leeway)
@@ -160,7 +160,8 @@ class LadderRound:
     def _search(self, cells: Cells, judge: Judge, gap: float) -> LadderSearch:
         scaled = self._families[judge.branch.family]
         variant = Variant(extend=partial(judge.totals.extend, cells), lowest=self._lowest)
-        return _ConstrainedSearch(scaled, cells, judge, self._settings, gap, variant)
+        kind = LadderSearch if self._incumbent.is_finite else _ConstrainedSearch
+        return kind(scaled, cells, judge, self._settings, gap, variant)
 
 
 def tidy(incumbent: Incumbent, bound: Rational) -> None:

@@ -10,12 +10,15 @@ from optcontract import tolerances
 from optcontract.constraints.rules import CONSTANT, WORTH, Form, Kind, Rules, Symbol, substitute
 from optcontract.constraints.stating import shares_on_ladder
 from optcontract.constraints.task import Task
+from optcontract.core.distributions import Discrete
 from optcontract.milp.formulations.blocks import Model, linear
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.numeric import Floats
 
 _TOTALS = (Kind.CONSTANT, Kind.PAYMENT, Kind.AMOUNT, Kind.SHARE, Kind.PAY)
+#: A mass this near to all or none of the types is also stated as a limit on its switch.
+_NEAR_AN_END = 1e-6
 
 
 def obstacle(task: Task, rules: Rules) -> str | None:
@@ -104,6 +107,7 @@ class Totals:
         """
         shares = shares_on_ladder(model, cells.mass)
         options = list(scaled.options[: len(shares)])
+        total = cells.mass + cells.tail
         unseen = cells.tail
         if len(scaled.options) < self.shares.shape[1]:
             unseen += tolerances.SETTLED / 10
@@ -119,3 +123,34 @@ class Totals:
             weights = self.shares[i, options].tolist()
             body += sum(weight * share for weight, share in zip(weights, shares, strict=True))
             model.rules.add(body >= 0)
+            on_shares = not self.worth[i] and not self.amounts[i].any()
+            if on_shares and not isinstance(cells.types, Discrete):
+                # With this leeway, the row is a sum of these weights over the shares.
+                loosened = self.shares[i, list(scaled.options)] + (constant + leeway) / total
+                _limit_switches(model, scaled, cells, loosened)
+
+
+def _limit_switches(model: Model, scaled: Scaled, cells: Cells, weights: Floats) -> None:
+    """State ``weights · shares >= 0`` on the steps that it makes nearly all or no types climb.
+
+    Where the density vanishes, a solver's tolerance on a mass is a wide range of switches.
+    """
+    types = cells.types
+    total = cells.mass + cells.tail
+    for a in model.switch:
+        staying, climbing = weights[: a + 1].max(), weights[a + 1 :].max()
+        effort = float(scaled.costs[a + 1] - scaled.costs[a])
+        if not effort or staying * climbing >= 0:
+            continue
+        # The mass that climbs is at least this if climbing helps the row, and else at most this.
+        mass = total * staying / (staying - climbing)
+        if min(mass, total - mass) > _NEAR_AN_END:
+            continue
+        rise = model.height[a + 1] - model.height[a]
+        # These types are just outside that mass, as the CDF then has to confirm.
+        around = np.clip(mass + np.array([-1, 1]) * tolerances.NOISE / 10, 0, total)
+        below, above = types.quantile(around) * [1 - tolerances.SOLVER, 1 + tolerances.SOLVER]
+        if climbing > 0 and types.cdf(below) < mass:
+            model.rules.add(rise >= effort * float(min(below, cells.dearest)))
+        elif climbing < 0 and types.cdf(above) > mass and above < cells.dearest:
+            model.rules.add(rise <= effort * float(above))

@@ -348,3 +348,14 @@ def test_a_step_that_leaves_the_graph_only_for_a_rule_is_split():
     with mock.patch.object(LadderSearch, "_examine", autospec=True, side_effect=examine) as spy:
         _, solution = solved(problem, lambda m: m.share[0] == 0)
     assert solution.status == "optimal" and 0 < spy.call_count < 150
+
+
+@pytest.mark.parametrize("actions", [2, 30])
+def test_all_types_are_made_to_work_where_the_density_vanishes(actions):
+    costs = [0, *np.linspace(1, 2, actions - 1)]
+    rows = [[1, 0], *[[0.3, 0.7]] * (actions - 1)]
+    problem = oc.Problem(rows, [0, 100], costs, stats.beta(2, 5, scale=8))
+    _, solution = solved(problem, lambda m: m.share[0] <= 0)
+    # The dearest type needs a pay of 8, and all but 1e-10 of the types need 7.94.
+    assert solution.status == "optimal" and 70 - 8 - 0.01 <= solution.value <= 70 - 7.94
+    assert solution.bound >= 70 - 8
