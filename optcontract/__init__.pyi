@@ -71,8 +71,9 @@ from .signing.inducing import Inducement as Inducement
 from .signing.inducing import induce as induce
 from .signing.rounding import Rounding as Rounding
 from .signing.rounding import round_payments as round_payments
-from .solving import solve as solve
+from .solving.contracts import solve as solve
 from .stopping import Progress as Progress
+from .stopping import Statistics as Statistics
 from .stopping import Status as Status
 from .studies.replication import Replication as Replication
 from .studies.replication import replicate as replicate

@@ -1,5 +1,6 @@
-"""Time limits, Ctrl-C and progress reports for long searches."""
+"""Time limits, Ctrl-C, progress reports and statistics for long searches."""
 
+import logging
 import math
 import signal
 import threading
@@ -13,7 +14,10 @@ from typing import Any, Self, TypeAlias
 from optcontract import numeric
 from optcontract.errors import InputError, brief
 
+_log = logging.getLogger("optcontract")
+
 _REPORT_SECONDS = 0.2
+_LOG_SECONDS = 1.0
 #: These modules' handlers put Ctrl-C off until the next ``await``, which a search never reaches.
 _EVENT_LOOPS = ("asyncio.runners", "trio._core._ki")
 
@@ -74,6 +78,33 @@ class Progress:
     seconds: float
 
 
+@dataclass(frozen=True)
+class Statistics:
+    """The work behind a solution.
+
+    Attributes
+    ----------
+    algorithm
+        The algorithm that ran. If it handed over to others, all are named, with commas between.
+    nodes
+        The nodes of branch and bound, a MILP solver's included.
+    linear_programs
+        The programs that were solved, in floats or in fractions. A MILP counts as one, and so does
+        the convex program for a risk-averse agent.
+
+    Examples
+    --------
+    >>> import optcontract as oc
+    >>> work: oc.Statistics = oc.solve(oc.load("models/translation.json")).statistics
+    >>> work.algorithm, work.nodes > 0
+    ('ladder', True)
+    """
+
+    algorithm: str
+    nodes: int
+    linear_programs: int
+
+
 OnProgress: TypeAlias = Callable[[Progress], None]
 
 
@@ -98,7 +129,7 @@ def on_ctrl_c(handler: Callable[..., Any]) -> Iterator[None]:
 
 
 class Watch:
-    """Tells a search when to stop, and passes on its progress.
+    """Tells a search when to stop, passes on its progress, and counts its work.
 
     Inside ``with watch:`` the first Ctrl-C only sets `stopped`, so that the search can return
     its best answer. A second one raises `KeyboardInterrupt` as usual.
@@ -115,6 +146,11 @@ class Watch:
         self._reported = -math.inf
         self._interrupted = False
         self._listening = ExitStack()
+        self._logged = -math.inf
+        self._silent = False
+        self._algorithms: dict[str, None] = {}
+        self.nodes = 0
+        self.linear_programs = 0
 
     def __enter__(self) -> Self:
         self._listening.enter_context(on_ctrl_c(self._on_signal))
@@ -160,8 +196,41 @@ class Watch:
             return Status.OPTIMAL
         return self.stopped or Status.FEASIBLE
 
+    def begin(self, algorithm: str) -> None:
+        """Record that an algorithm starts."""
+        self._algorithms[algorithm] = None
+        _log.info("%7.2f s  algorithm %s", self.seconds, algorithm)
+
+    @property
+    def statistics(self) -> Statistics:
+        """The work so far."""
+        return Statistics(", ".join(self._algorithms), self.nodes, self.linear_programs)
+
     def report(self, value: float | None, bound: float | None) -> None:
         """Pass on the incumbent and the bound, at most five times a second."""
+        if self._silent:
+            return
+        if self.seconds - self._logged >= _LOG_SECONDS:
+            self.log("searching", value, bound)
         if self._progress and self.seconds - self._reported >= _REPORT_SECONDS:
             self._reported = self.seconds
             self._progress(Progress(value, bound, self._reported))
+
+    def log(self, state: str, value: float | None, bound: float | None) -> None:
+        """Write a line of the search's log."""
+        if self._silent:
+            return
+        self._logged = self.seconds
+        figures = ["none" if money is None else f"{money:.8g}" for money in (value, bound)]
+        line = "%7.2f s  %-10s value %-14s bound %-14s nodes %-7d linear programs %d"
+        _log.info(line, self._logged, state, *figures, self.nodes, self.linear_programs)
+
+    @contextmanager
+    def silenced(self) -> Iterator[None]:
+        """Report nothing inside ``with``, where the figures are those of another problem."""
+        before = self._silent
+        self._silent = True
+        try:
+            yield
+        finally:
+            self._silent = before

@@ -12,10 +12,10 @@ from optcontract.core.solution import Solution, checked_solution
 from optcontract.core.terms import Terms
 from optcontract.core.welfare import welfare_bound
 from optcontract.errors import muted, warn
-from optcontract.milp.driver import optimise
 from optcontract.milp.precision import Precision
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
+from optcontract.solving.contracts import optimise
 from optcontract.stopping import OnProgress
 
 
@@ -71,7 +71,9 @@ def ptas(
         coarse = bucket(problem, plan.buckets, tail=plan.tail)
         # The plan sets this gap, and the solution's own says what was reached.
         with muted():
-            inner, claim = optimise(coarse, terms, settings, Precision.of(coarse, terms, plan.gap))
+            bucketed = optimise(coarse, terms, settings, Precision.of(coarse, terms, plan.gap))
+        inner = bucketed.payments
+        claim = bucketed.bound
         reached = float(earnings(coarse, numeric.decimals(inner)))
         payments = toward_rewards(problem, inner, plan)
 

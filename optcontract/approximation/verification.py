@@ -11,7 +11,7 @@ from optcontract.core.solution import Solution
 from optcontract.display import Record, Result
 from optcontract.errors import muted
 from optcontract.numeric import Number
-from optcontract.solving import solve
+from optcontract.solving.contracts import solve
 from optcontract.stopping import OnProgress, Status
 
 #: Bounds hold up to the solver's tolerances, as a fraction of the scale.

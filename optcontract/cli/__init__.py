@@ -1,9 +1,11 @@
 """The `optcontract` command. It parses arguments and prints; the mathematics is elsewhere."""
 
 import argparse
+import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 import optcontract as oc
 from optcontract.cli import (
@@ -46,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             said.add(message)
             _advise("warning", message, args)
 
-    with warnings_to(warn_once):
+    with warnings_to(warn_once), _search_log() if args.verbose else nullcontext():
         try:
             common.check_outputs(args)
             status = args.run(args)
@@ -74,9 +76,25 @@ def _parser() -> argparse.ArgumentParser:
     for module in _MODULES:
         module.register(commands)
     for name, command in commands.choices.items():
+        command.add_argument("--verbose", action="store_true", help="log each search as it runs")
         add_example(name, command)
         command.commands = commands.choices
     return parser
+
+
+@contextmanager
+def _search_log() -> Iterator[None]:
+    """Print the library's log on standard error."""
+    log = logging.getLogger("optcontract")
+    level = log.level
+    handler = logging.StreamHandler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 def _advise(kind: str, message: object, args: argparse.Namespace) -> None:

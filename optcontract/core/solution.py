@@ -10,7 +10,7 @@ from optcontract.core.evaluation import Evaluation, Response, describe, money_su
 from optcontract.core.problem import MAX_OUTCOMES, Problem
 from optcontract.display import Record, Result, payment_records
 from optcontract.errors import InputError, check_keys, naming
-from optcontract.stopping import Status, Watch
+from optcontract.stopping import Statistics, Status, Watch
 
 FORMAT_VERSION = 2
 
@@ -61,6 +61,9 @@ class Solution(Result):
         The result in fractions, after a rational solve.
     buckets, guarantee
         After the PTAS: its number of buckets, and the most that the theorem lets it lose.
+    statistics
+        The algorithm that ran, its nodes and its linear programs. A file does not keep them, so
+        this is None after `load`.
 
     Examples
     --------
@@ -83,6 +86,7 @@ class Solution(Result):
     exact: ExactSolution | None = None
     buckets: int | None = None
     guarantee: float | None = None
+    statistics: Statistics | None = field(default=None, compare=False, repr=False)
 
     def to_records(self) -> list[Record]:
         """Return a row for each outcome, with its payment."""
@@ -97,6 +101,7 @@ class Solution(Result):
             "status": self.status.value,
             "outcomes": list(self.outcomes),
             "evaluation": self.evaluation.to_dict(),
+            "statistics": None,
         }
         if self.exact:
             data["exact"] = {
@@ -135,6 +140,7 @@ class Solution(Result):
             data.pop("version", None)
             optional = [f.name for f in fields(cls) if f.default is None]
             required = [f.name for f in fields(cls) if f.name not in optional]
+            optional.remove("statistics")
             check_keys(data, "solution", required, optional)
             try:
                 return cls(**data | _typed(data))
@@ -200,15 +206,18 @@ def checked_solution(
     evaluation = describe(problem, numeric.decimals(contract))
     bound = max(float(bound), evaluation.value)
     reached = (bound - evaluation.value) / problem.scale
+    status = watch.status(bound - evaluation.value <= gap)
+    watch.log(status, evaluation.value, bound)
     return Solution(
         payments=contract,
         value=evaluation.value,
         bound=bound,
-        status=watch.status(bound - evaluation.value <= gap),
+        status=status,
         gap=reached,
         outcomes=problem.outcomes,
         evaluation=evaluation,
         method=method,
         seconds=watch.seconds,
+        statistics=watch.statistics,
         **extras,
     )

@@ -18,7 +18,7 @@ from optcontract.hedging.draws import Draws
 from optcontract.hedging.guesses import stretched
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Floats
-from optcontract.solving import solve
+from optcontract.solving.contracts import solve
 from optcontract.stopping import Progress, Status, Stopped
 
 #: This many draws are solved for starts, and this many for the bound.

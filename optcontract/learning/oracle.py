@@ -9,7 +9,7 @@ from optcontract.core.problem import Problem
 from optcontract.core.terms import Terms
 from optcontract.errors import muted
 from optcontract.milp.settings import Settings
-from optcontract.solving import solve
+from optcontract.solving.contracts import solve
 from optcontract.stopping import pass_on_ctrl_c
 
 #: A gap is a share of the scale, or of this many times what is at stake if that is less.

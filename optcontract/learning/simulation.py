@@ -16,7 +16,7 @@ from optcontract.display import Record, Result, payment_records
 from optcontract.errors import InputError, muted, warn
 from optcontract.learning.base import BaseLearner
 from optcontract.numeric import Number
-from optcontract.solving import solve
+from optcontract.solving.contracts import solve
 from optcontract.stopping import Status, Watch
 
 #: Random numbers are drawn for this many rounds at a time.

@@ -25,10 +25,11 @@ from optcontract.milp.formulations.ladder import (
     reached,
 )
 from optcontract.milp.formulations.scaled import Scaled
+from optcontract.milp.search.branch_and_bound import BranchAndBound
 from optcontract.milp.search.branching import LadderSearch
 from optcontract.milp.search.cutting import Priced, solve_price_cut
-from optcontract.milp.search.incumbent import finite_groups
 from optcontract.milp.search.narrowing import Ranges, narrow
+from optcontract.milp.search.primal_heuristic import finite_groups
 from optcontract.milp.search.stem import Variant
 from optcontract.milp.settings import Settings
 
@@ -45,8 +46,7 @@ def search_deterministic(best: BestMenu, gap: float, settings: Settings) -> floa
     bound = math.inf
     if settings.solver.is_highs:
         search = LadderSearch(scaled, cells, judge, settings, gap, Variant(menu=True))
-        search.run()
-        bound = search.bound
+        bound = BranchAndBound([search.root], judge, gap, settings.watch).run(best.units.to_money)
     if bound > best.value + gap and has_few_types(problem) and not settings.watch.stopped:
         bound = min(bound, _search_whole(scaled, cells, judge, gap, settings))
     return bound

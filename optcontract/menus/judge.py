@@ -11,9 +11,8 @@ from optcontract.menus.choice import Offer
 from optcontract.menus.incumbent import BestMenu
 from optcontract.menus.rational import settle
 from optcontract.milp.formulations.scaled import Scaled
-from optcontract.milp.search.frames import Proposal
 from optcontract.milp.search.heuristic import climb
-from optcontract.milp.search.incumbent import believed_levels, groups_for
+from optcontract.milp.search.primal_heuristic import Proposal, believed_levels, groups_for
 from optcontract.numeric import Floats
 from optcontract.rational.incentives import Group
 from optcontract.stopping import Watch

@@ -23,7 +23,7 @@ from optcontract.milp.formulations.blocks import few_types
 from optcontract.milp.precision import Precision
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
-from optcontract.solving import solve
+from optcontract.solving.contracts import solve
 from optcontract.stopping import OnProgress, Status
 
 #: Continuous types go into this many buckets, which leave out this dearest share of them.

@@ -25,6 +25,7 @@ class Settings:
     solver: Solver
     formulation: str
     seed: int
+    rational: bool
 
     @classmethod
     def of(
@@ -37,6 +38,7 @@ class Settings:
         solver_options: Mapping[str, Any] | None = None,
         formulation: str = "ladder",
         seed: int = 0,
+        rational: bool = False,
     ) -> "Settings":
         """Check the keywords of `solve`, and start the clock."""
         check_choice(formulation, "formulation", FORMULATIONS)
@@ -45,5 +47,6 @@ class Settings:
             solver=Solver(solver, solver_options or {}),
             formulation=formulation,
             seed=numeric.whole(seed, "seed", 0),
+            rational=rational,
             watch=Watch(time_limit, progress),
         )

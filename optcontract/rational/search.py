@@ -5,17 +5,17 @@ one over who takes what (`assignments`). Each is far the faster on some problems
 first has proved the optimum.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from fractions import Fraction
 
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem
 from optcontract.core.responses import earnings
-from optcontract.core.solution import ExactSolution, Solution, checked_solution
+from optcontract.core.solution import ExactSolution
 from optcontract.core.terms import Family
-from optcontract.errors import InputError
+from optcontract.milp.search.task import Task
 from optcontract.numeric import to_fraction
 from optcontract.rational.assignments import AssignmentSearch
 from optcontract.rational.chains import ChainSearch
@@ -97,14 +97,11 @@ class _Race:
         return to_fraction(value * self.best.table.money)
 
 
-def solve_rational(problem: Problem, families: list[Family], gap: float, watch: Watch) -> Solution:
-    """Find an optimal contract in fractions. `gap` judges only its rounding to floats."""
-    types = problem.types
-    if not isinstance(types, Discrete):
-        raise InputError(
-            "types: a rational solve needs finitely many. Use bucket(problem, buckets)."
-        )
-    race = _Race(problem, types, families, watch)
+def search_exact(task: Task) -> ExactSolution:
+    """Find an optimal contract in fractions, and make its rounding to floats the incumbent."""
+    problem = task.problem
+    assert isinstance(problem.types, Discrete)
+    race = _Race(problem, problem.types, list(task.terms.families), task.settings.watch)
     proved = race.run()
     table = race.best.table
     contract = table.contract(race.best.point)
@@ -112,11 +109,6 @@ def solve_rational(problem: Problem, families: list[Family], gap: float, watch: 
     if proved:
         # Of the optimal contracts under which the types act alike, this is the plainest.
         contract = incentives.cheapest(played_groups(problem, contract)) or contract
-    exact = ExactSolution(contract, earnings(problem, contract), race.bound)
     payments = incentives.in_floats(played_groups(problem, contract), contract)
-    solution = checked_solution(
-        problem, payments, float(exact.bound), gap, "rational", watch, exact=exact
-    )
-    if exact.bound > exact.value:
-        return replace(solution, status=watch.status(within_gap=False))
-    return solution
+    task.heuristic.consider(payments, allowance=math.inf)
+    return ExactSolution(contract, earnings(problem, contract), race.bound)

@@ -13,7 +13,7 @@ from optcontract.errors import InputError, OptContractError, muted, warn
 from optcontract.hedging.assessment import Assessment, assess
 from optcontract.hedging.choosing import hedge
 from optcontract.reporting.request import Request
-from optcontract.solving import solve
+from optcontract.solving.contracts import solve
 from optcontract.stopping import Status
 
 #: The report shows what happens if every cost is off by this factor.

@@ -12,7 +12,7 @@ from optcontract.numeric import Number
 from optcontract.setcover.covering import Cover, smallest_cover
 from optcontract.setcover.instance import SetCover
 from optcontract.setcover.reduction import Reduction
-from optcontract.solving import solve
+from optcontract.solving.contracts import solve
 from optcontract.stopping import OnProgress, Status, Watch, worst
 
 _CLAIMS = {

@@ -10,7 +10,7 @@ from optcontract.core.solution import Solution
 from optcontract.display import Record, Result
 from optcontract.errors import InputError
 from optcontract.numeric import Number
-from optcontract.solving import solve
+from optcontract.solving.contracts import solve
 from optcontract.stopping import OnProgress, Status, worst
 
 

@@ -15,7 +15,7 @@ from optcontract.errors import InputError, check_keys
 from optcontract.files.problems import load
 from optcontract.files.writing import write_csv
 from optcontract.jobs import Job, OnJobs, identity_of, run_jobs
-from optcontract.solving import solve
+from optcontract.solving.contracts import solve
 from optcontract.stopping import Status, pass_on_ctrl_c
 from optcontract.studies.parameters import Point, check_parameter, read_points, varied
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from types import SimpleNamespace
 
 import pytest
 from scipy import stats
@@ -85,7 +86,8 @@ def test_a_bucket_of_no_width_still_allows_for_its_rounded_midpoint():
 
 
 def test_the_bound_uses_what_the_bucketed_solve_proved_and_not_what_it_reached(monkeypatch):
-    monkeypatch.setattr("optcontract.approximation.scheme.optimise", lambda *_: ((0, 0), 0.3))
+    poor = SimpleNamespace(payments=(0, 0), bound=0.3)
+    monkeypatch.setattr("optcontract.approximation.scheme.optimise", lambda *_: poor)
     found = oc.ptas(work_or_shirk(stats.uniform()), 0.4)
     assert (found.bound, found.guarantee) == pytest.approx((0.3 + 0.15, 0.3 + 2 * 0.15))
 

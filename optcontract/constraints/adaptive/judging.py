@@ -23,9 +23,8 @@ from optcontract.constraints.task import in_units
 from optcontract.core.distributions import Discrete
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled
-from optcontract.milp.search.frames import Proposal
 from optcontract.milp.search.heuristic import climb
-from optcontract.milp.search.incumbent import believed_levels, groups_for
+from optcontract.milp.search.primal_heuristic import Proposal, believed_levels, groups_for
 from optcontract.numeric import Floats
 from optcontract.rational.incentives import Group, played_groups
 from optcontract.stopping import Stopped, Watch

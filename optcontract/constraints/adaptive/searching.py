@@ -14,9 +14,9 @@ from optcontract.constraints.adaptive.totals import Totals
 from optcontract.constraints.incumbent import Contract, Incumbent
 from optcontract.constraints.rules import Kind, Rule, Rules, Symbol
 from optcontract.constraints.task import in_units
-from optcontract.milp.driver import run_in_turn
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled, Units
+from optcontract.milp.search.branch_and_bound import BranchAndBound
 from optcontract.milp.search.branching import LadderSearch
 from optcontract.milp.search.cases import Case
 from optcontract.milp.search.heuristic import evolve
@@ -54,10 +54,10 @@ class _ConstrainedSearch(LadderSearch):
         least, most = cells.estimate(np.array([switches - blur, switches + blur]))
         return np.abs(masses - np.clip(masses, least, most))
 
-    def _sharpen(self, case: Case, relaxed: Relaxed, error: float) -> bool:
+    def _refine_relaxation(self, case: Case, relaxed: Relaxed, error: float) -> bool:
         # A step that splits an atom to meet a rule shows no error, and finer segments cannot help.
         least_error = tolerances.BLUR_SHARE * (relaxed.value - self._enough)
-        return super()._sharpen(case, relaxed, max(error, least_error))
+        return super()._refine_relaxation(case, relaxed, max(error, least_error))
 
     def _refine(self, segments: np.ndarray) -> bool:
         # A rule can make a trace of mass worth any amount, so the gap is no guide to a cell's mass.
@@ -101,10 +101,7 @@ class LadderRound:
                 break
             gap = self._gap
             judges = list(map(self._judge, branches))
-            searches = [
-                self._search(cells, judge, tolerances.SEARCH_SHARE_OF_GAP * gap) for judge in judges
-            ]
-            bound = min(bound, run_in_turn(searches))
+            bound = min(bound, self._bound(cells, judges, tolerances.SEARCH_SHARE_OF_GAP * gap))
             # A forced loss counts in the gap, so a better contract may call for a finer search.
             again = judges[0].outgrown or self._gap < tolerances.SEARCH_SHARE_OF_GAP * gap
             if any(judge.conflict for judge in judges) and len(branches) <= _MOST_BRANCHES:
@@ -156,6 +153,18 @@ class LadderRound:
 
     def _closes(self, bound: float) -> bool:
         return bound <= in_units(self.units, self._incumbent.value) + self._gap
+
+    def _bound(self, cells: Cells, judges: list[Judge], gap: float) -> float:
+        """Search the contracts of each judge, the most promising first, and bound them all."""
+        watch = self._settings.watch
+        searches = [
+            BranchAndBound([self._search(cells, judge, gap).root], judge, gap, watch)
+            for judge in judges
+        ]
+        for search in sorted(searches, key=lambda search: -search.bound):
+            others = [other.bound for other in searches if other is not search]
+            search.run(self.units.to_money, elsewhere=max(others, default=-math.inf))
+        return max(search.bound for search in searches)
 
     def _search(self, cells: Cells, judge: Judge, gap: float) -> LadderSearch:
         scaled = self._families[judge.branch.family]

@@ -1,4 +1,4 @@
-"""The best contract so far for a risk-averse agent."""
+"""The primal heuristic for a risk-averse agent."""
 
 from collections.abc import Sequence
 
@@ -8,14 +8,14 @@ from optcontract.core.terms import Terms
 from optcontract.milp.averse.pricing import Assignment
 from optcontract.milp.formulations.linearised import Linearised
 from optcontract.milp.formulations.scaled import Scaled, Units
-from optcontract.milp.search.incumbent import Incumbent
+from optcontract.milp.search.primal_heuristic import ContractHeuristic
 from optcontract.numeric import Floats
 from optcontract.rational.incentives import Group
 from optcontract.stopping import Watch
 
 
-class AverseIncumbent(Incumbent):
-    """An incumbent that prices an assignment by its convex program."""
+class AverseIncumbent(ContractHeuristic):
+    """The primal heuristic whose fixed-assignment subproblem is a convex program."""
 
     def __init__(self, problem: Problem, terms: Terms, units: Units, watch: Watch) -> None:
         super().__init__(problem, terms, units, watch)
@@ -28,6 +28,7 @@ class AverseIncumbent(Incumbent):
         assert isinstance(scaled, Linearised)
         key = scaled, tuple(groups)
         if key not in self._ceilings:
+            self.watch.linear_programs += 1
             assignment = Assignment(scaled, groups)
             cutoff = self.value - tolerances.NOISE
             amounts, self._ceilings[key] = assignment.solve(self.most_amounts[scaled], cutoff)

@@ -119,10 +119,6 @@ class Region:
     tangents: Floats
     basis: Any = None
 
-    def __lt__(self, other: "Region") -> bool:
-        # A heap gives its least item first, and that is to be the most promising region.
-        return self.bound > other.bound
-
     def copy(self) -> "Region":
         """Return the same region, to be shrunk on its own."""
         return replace(

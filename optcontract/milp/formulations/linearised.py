@@ -17,7 +17,7 @@ import numpy as np
 from optcontract import numeric, tolerances
 from optcontract.core.fields import CANNOT_LEAVE
 from optcontract.core.problem import Problem, agent_of
-from optcontract.core.terms import Family
+from optcontract.core.terms import Family, Terms
 from optcontract.core.utility import Utility
 from optcontract.core.welfare import fallback_of
 from optcontract.errors import InputError
@@ -165,6 +165,12 @@ def linearise(problem: Problem, family: Family, units: Units, reference: float) 
         rate=float(rate),
         floor_premium=float(family.floor - (offset + floor)) / units.size,
     )
+
+
+def linearise_all(problem: Problem, terms: Terms, units: Units) -> list[Linearised]:
+    """Scale a problem with a utility for each family of an ordinal shape."""
+    reference = typical_payment(problem, terms.hull)
+    return [linearise(problem, family, units, reference) for family in terms.families]
 
 
 def typical_payment(problem: Problem, family: Family) -> float:

@@ -1,13 +1,12 @@
-"""Finding the best size of a single bonus, by bisection with bounds.
+"""Finding the best size of a single bonus, by branch and bound on ranges of sizes.
 
-Every size is in some range, and every range is either open or set aside with its own bound (see
-`Slider.bounds`). So the largest of those bounds holds for all contracts.
+A range's bound comes from `Slider.bounds`, with no linear program.
 """
 
-import heapq
 import math
-from dataclasses import dataclass, replace
-from itertools import count
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,11 +16,16 @@ from optcontract.core.problem import Problem, agent_of
 from optcontract.core.terms import Family, Terms
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.one_bonus.slider import Slider
-from optcontract.milp.search.incumbent import Incumbent
+from optcontract.milp.search.branch_and_bound import BranchAndBound, Node
+from optcontract.milp.search.primal_heuristic import ContractHeuristic
+from optcontract.milp.search.task import Task
 from optcontract.numeric import Floats
 
 #: A range whose ends differ by more than this factor is cut on a logarithmic scale.
 _WIDE = 4
+#: A range is not cut if it is this many floats wide, or so narrow that its parts would underflow.
+_FEW_FLOATS = 64
+_LEAST_SIZE = 1e-290
 
 
 def single_bonuses(problem: Problem, terms: Terms) -> list[Family] | None:
@@ -38,71 +42,59 @@ def single_bonuses(problem: Problem, terms: Terms) -> list[Family] | None:
     return None
 
 
-@dataclass
-class _Range:
-    """Sizes from `low` to `high`, under which types take only these `ranks`."""
-
-    bound: float
-    slider: Slider
-    low: float
-    high: float
-    ranks: np.ndarray
-
-    def __lt__(self, other: "_Range") -> bool:
-        # A heap gives its least item first, and that is to be the most promising range.
-        return self.bound > other.bound
-
-
-def search_one_bonus(families: list[Family], incumbent: Incumbent, gap: float) -> float:
-    """Improve the incumbent over families with one bonus each, and return a bound."""
-    problem = incumbent.problem
-    units = incumbent.units
-    blur = _blur(problem, families[0])
-    sliders = [Slider(problem, family, units, blur) for family in families]
-    ranges = [_Range(math.inf, slider, 0.0, slider.largest, slider.ranks) for slider in sliders]
-    finite = isinstance(problem.types, Discrete)
+def search_single_bonus(task: Task) -> float:
+    """Improve the task's contract, whose terms come down to one bonus, and return a bound."""
+    problem = task.problem
+    heuristic = task.heuristic
+    units = task.precision.units
+    families = single_bonuses(problem, task.terms)
+    assert families is not None
     # With a utility no exact program polishes the answer, so bisection goes on to its last digits.
-    aim = min(gap, tolerances.NOISE) if finite and problem.utility else gap
-    set_aside = -math.inf
-    best: tuple[Slider, float] | None = None
-    for cuts in count():
-        if not ranges or ranges[0].bound <= incumbent.value + aim:
-            break
-        # Each family is cut once whatever happens, since that gives it its first bound.
-        if cuts >= len(sliders) and (incumbent.watch.stopped or cuts > tolerances.MAX_BISECTIONS):
-            break
-        parent = heapq.heappop(ranges)
-        slider = parent.slider
-        edges = _edges(parent.low, parent.high, units.size)
-        bounds, possible = slider.bounds(edges[:-1], edges[1:], parent.ranks)
-        bounds = np.minimum(bounds, parent.bound)
-
-        # A range of no width bounds one contract, and is its value unless a tie is in doubt.
-        if bounds.max() > incumbent.value + aim / 2:
-            hopes = slider.bounds(edges, edges, parent.ranks[possible.any(axis=0)])[0]
-            size = float(edges[np.argmax(hopes)])
-            if hopes.max() > incumbent.value + aim / 8 and incumbent.consider(
-                slider.contract(size), 0
-            ):
-                best = slider, size
-        for i, bound in enumerate(bounds.tolist()):
-            # Rounding the ends of a range that is a few floats wide would not shrink it.
-            exhausted = edges[i + 1] - edges[i] <= 64 * math.ulp(edges[i + 1])
-            if bound <= incumbent.value + aim or exhausted:
-                set_aside = max(set_aside, bound)
-            else:
-                heapq.heappush(
-                    ranges, _Range(bound, slider, edges[i], edges[i + 1], parent.ranks[possible[i]])
-                )
-        if ranges and math.isfinite(ranges[0].bound):
-            incumbent.watch.report(
-                incumbent.earnings, units.to_money(max(ranges[0].bound, set_aside, incumbent.value))
-            )
-
-    bound = max([set_aside, *(one.bound for one in ranges[:1])])
-    if best:
-        _polish(incumbent, *best, room=max(incumbent.value + gap - bound, 0))
+    to_the_last = problem.utility and isinstance(problem.types, Discrete)
+    bisection = _Bisection(heuristic, min(task.gap, tolerances.NOISE) if to_the_last else task.gap)
+    blur = _blur(problem, families[0])
+    roots = [bisection.root(Slider(problem, family, units, blur)) for family in families]
+    bound = BranchAndBound(roots, heuristic, bisection.gap, task.settings.watch).run(units.to_money)
+    if bisection.best:
+        _polish(heuristic, *bisection.best, room=max(heuristic.value + task.gap - bound, 0))
     return bound
+
+
+class _Bisection:
+    """Makes nodes of ranges of sizes. `best` is the bonus and the size of its last incumbent."""
+
+    def __init__(self, heuristic: ContractHeuristic, gap: float) -> None:
+        self._heuristic = heuristic
+        self._cuts_left = tolerances.MAX_BISECTIONS
+        self.gap = gap
+        self.best: tuple[Slider, float] | None = None
+
+    def root(self, slider: Slider) -> Node:
+        """Return the node of all sizes of one bonus."""
+        return Node(math.inf, partial(self._cut, slider, 0.0, slider.largest, slider.ranks))
+
+    def _cut(self, slider: Slider, low: float, high: float, ranks: np.ndarray) -> list[Node]:
+        """Cut the sizes from `low` to `high`, under which types take only these `ranks`."""
+        self._cuts_left -= 1
+        edges = _edges(low, high, self._heuristic.units.size)
+        bounds, possible = slider.bounds(edges[:-1], edges[1:], ranks)
+        if bounds.max() > self._heuristic.value + self.gap / 2:
+            self._try_best_of(slider, edges, ranks[possible.any(axis=0)])
+        children = []
+        for (start, stop), bound, taken in zip(pairwise(edges), bounds, possible, strict=True):
+            # Rounding the ends of a range that is a few floats wide would not shrink it.
+            divisible = stop - start > max(_FEW_FLOATS * math.ulp(stop), _LEAST_SIZE)
+            cut = partial(self._cut, slider, start, stop, ranks[taken])
+            children.append(Node(float(bound), cut if divisible and self._cuts_left > 0 else None))
+        return children
+
+    def _try_best_of(self, slider: Slider, sizes: Floats, ranks: np.ndarray) -> None:
+        # A range of no width bounds one contract, and is its value unless a tie is in doubt.
+        values, _ = slider.bounds(sizes, sizes, ranks)
+        size = float(sizes[np.argmax(values)])
+        promising = values.max() > self._heuristic.value + self.gap / 8
+        if promising and self._heuristic.consider(slider.contract(size), 0):
+            self.best = slider, size
 
 
 def _blur(problem: Problem, family: Family) -> float:
@@ -128,16 +120,16 @@ def _edges(low: float, high: float, unit: float) -> Floats:
     return spacing(low, high, parts + 1)
 
 
-def _polish(incumbent: Incumbent, slider: Slider, size: float, room: float) -> None:
+def _polish(heuristic: ContractHeuristic, slider: Slider, size: float, room: float) -> None:
     """Move to the exact tie that finitely many types put the optimum on, or else to few digits."""
-    problem = incumbent.problem
+    problem = heuristic.problem
     types = problem.types
     if isinstance(types, Discrete) and problem.utility is None:
-        incumbent.polish(Scaled.of(problem, slider.family, incumbent.units))
+        heuristic.polish(Scaled.of(problem, slider.family, heuristic.units))
         return
     allowance = (
         tolerances.NOISE if isinstance(types, Discrete) else min(room, tolerances.SOLVER * 10)
     )
     for digits in range(3, 13):
-        if incumbent.consider(slider.contract(size, digits), allowance):
+        if heuristic.consider(slider.contract(size, digits), allowance):
             return

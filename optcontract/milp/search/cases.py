@@ -59,10 +59,6 @@ class Case:
     stops: Floats
     start: Start
 
-    def __lt__(self, other: "Case") -> bool:
-        # A heap gives its least item first, and that is to be the most promising case.
-        return self.bound > other.bound
-
     def with_on(self, rank: int) -> "Case":
         """Return the contracts that have a rank on the envelope."""
         return replace(self, on=_with(self.on, rank, True))

@@ -7,7 +7,7 @@ import numpy as np
 
 from optcontract import tolerances
 from optcontract.milp.formulations.cells import Cells
-from optcontract.milp.search.frames import Proposal
+from optcontract.milp.search.primal_heuristic import Proposal
 from optcontract.numeric import Floats
 
 _TINY_TYPE = 1e-300

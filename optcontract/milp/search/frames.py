@@ -14,14 +14,14 @@ value. What is lost is that each step by itself keeps to its range and to the gr
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
 from optcontract import tolerances
 from optcontract.milp.formulations.cells import Cells
-from optcontract.milp.formulations.scaled import Scaled
+from optcontract.milp.search.primal_heuristic import Proposal
 from optcontract.milp.search.stem import Stem
 from optcontract.milp.solvers.simplex import LinearProgram
 from optcontract.numeric import Floats
@@ -30,30 +30,6 @@ from optcontract.numeric import Floats
 COORDINATES = 4
 #: No share or bend is larger. The types' weights may add up to a trace over 1.
 _GREATEST_FALL = 1 + tolerances.MISSING_MASS
-
-
-class Proposal(NamedTuple):
-    """A solution of the relaxation, for a judge to make a real contract of.
-
-    Attributes
-    ----------
-    scaled, cells, ranks
-        The ranks of `scaled` that types may stop at, from the dearest types' to the cheapest's.
-    amounts
-        A row for the contract, or in a menu one for each of `ranks`.
-    switches, masses
-        The point of each step between consecutive `ranks`.
-    slacks
-        How far each rank's worth is below the envelope. Where types stop, a real one's is 0.
-    """
-
-    scaled: Scaled
-    cells: Cells
-    ranks: np.ndarray
-    amounts: Floats
-    switches: Floats
-    masses: Floats
-    slacks: Floats
 
 
 class Frame:

@@ -9,7 +9,7 @@ import numpy as np
 from optcontract import tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.milp.formulations.scaled import Scaled
-from optcontract.milp.search.incumbent import Incumbent
+from optcontract.milp.search.primal_heuristic import ContractHeuristic
 from optcontract.numeric import Floats
 
 #: Payments are rounded to the fewest of these digits that do.
@@ -18,22 +18,22 @@ _DIGITS = range(3, 12)
 _MARGINS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 
 
-def tidy(incumbent: Incumbent, room: float, gap: float) -> None:
+def tidy(heuristic: ContractHeuristic, room: float, gap: float) -> None:
     """Simplify the incumbent, giving up only part of the `room` that is left in the gap."""
     # Each trial is an exact evaluation, which a search that has been stopped has no time for.
-    if incumbent.untidy is None or incumbent.watch.stopped:
+    if heuristic.untidy is None or heuristic.watch.stopped:
         return
-    scaled, amounts = incumbent.untidy
-    if isinstance(incumbent.problem.types, Discrete):
-        incumbent.polish(scaled)
+    scaled, amounts = heuristic.untidy
+    if isinstance(heuristic.problem.types, Discrete):
+        heuristic.polish(scaled)
         return
-    least = incumbent.value - max(min(room / 2, tolerances.DUST_SHARE_OF_GAP * gap), 0)
+    least = heuristic.value - max(min(room / 2, tolerances.DUST_SHARE_OF_GAP * gap), 0)
 
     def accepts(trial: Floats, digits: int = _DIGITS.stop) -> bool:
         """Take a contract that keeps the gap closed and has no more slivers than the last."""
-        if len(_slivers(incumbent, scaled, trial, digits)) > slivers:
+        if len(_slivers(heuristic, scaled, trial, digits)) > slivers:
             return False
-        return incumbent.consider(scaled.contract(trial, digits), incumbent.value - least)
+        return heuristic.consider(scaled.contract(trial, digits), heuristic.value - least)
 
     slivers = len(scaled.costs)
     sizes = amounts * scaled.amount_sizes
@@ -43,7 +43,7 @@ def tidy(incumbent: Incumbent, room: float, gap: float) -> None:
             if accepts(fewer):
                 amounts = fewer
 
-    directions = _slivers(incumbent, scaled, amounts, _DIGITS.stop)
+    directions = _slivers(heuristic, scaled, amounts, _DIGITS.stop)
     slivers = len(directions)
     if slivers:
         # Move only the bonuses that are paid, by as little as lowers every sliver's rank.
@@ -58,15 +58,17 @@ def tidy(incumbent: Incumbent, room: float, gap: float) -> None:
         else:
             amounts = cleaned
 
-    least = max(least, incumbent.value - tolerances.TIDY_SHARE_OF_GAP * gap)
+    least = max(least, heuristic.value - tolerances.TIDY_SHARE_OF_GAP * gap)
     for digits in _DIGITS:
         if accepts(amounts, digits):
             return
 
 
-def _slivers(incumbent: Incumbent, scaled: Scaled, amounts: Floats, digits: int) -> list[Floats]:
+def _slivers(
+    heuristic: ContractHeuristic, scaled: Scaled, amounts: Floats, digits: int
+) -> list[Floats]:
     """Return, for each action that next to nobody takes, how amounts raise it over the rest."""
-    played = incumbent.played(scaled.contract(amounts, digits))
+    played = heuristic.played(scaled.contract(amounts, digits))
     ranks = [scaled.options.index(span.option) for span, _ in played]
     taken = [
         rank for rank, (_, mass) in zip(ranks, played, strict=True) if mass > tolerances.DUST_SHARE

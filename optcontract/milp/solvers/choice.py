@@ -118,6 +118,7 @@ class Solver:
 
     def maximise(self, arrays: Arrays, watch: Watch, goal: Goal) -> Answer:
         """Solve a whole program."""
+        watch.linear_programs += 1
         if self._module:
             # A bound that is enough has to stay so when it is widened.
             goal = replace(goal, enough=goal.enough - blur_of(self.brand, self.options))

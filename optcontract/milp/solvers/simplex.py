@@ -187,6 +187,7 @@ class Simplex:
 
     def _run(self) -> Claim:
         self._basis = None
+        self._watch.linear_programs += 1
         status = run_highs(self._highs, self._options, self._watch)
         self._watch.poll()
         limited = status == _STATUS.kIterationLimit and "simplex_iteration_limit" in self._options

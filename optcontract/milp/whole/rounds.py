@@ -15,8 +15,8 @@ from optcontract.core.distributions import Discrete
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.search.heuristic import climb
-from optcontract.milp.search.incumbent import Incumbent, finite_groups
 from optcontract.milp.search.narrowing import narrow
+from optcontract.milp.search.primal_heuristic import ContractHeuristic, finite_groups
 from optcontract.milp.settings import Settings
 from optcontract.milp.whole.mesh import Mesh
 from optcontract.milp.whole.relaxation import Relaxation
@@ -33,13 +33,13 @@ class Rounds:
         self,
         scaled: Scaled,
         cells: Cells,
-        incumbent: Incumbent,
+        heuristic: ContractHeuristic,
         settings: Settings,
         gap: float,
         amounts: Floats,
     ) -> None:
         self._scaled = scaled
-        self._incumbent = incumbent
+        self._heuristic = heuristic
         self._settings = settings
         self._gap = gap
         ranges = narrow(scaled, cells, self._cutoff)
@@ -56,20 +56,20 @@ class Rounds:
     @property
     def _cutoff(self) -> float:
         """Contracts worth less than this are of no interest."""
-        value = self._incumbent.value
+        value = self._heuristic.value
         return value - tolerances.CUTOFF_MARGIN * max(1, abs(value))
 
     def run(self, elsewhere: float) -> None:
         """Search until the gap is closed. Reports count `elsewhere`, the other families' bound."""
-        incumbent = self._incumbent
+        heuristic = self._heuristic
         watch = self._settings.watch
 
         def report(_: float, claimed: float) -> None:
-            bound = max(min(claimed, self._in_model), self._set_aside, elsewhere, incumbent.value)
-            watch.report(incumbent.earnings, incumbent.units.to_money(bound))
+            bound = max(min(claimed, self._in_model), self._set_aside, elsewhere, heuristic.value)
+            watch.report(float(heuristic.incumbent.earns), heuristic.units.to_money(bound))
 
         for _ in range(tolerances.MAX_ROUNDS):
-            if self._in_model <= incumbent.value + self._gap or watch.stopped:
+            if self._in_model <= heuristic.value + self._gap or watch.stopped:
                 return
             self._set_aside = max(self._set_aside, self._cutoff)
             relaxation = self._next_relaxation()
@@ -79,7 +79,7 @@ class Rounds:
             answer = relaxation.program.maximise(
                 gap=tolerances.MILP_SHARE_OF_GAP * self._gap,
                 cutoff=self._cutoff,
-                enough=incumbent.value + self._gap / 2,
+                enough=heuristic.value + self._gap / 2,
                 progress=report,
             )
             self._in_model = min(self._in_model, answer.bound)
@@ -88,11 +88,11 @@ class Rounds:
             amounts = answer.point[relaxation.amount]
             ranks = np.arange(len(relaxation.steps) + 1)
             switches = relaxation.switches(answer.point)
-            incumbent.offer_ladder(
+            heuristic.offer_ladder(
                 self._scaled, amounts, ranks, switches, answer.point[relaxation.mass]
             )
-            incumbent.offer(self._scaled, relaxation.cells, amounts)
-            if self._in_model > incumbent.value + self._gap and not self._tighten(
+            heuristic.offer(self._scaled, relaxation.cells, amounts)
+            if self._in_model > heuristic.value + self._gap and not self._tighten(
                 relaxation, answer.point
             ):
                 return
@@ -134,7 +134,7 @@ class Rounds:
         # If more types climb a step than the one before it, no contract has this assignment.
         if assignment == sorted(assignment, reverse=True):
             groups = finite_groups(types, self._scaled.options[: len(steps) + 1], assignment)
-            ceiling = self._incumbent.settle(self._scaled, groups)
+            ceiling = self._heuristic.settle(self._scaled, groups)
             self._set_aside = max(self._set_aside, min(ceiling, self._in_model))
         for a, cell in enumerate(assignment):
             self._mesh.gate(a, [cell, cell + 1])

@@ -8,18 +8,18 @@ from optcontract.core.distributions import Discrete
 from optcontract.milp.formulations.scaled import Scaled
 from optcontract.milp.formulations.textbook import build_textbook, greatest_welfare, rule_out_waste
 from optcontract.milp.search.cutting import Priced, solve_price_cut
-from optcontract.milp.search.incumbent import Incumbent
+from optcontract.milp.search.primal_heuristic import ContractHeuristic
 from optcontract.milp.settings import Settings
 from optcontract.rational.incentives import single_groups
 
 
 def search_textbook(
-    scaled: Scaled, types: Discrete, incumbent: Incumbent, settings: Settings, gap: float
+    scaled: Scaled, types: Discrete, heuristic: ContractHeuristic, settings: Settings, gap: float
 ) -> float:
     """Improve the incumbent with the textbook model as it stands, and return a bound."""
     welfare = greatest_welfare(scaled, types)
     # Contracts that leave agents more than this are worse than the incumbent.
-    rent = max(welfare - incumbent.value, 0) + tolerances.CUTOFF_MARGIN
+    rent = max(welfare - heuristic.value, 0) + tolerances.CUTOFF_MARGIN
     model = build_textbook(scaled, types, rent)
     rule_out_waste(model, scaled, types)
     model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
@@ -28,8 +28,8 @@ def search_textbook(
         plays = np.reshape([choice.value for choice in model.plays.values()], (len(types), -1))
         ranks = np.argmax(plays, axis=1).tolist()
         groups = single_groups(types, [scaled.options[rank] for rank in ranks])
-        ceiling = incumbent.settle(scaled, groups)
-        incumbent.consider(scaled.contract(np.array([x.value for x in model.amount.values()])))
+        ceiling = heuristic.settle(scaled, groups)
+        heuristic.consider(scaled.contract(np.array([x.value for x in model.amount.values()])))
         agreeing = sum(model.plays[k, rank] for k, rank in enumerate(ranks))
         return Priced(ceiling, agreeing <= len(ranks) - 1)
 
@@ -37,7 +37,7 @@ def search_textbook(
         model,
         model.excluded,
         price,
-        lambda: incumbent.value,
+        lambda: heuristic.value,
         settings=settings,
         units=scaled.units,
         gap=gap,

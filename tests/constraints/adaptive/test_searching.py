@@ -21,6 +21,7 @@ from optcontract.milp.search.stem import Variant
 from optcontract.milp.settings import Settings
 from tests.constraints import spreading
 from tests.families import synthetic
+from tests.ladder import ladder_bound
 
 
 def simple(types, **agent):
@@ -326,9 +327,8 @@ def test_the_bound_holds_a_contract_whose_pay_a_rule_wants_high(bonus, monkeypat
     # No contract is ever found, so none can hide a false bound.
     judge = mock.Mock(value=best - 0.01)
     variant = Variant(extend=partial(totals.extend, cells))
-    search = LadderSearch(scaled, cells, judge, Settings.of(), 0.01 - 1e-7, variant)
-    search.run()
-    assert best - 1e-9 <= search.bound <= best + 0.1
+    bound = ladder_bound(scaled, cells, judge, Settings.of(), 0.01 - 1e-7, variant)
+    assert best - 1e-9 <= bound <= best + 0.1
 
 
 def test_a_share_of_zero_is_met_where_the_density_is_infinite():

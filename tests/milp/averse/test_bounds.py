@@ -14,7 +14,7 @@ def refuse_contracts_above(monkeypatch):
 
     def refuse(ceiling):
         def modestly(incumbent, payments, *allowance):
-            allowed = oc.evaluate(incumbent.problem, payments).value < ceiling
+            allowed = incumbent._evaluate(payments) < ceiling
             return allowed and consider(incumbent, payments, *allowance)
 
         monkeypatch.setattr(Incumbent, "consider", modestly)

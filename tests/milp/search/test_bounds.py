@@ -16,7 +16,6 @@ from optcontract.core.terms import Terms
 from optcontract.milp.formulations.cells import Cells
 from optcontract.milp.formulations.ladder import greatest_amounts
 from optcontract.milp.formulations.scaled import Scaled, Units
-from optcontract.milp.search.branching import LadderSearch
 from optcontract.milp.search.inducible import inducible_ranks
 from optcontract.milp.search.narrowing import narrow
 from optcontract.milp.search.stem import Variant
@@ -24,6 +23,7 @@ from optcontract.milp.settings import Settings
 from optcontract.milp.solvers.simplex import Claim, Simplex
 from tests import oracles
 from tests.families import FAMILIES, synthetic
+from tests.ladder import ladder_bound
 
 
 def prepared(problem, gap=1e-4, **terms):
@@ -73,9 +73,8 @@ def test_the_bound_on_finite_types_is_the_optimum_itself(seed):
     best = oc.solve(problem, rational=True, min_payment=floor).value
     scaled, cells = prepared(problem, min_payment=floor)
     for value, variant in ((best - 0.003, Variant()), (-math.inf, Variant(lowest=-5.0))):
-        search = LadderSearch(scaled, cells, Deaf(value), Settings.of(), 1e-7, variant)
-        search.run()
-        assert search.bound == pytest.approx(best, abs=1e-8)
+        bound = ladder_bound(scaled, cells, Deaf(value), Settings.of(), 1e-7, variant)
+        assert bound == pytest.approx(best, abs=1e-8)
 
 
 @pytest.mark.parametrize("gap", [0.002, 0.02, 0.1])
@@ -86,18 +85,16 @@ def test_a_pruned_node_still_counts_in_the_bound(seed, gap):
     # The optimum is within the gap, so its node is pruned: by its LP, or after a proposal.
     near = best - 0.9 * gap
     for judge in (Deaf(near), Late(best - 2 * gap, near)):
-        search = LadderSearch(*prepared(problem), judge, Settings.of(), gap)
-        search.run()
-        assert best - 1e-9 <= search.bound <= near + gap
+        bound = ladder_bound(*prepared(problem), judge, Settings.of(), gap)
+        assert best - 1e-9 <= bound <= near + gap
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_many_actions_are_bounded_by_the_exact_optimum(family):
     problem = synthetic(family, 30, 3, 6, 0)
     best = oc.solve(problem, rational=True).value
-    search = LadderSearch(*prepared(problem), Deaf(best - 1e-4), Settings.of(), 1e-7)
-    search.run()
-    assert search.bound == pytest.approx(best, abs=1e-8)
+    bound = ladder_bound(*prepared(problem), Deaf(best - 1e-4), Settings.of(), 1e-7)
+    assert bound == pytest.approx(best, abs=1e-8)
 
 
 @pytest.mark.usefixtures("coarseness")
@@ -116,9 +113,8 @@ def test_a_solver_that_errs_cannot_lower_the_bound(seed, monkeypatch):
         return Claim(claim.duals + noise, empty=rng.random() < 0.3)
 
     monkeypatch.setattr(Simplex, "_run", erring)
-    search = LadderSearch(*prepared(problem), Deaf(best - 0.01), Settings.of(), 1e-7)
-    search.run()
-    assert search.bound >= best - 1e-12
+    bound = ladder_bound(*prepared(problem), Deaf(best - 0.01), Settings.of(), 1e-7)
+    assert bound >= best - 1e-12
 
 
 @pytest.mark.parametrize(
@@ -130,9 +126,8 @@ def test_no_good_contract_is_dropped_on_the_way(types, seed):
     best = oc.solve(problem, gap=1e-6)
     scaled, cells = prepared(problem)
     # Asked to prove that nothing comes this near the optimum, the search must not succeed.
-    search = LadderSearch(scaled, cells, Deaf(best.value - 2e-4), Settings.of(time_limit=0.3), 1e-4)
-    search.run()
-    assert search.bound >= best.value
+    bound = ladder_bound(scaled, cells, Deaf(best.value - 2e-4), Settings.of(time_limit=0.3), 1e-4)
+    assert bound >= best.value
 
 
 @pytest.mark.parametrize("seed", range(8))

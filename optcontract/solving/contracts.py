@@ -1,25 +1,28 @@
 """Finding the best contract."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from optcontract import numeric
+from optcontract import numeric, tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.core.evaluation import describe
 from optcontract.core.large_payments import moderated
 from optcontract.core.problem import Problem, agent_of, check_problem
+from optcontract.core.responses import BEYOND, best_response, lines_of
 from optcontract.core.shapes import Shape
-from optcontract.core.solution import Solution, checked_solution
+from optcontract.core.solution import ExactSolution, Solution, checked_solution
 from optcontract.core.terms import Terms
-from optcontract.errors import InputError, warn
-from optcontract.milp.averse.driver import optimise_averse
-from optcontract.milp.driver import optimise
-from optcontract.milp.formulations.blocks import MAX_PAIRS
+from optcontract.errors import warn
+from optcontract.milp.averse.incumbent import AverseIncumbent
 from optcontract.milp.precision import Precision
+from optcontract.milp.search.primal_heuristic import ContractHeuristic
+from optcontract.milp.search.task import Task
+from optcontract.milp.search.tidying import tidy
 from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
-from optcontract.rational.search import solve_rational
+from optcontract.solving.algorithms import in_fractions, run
 from optcontract.stopping import OnProgress, Status
 
 #: With more actions than this, the rational search may take a while.
@@ -98,26 +101,22 @@ def solve(
         solver_options=solver_options,
         formulation=formulation,
         seed=seed,
+        rational=rational,
     )
     if rational and (solver, formulation, solver_options or None) != ("highs", "ladder", None):
         warn("A rational solve ignores solver, solver_options and formulation. Leave them out.")
     with settings.watch:
         twin = _risk_neutral_twin(problem)
         if twin is None:
-            return _solve(problem, terms, settings, rational)
-        found = _solve(twin, terms, settings, rational)
+            return _solve(problem, terms, settings)
+        found = _solve(twin, terms, settings)
         evaluation = describe(problem, numeric.decimals(found.payments))
         return replace(found, evaluation=evaluation)
 
 
-def _solve(problem: Problem, terms: Terms, settings: Settings, rational: bool) -> Solution:
-    if rational and problem.utility is not None:
-        raise InputError(
-            "rational: a utility's values are irrational, so fractions cannot prove an optimum. "
-            "Leave out rational, or the utility."
-        )
+def _solve(problem: Problem, terms: Terms, settings: Settings) -> Solution:
     precision = Precision.of(problem, terms, settings.gap)
-    best = _search(problem, terms, settings, precision, rational)
+    best = optimise(problem, terms, settings, precision)
     gap = precision.gap
     enough = best.bound - gap if best.status is Status.OPTIMAL else best.value - gap
 
@@ -125,11 +124,13 @@ def _solve(problem: Problem, terms: Terms, settings: Settings, rational: bool) -
         if capped.rule.ordinal:
             yield capped.hull.rounded(numeric.decimals(best.payments))
         finer = replace(precision, gap=_CAPPED_SHARE_OF_GAP * gap)
-        yield _search(problem, capped, settings, finer, rational=False).payments
+        with settings.watch.silenced():
+            within = optimise(problem, capped, settings, finer)
+        yield within.payments
 
     def as_good_within(capped: Terms) -> Solution | None:
         # Whoever asks for fractions wants the very best, however little it gains.
-        for payments in () if rational else contracts_within(capped):
+        for payments in () if settings.rational else contracts_within(capped):
             other = checked_solution(
                 problem, payments, best.bound, gap, best.method, settings.watch
             )
@@ -157,17 +158,70 @@ def _cure(problem: Problem, settings: Settings, found: Solution) -> str:
     return "solve bucket(problem, buckets) with rational=True"
 
 
-def _search(
-    problem: Problem, terms: Terms, settings: Settings, precision: Precision, rational: bool
-) -> Solution:
+def optimise(problem: Problem, terms: Terms, settings: Settings, precision: Precision) -> Solution:
+    """Return the best contract that the algorithms find, with their bound."""
     watch = settings.watch
-    if problem.utility is not None:
-        payments, bound = optimise_averse(problem, terms, settings, precision)
-    elif rational or _needs_fractions(problem, precision):
-        return solve_rational(problem, list(terms.families), precision.gap, watch)
-    else:
-        payments, bound = optimise(problem, terms, settings, precision)
-    return checked_solution(problem, payments, bound, precision.gap, settings.formulation, watch)
+    task = _task(problem, terms, settings, precision)
+    if in_fractions(task) and not settings.rational and len(problem.actions) > _QUICK_ACTIONS:
+        warn(
+            f"Only {precision.stake:.2g} is at stake, too little for floating point beside the "
+            "other amounts, so the slower rational search is used. To avoid it, give a gap."
+        )
+    found = run(task)
+    incumbent = task.heuristic.incumbent
+    if isinstance(found, ExactSolution):
+        bound = float(found.bound)
+        solution = checked_solution(
+            problem, incumbent.best, bound, precision.gap, "rational", watch, exact=found
+        )
+        unproved = found.bound > found.value
+        return replace(solution, status=watch.status(within_gap=False)) if unproved else solution
+    gap = task.precision.gap_in_units
+    tidy(task.heuristic, room=incumbent.value + gap - found, gap=gap)
+    bound = _in_money(task, found)
+    return checked_solution(
+        problem, incumbent.best, bound, precision.gap, settings.formulation, watch
+    )
+
+
+def _task(problem: Problem, terms: Terms, settings: Settings, precision: Precision) -> Task:
+    kind = ContractHeuristic if problem.utility is None else AverseIncumbent
+    heuristic = kind(problem, terms, precision.units, settings.watch)
+    task = Task(problem, terms, settings, precision, heuristic)
+    if precision.resolvable or in_fractions(task) or not _nobody_walks_away(problem, terms):
+        return task
+    # Walking away forgoes any constant in the rewards, so it alone can make the units coarse.
+    staying = problem.replace(outside_option="none")
+    finer = Precision.of(staying, terms, precision.gap / staying.scale)
+    return (
+        _task(staying, terms, settings, finer) if finer.gap_in_units >= tolerances.SOLVER else task
+    )
+
+
+def _nobody_walks_away(problem: Problem, terms: Terms) -> bool:
+    """Tell whether the agent may walk away, but no type does under any contract."""
+    if not agent_of(problem).may_leave:
+        return False
+    # No contract pays less than the floor, and no type likes work less than the dearest. A tie
+    # under another contract is the floor's tie, with the same pay, and so it goes the same way.
+    lines = lines_of(problem, terms.least)
+    highest = problem.types.support[1]
+    dearest = numeric.decimal(math.nextafter(highest, math.inf)) if highest < math.inf else BEYOND
+    return best_response(lines, dearest) != len(lines) - 1
+
+
+def _in_money(task: Task, bound: float) -> float:
+    """Return a floating-point search's bound in money."""
+    precision = task.precision
+    incumbent = task.heuristic.incumbent
+    money = precision.units.to_money(bound)
+    if task.problem.utility is not None and not precision.resolvable:
+        # These bounds are proved down to the rounding of floats, so they need no widening. But
+        # what is too little for the solver to see may be more than the gap, and must stay in them.
+        return money
+    # A bound that cannot be told from the value is the value.
+    settled = bound <= incumbent.value + tolerances.SETTLED
+    return precision.widened(float(incumbent.earns) if settled else money)
 
 
 def _risk_neutral_twin(problem: Problem) -> Problem | None:
@@ -187,16 +241,3 @@ def _risk_neutral_twin(problem: Problem) -> Problem | None:
         outside = agent.options[-1].outside / utility.scale - utility.wealth
     costs = [cost / utility.scale for cost in problem.exact.costs]
     return problem.replace(costs=costs, outside_option=outside, utility=None)
-
-
-def _needs_fractions(problem: Problem, precision: Precision) -> bool:
-    """Tell whether floating point cannot resolve the gap, while the rational search can."""
-    if precision.resolvable or not isinstance(problem.types, Discrete):
-        return False
-    pairs = len(problem.types) * len(problem.actions)
-    if pairs <= MAX_PAIRS and len(problem.actions) > _QUICK_ACTIONS:
-        warn(
-            f"Only {precision.stake:.2g} is at stake, too little for floating point beside the "
-            "other amounts, so the slower rational search is used. To avoid it, give a gap."
-        )
-    return pairs <= MAX_PAIRS
