@@ -52,11 +52,19 @@ class Precision:
         # With a utility the stake is a difference of floats, and is never known to be 0.
         if problem.utility is not None:
             default = max(default, 2 * tolerances.NOISE * problem.scale)
+        # If next to no type is worth paying, the stake is next to 0 although no amount is small.
+        # What the cheapest type could bring then says how much is too little to matter.
+        finest = tolerances.SOLVER * size
+        if not finite and 0 < default < finest:
+            cheapest = problem.replace(types=[problem.types.support[0]])
+            most = welfare.first_best(cheapest, terms.floor) - earnings(problem, terms.least)
+            if finest <= tolerances.CONTINUOUS_GAP * most:
+                default = finest
         money = default if gap is None else gap * problem.scale
         # Whoever asks for no gap at all gets the solver's tolerance, as a share of the scale,
         # unless the default is finer than that.
         needed = max(money, min(tolerances.SOLVER * problem.scale, default))
-        resolvable = stake == 0 or needed >= tolerances.SOLVER * size
+        resolvable = stake == 0 or needed >= finest
         return cls(money, stake, Units(size, earnings(problem, terms.least)), resolvable)
 
     @property

@@ -27,6 +27,19 @@ def test_with_continuous_types_it_warns_and_claims_nothing():
     assert solution.status == "feasible" and solution.bound > 5
 
 
+@pytest.mark.parametrize("utility", [None, "sqrt"])
+@pytest.mark.parametrize("cost", [13, 14, 16])
+def test_the_gap_closes_when_next_to_no_type_is_worth_paying(cost, utility):
+    types = stats.lognorm(0.05)
+    problem = oc.Problem(np.eye(3), [0, 10, 5], [0, cost, 20], types, utility=utility)
+    bonuses = np.linspace(0, 10, 1000)
+    switches = (np.sqrt(bonuses) if utility else bonuses) / cost
+    best = max((10 - bonuses) * types.cdf(switches))
+    solution = oc.solve(problem)
+    assert solution.status == "optimal"
+    assert best - 1e-10 <= solution.bound <= solution.value + 1e-8
+
+
 def test_a_gap_that_is_given_keeps_its_meaning():
     solution = oc.solve(needle(), gap=1e-6)
     assert (solution.status, solution.method) == ("optimal", "ladder")

@@ -84,9 +84,9 @@ class WarmProgram:
         """Give the `prover` the present program, for points worth at least `cutoff`."""
         data = self._entries @ self.numbers
         constants = self._constants @ self.numbers
-        objective = slice(*self._starts[-2:])
+        last_row = slice(*self._starts[-2:])
         gains = np.zeros(len(self.lower))
-        gains[self._column_of_entry[objective]] = data[objective]
+        gains[self._column_of_entry[last_row]] = data[last_row]
         self._least[-1] = cutoff
 
         # HiGHS drops tiny entries and refuses huge ones, so each row gets a largest entry of 1.
