@@ -2,7 +2,7 @@
 
 Tolerances decide what may be called equal, and so what a bound promises. Search settings change
 only how fast the gap closes. Unless a comment says otherwise, money is in the solver's units
-(see `milp/formulations/scaled.py`), in which the value of a contract is about 1.
+(see `formulations/scaled.py`), in which the value of a contract is about 1.
 """
 
 from fractions import Fraction
@@ -35,7 +35,7 @@ SETTLED = SOLVER / 10
 #: Differences in value below this are the rounding of floating-point sums.
 NOISE = 1e-12
 #: A proposal must promise this much more than the incumbent to be worth an exact evaluation.
-WORTH_PRICING = 1e-9
+WORTH_EVALUATING = 1e-9
 #: A solver's switch may be off by this fraction of itself.
 SWITCH_BLUR = 1e-6
 #: Solvers take larger bounds on a variable for infinite, or refuse the rows that hold them.
@@ -75,8 +75,8 @@ HULL_VERTICES = 24
 # ---- The ladder search ---------------------------------------------------------------------------
 
 #: Narrowing works on at most this many runs of cells, and this many entries in its tables.
-NARROWING_RUNS = 4096
-NARROWING_ENTRIES = 1_000_000
+TIGHTENING_RUNS = 4096
+TIGHTENING_ENTRIES = 1_000_000
 #: With fewer ranks than this, finding those that cannot be induced costs more than it saves.
 FEW_RANKS = 15
 #: The graph starts in this many segments, and is refined until it has this many.
@@ -85,18 +85,18 @@ MOST_SEGMENTS = 20_000
 #: The cells of a segment are cut finer if one of them explains this share of its thickness.
 THICKNESS_FROM_CELLS = 0.3
 #: With at most this many ranks, all are knots. With more, this many are at first.
-ALL_KNOTS = 24
-FIRST_KNOTS = 8
+ALL_BREAKPOINTS = 24
+FIRST_BREAKPOINTS = 8
 #: A span has at most this many ranks, since its columns grow with their square, and ceilings
 #: that differ by at most this factor, since they share a unit.
 RANKS_IN_SPAN = 32
 TYPES_IN_SPAN = 16
 #: So many frames are kept. With 200 ranks, each takes about a quarter of a megabyte.
-KEPT_FRAMES = 128
+KEPT_AGGREGATIONS = 128
 #: The solver starts with a corner at these distances, in segments, from each span's last one...
-CORNER_DISTANCES = (1, 3, 8, 24)
+VERTEX_DISTANCES = (1, 3, 8, 24)
 #: ...and starts afresh once it has gathered this many for each span.
-CORNERS_PER_SPAN = 18
+VERTICES_PER_SPAN = 18
 #: A case's *excess* is how far its solution is above closing the gap. The bound may be above the
 #: solution by this share of the excess, in which an excess counts for at most this.
 LEEWAY = 0.5
@@ -168,7 +168,7 @@ DEEPEST_FLOOR = 1e6
 #: The reference payment's utility stays below u's supremum by this share of the floor's distance.
 NEAR_SUPREMUM = 1e-13
 #: Each step's outline has this many corners: four for a segment, or two for a flat cell.
-OUTLINE_CORNERS = 32
+OUTLINE_VERTICES = 32
 #: A stretch with fewer cells than this has its heavy ones cut finer.
 STRETCH_CELLS = 200
 #: The premium of each rank and outcome has this many tangents, none of them steeper than this.
@@ -183,8 +183,8 @@ EXCESS_FROM_TANGENTS = 0.3
 #: ...and split at once on a rank that explains this share.
 EXCESS_FROM_CHEATING = 0.1
 #: Otherwise its ranges are shrunk, at most so many times, while less than this share is left.
-SHRINKINGS = 3
-WORTH_SHRINKING = 0.7
+TIGHTENINGS = 3
+WORTH_TIGHTENING = 0.7
 #: No program is solved for an end of a range that a solution came within this share of.
 NEARLY_REACHED = 0.15
 #: A wrong product is put down to its amount with this weight, and to its mass with 1.

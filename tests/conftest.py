@@ -24,9 +24,7 @@ def _skip_without_a_gurobi_licence():
             gurobipy.Env(params={"OutputFlag": 0}).dispose()
         except gurobipy.GurobiError as error:
             reason = f"Gurobi cannot start ({error}). Upgrade gurobipy."
-            patch.setattr(
-                "optcontract.milp.solvers.gurobi.maximise", lambda *_: pytest.skip(reason)
-            )
+            patch.setattr("optcontract.solvers.gurobi.maximise", lambda *_: pytest.skip(reason))
         yield
 
 

@@ -1,7 +1,7 @@
 """Running the ladder search with a primal heuristic of a test's own."""
 
-from optcontract.milp.search.branch_and_bound import BranchAndBound
-from optcontract.milp.search.branching import LadderSearch
+from optcontract.algorithms.ladder.search import LadderSearch
+from optcontract.search.branch_and_bound import BranchAndBound
 
 
 def ladder_bound(scaled, cells, heuristic, settings, gap, *variant):

@@ -24,11 +24,14 @@ LAYERS = [
     {"__main__"},
     {"cli"},
     {"reporting", "studies"},
-    {"learning", "hedging", "menus", "approximation", "setcover", "signing", "constraints"},
+    {"learning", "hedging", "setcover", "implementation", "approximation"},
     {"files", "jobs"},
     {"solving"},
-    {"milp"},
-    {"rational"},
+    {"menus", "side_constraints"},
+    {"algorithms"},
+    {"search"},
+    {"solvers"},
+    {"formulations"},
     {"core"},
     {"storage", "stopping", "display"},
     {"numeric", "errors", "tolerances"},
@@ -43,13 +46,11 @@ def test_imports_run_down_the_layers():
     assert list(nx.simple_cycles(nx.DiGraph((a, b) for a, b in pairs if a != b))) == []
 
 
-def test_the_core_knows_no_pyomo_and_formulations_no_solver():
+def test_the_core_knows_no_pyomo():
     assert [a for a, b in imports() if ".core." in a and b.startswith("pyomo")] == []
-    below = ("optcontract.milp.solvers", "optcontract.milp.search")
-    assert [a for a, b in imports() if ".formulations." in a and b.startswith(below)] == []
 
 
 def test_one_package_talks_to_solvers():
     solvers = ("highspy", "pyomo.environ", "pyomo.contrib", "pyomo.opt")
     users = {a.rpartition(".")[0] for a, b in imports() if b.startswith(solvers)}
-    assert users == {"optcontract.milp.solvers"}
+    assert users == {"optcontract.solvers"}

@@ -18,7 +18,7 @@ import pyomo.core as pyo
 import pytest
 
 import optcontract as oc
-from optcontract.milp.search import heuristic
+from optcontract.search import first_contract as heuristic
 from optcontract.stopping import Watch
 from tests.benchmarks.stress_oracle import Oracle
 from tests.benchmarks.stress_routes import limits_of

@@ -6,7 +6,7 @@ import pytest
 
 import optcontract as oc
 from optcontract.errors import warn, warnings_to
-from optcontract.milp.precision import Precision
+from optcontract.search.precision import Precision
 
 
 @pytest.fixture

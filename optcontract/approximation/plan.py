@@ -17,7 +17,7 @@ import math
 from dataclasses import dataclass
 
 from optcontract import numeric
-from optcontract.approximation.bucketing import MAX_SPARSE_BUCKETS, covered, most_buckets
+from optcontract.core.bucketing import MAX_SPARSE_BUCKETS, covered, most_buckets
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem, agent_of
 from optcontract.errors import InputError

@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from optcontract import numeric
-from optcontract.approximation.bucketing import bucket
 from optcontract.approximation.plan import Plan
+from optcontract.core.bucketing import bucket
 from optcontract.core.problem import Problem, agent_of, check_problem, refuse_utility
 from optcontract.core.responses import best_response, earnings, lines_of
 from optcontract.core.solution import Solution, checked_solution
 from optcontract.core.terms import Terms
 from optcontract.core.welfare import welfare_bound
 from optcontract.errors import muted, warn
-from optcontract.milp.precision import Precision
-from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
+from optcontract.search.precision import Precision
+from optcontract.search.settings import Settings
 from optcontract.solving.contracts import optimise
 from optcontract.stopping import OnProgress
 

@@ -16,8 +16,8 @@ from optcontract.hedging.draws import Purpose, Uncertainty
 from optcontract.hedging.optima import BOUND_DRAWS, START_DRAWS, Optima
 from optcontract.hedging.search import Search
 from optcontract.hedging.space import Space, kept_on_step, limits_on_step
-from optcontract.milp.settings import Settings
 from optcontract.numeric import Floats, Number
+from optcontract.search.settings import Settings
 from optcontract.stopping import OnProgress, Status
 
 #: Under a time limit, the plain optimum, the starts and the search each get this share of the time

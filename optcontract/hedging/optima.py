@@ -16,8 +16,8 @@ from optcontract.errors import muted
 from optcontract.hedging import valuing
 from optcontract.hedging.draws import Draws
 from optcontract.hedging.guesses import stretched
-from optcontract.milp.settings import Settings
 from optcontract.numeric import Floats
+from optcontract.search.settings import Settings
 from optcontract.solving.contracts import solve
 from optcontract.stopping import Progress, Status, Stopped
 

@@ -12,7 +12,7 @@ from optcontract.errors import InputError, brief, check_keys, naming
 from optcontract.files.logs import read_log
 from optcontract.learning.observations import Checker, Contract, Row, Tally, stored_tally
 from optcontract.learning.oracle import Oracle
-from optcontract.milp.settings import Settings
+from optcontract.search.settings import Settings
 
 FORMAT_VERSION = 2
 

@@ -8,7 +8,7 @@ from optcontract.core import welfare
 from optcontract.core.problem import Problem
 from optcontract.core.terms import Terms
 from optcontract.errors import muted
-from optcontract.milp.settings import Settings
+from optcontract.search.settings import Settings
 from optcontract.solving.contracts import solve
 from optcontract.stopping import pass_on_ctrl_c
 

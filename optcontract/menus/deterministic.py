@@ -11,27 +11,27 @@ import math
 import pyomo.core as pyo
 
 from optcontract import tolerances
+from optcontract.algorithms.ladder.base_lp import Variant
+from optcontract.algorithms.ladder.search import LadderSearch
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem
-from optcontract.menus.incumbent import BestMenu
-from optcontract.menus.judge import MenuJudge
-from optcontract.milp.formulations.blocks import MAX_PAIRS, Model, few_types
-from optcontract.milp.formulations.cells import Cells
-from optcontract.milp.formulations.ladder import (
+from optcontract.formulations.blocks import MAX_PAIRS, Model, few_types
+from optcontract.formulations.cells import Cells
+from optcontract.formulations.ladder import (
     Step,
     build_ladder,
     differs_from,
     exact_steps,
     reached,
 )
-from optcontract.milp.formulations.scaled import Scaled
-from optcontract.milp.search.branch_and_bound import BranchAndBound
-from optcontract.milp.search.branching import LadderSearch
-from optcontract.milp.search.cutting import Priced, solve_price_cut
-from optcontract.milp.search.narrowing import Ranges, narrow
-from optcontract.milp.search.primal_heuristic import finite_groups
-from optcontract.milp.search.stem import Variant
-from optcontract.milp.settings import Settings
+from optcontract.formulations.scaled import Scaled
+from optcontract.menus.incumbent import BestMenu
+from optcontract.menus.judge import MenuJudge
+from optcontract.search.bound_tightening import Ranges, tighten_bounds
+from optcontract.search.branch_and_bound import BranchAndBound
+from optcontract.search.no_good_cuts import Priced, solve_price_cut
+from optcontract.search.primal_heuristic import finite_groups
+from optcontract.search.settings import Settings
 
 
 def search_deterministic(best: BestMenu, gap: float, settings: Settings) -> float:
@@ -64,7 +64,7 @@ def _search_whole(
     """Hand the exact model to the solver as one MILP."""
     types = few_types(scaled.problem, "a menu")
     # Narrowing forgets how payments bring the switches about, so it holds for menus too.
-    ranges = narrow(scaled, cells, judge.value - tolerances.CUTOFF_MARGIN)
+    ranges = tighten_bounds(scaled, cells, judge.value - tolerances.CUTOFF_MARGIN)
     steps = _steps_within(ranges, cells)
     model = build_ladder(scaled, cells, steps, ranges.rent, menu=True)
     model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
@@ -72,7 +72,7 @@ def _search_whole(
     def price(_: float) -> Priced:
         climbers = [_climbers(model, a, step) for a, step in enumerate(steps)]
         groups = finite_groups(types, scaled.options, climbers)
-        ceiling = judge.settle(scaled, groups)
+        ceiling = judge.solve_subproblem(scaled, groups)
         return Priced(ceiling, differs_from(model, steps, climbers))
 
     return solve_price_cut(

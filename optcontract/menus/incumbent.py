@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 from optcontract import numeric, tolerances
 from optcontract.core.problem import Problem
 from optcontract.core.terms import Family
+from optcontract.formulations.scaled import ALL_DIGITS, Units
 from optcontract.menus.choice import Item, Offer, menu_earnings
-from optcontract.milp.formulations.scaled import ALL_DIGITS, Units
 
 #: Numbers are first rounded to these digits, which clears away a solver's dust.
 _CLEAN_DIGITS = 12

@@ -7,14 +7,14 @@ import numpy as np
 
 from optcontract import tolerances
 from optcontract.core.distributions import Discrete
+from optcontract.formulations.scaled import Scaled
 from optcontract.menus.choice import Offer
 from optcontract.menus.incumbent import BestMenu
-from optcontract.menus.rational import settle
-from optcontract.milp.formulations.scaled import Scaled
-from optcontract.milp.search.heuristic import climb
-from optcontract.milp.search.primal_heuristic import Proposal, believed_levels, groups_for
+from optcontract.menus.rational import solve_subproblem
 from optcontract.numeric import Floats
-from optcontract.rational.incentives import Group
+from optcontract.search.first_contract import climb
+from optcontract.search.primal_heuristic import Proposal, believed_levels, groups_for
+from optcontract.search.subproblem import Group
 from optcontract.stopping import Watch
 
 
@@ -47,7 +47,7 @@ class MenuJudge:
             ranks = proposal.ranks
             self._try(scaled, ranks, picks[ranks], gains[ranks], proposal.switches, proposal.masses)
         (value,), (ranks,), (switches,) = climb(by_rank, proposal.cells, bonuses[None])
-        if value > self.value + max(0 if touching else worthwhile, tolerances.WORTH_PRICING):
+        if value > self.value + max(0 if touching else worthwhile, tolerances.WORTH_EVALUATING):
             masses = proposal.cells.estimate(switches)
             self._try(scaled, ranks, picks[ranks], gains[ranks], switches, masses)
 
@@ -69,16 +69,16 @@ class MenuJudge:
             return
         options = [scaled.options[rank] for rank in ranks]
         if isinstance(types, Discrete):
-            self.settle(scaled, groups_for(types, options, levels))
-        if self.value < promised - tolerances.WORTH_PRICING:
+            self.solve_subproblem(scaled, groups_for(types, options, levels))
+        if self.value < promised - tolerances.WORTH_EVALUATING:
             self._best.consider([(Offer(1.0, scaled.contract(x)),) for x in contracts[shares > 0]])
         # Among continuous types, falling far short of the promise means that an atom slipped.
         if self.value < promised - 10 * tolerances.SWITCH_BLUR and not isinstance(types, Discrete):
-            self.settle(scaled, groups_for(types, options, levels))
+            self.solve_subproblem(scaled, groups_for(types, options, levels))
 
-    def settle(self, scaled: Scaled, groups: Sequence[Group]) -> float:
+    def solve_subproblem(self, scaled: Scaled, groups: Sequence[Group]) -> float:
         """Try the cheapest contracts for an assignment, and return the most that it can earn."""
         key = tuple(groups)
         if key not in self._ceilings:
-            self._ceilings[key] = settle(self._best, groups, self._gap, self._watch)
+            self._ceilings[key] = solve_subproblem(self._best, groups, self._gap, self._watch)
         return self._ceilings[key]

@@ -14,11 +14,11 @@ import pyomo.core as pyo
 from optcontract import tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.errors import InputError
+from optcontract.formulations.blocks import Model, add_rows, linear
+from optcontract.formulations.scaled import Scaled
 from optcontract.menus.incumbent import BestMenu, Lottery, Ticket
-from optcontract.milp.formulations.blocks import Model, add_rows, linear
-from optcontract.milp.formulations.scaled import Scaled
-from optcontract.milp.settings import Settings
-from optcontract.milp.solvers import solve_once
+from optcontract.search.settings import Settings
+from optcontract.solvers import solve_once
 
 MAX_ROWS = 300_000
 #: The spites to try (see `_add_utilities`). A solver would not notice a smaller one.

@@ -16,8 +16,8 @@ from optcontract.core.responses import lines_of
 from optcontract.core.terms import Family
 from optcontract.menus.incumbent import BestMenu, Lottery, Ticket, item_of
 from optcontract.numeric import to_fraction
-from optcontract.rational.incentives import Group, single_groups
-from optcontract.rational.simplex import ONE, ZERO, Rational, Row, minimise
+from optcontract.search.subproblem import Group, single_groups
+from optcontract.solvers.rational_simplex import ONE, ZERO, Rational, Row, minimise
 from optcontract.stopping import Stopped, Watch
 
 #: The spites to try, from the least that can outweigh a float's rounding.
@@ -172,7 +172,7 @@ def _bidders(groups: Sequence[Group]) -> list[Bidder]:
     return bidders
 
 
-def settle(best: BestMenu, groups: Sequence[Group], gap: float, watch: Watch) -> float:
+def solve_subproblem(best: BestMenu, groups: Sequence[Group], gap: float, watch: Watch) -> float:
     """Try the cheapest contracts for an assignment, and return the most that it can earn.
 
     That is -inf if no menu brings it about, and inf if time ran out before it was known.
@@ -220,7 +220,9 @@ def search_assignments(best: BestMenu, types: Discrete, gap: float, watch: Watch
                 pairs = zip(everyone[free:], options, strict=True)
                 groups = [group._replace(option=option) for group, option in pairs]
                 if not free:
-                    settled = max(settled, min(settle(best, groups, gap, watch), -nodes[0][0]))
+                    settled = max(
+                        settled, min(solve_subproblem(best, groups, gap, watch), -nodes[0][0])
+                    )
                     continue
                 program = _Program(problem, best.family, _bidders(groups), Fraction(0))
                 if found := program.solve(watch.poll):

@@ -12,10 +12,10 @@ from optcontract.core.problem import Problem
 from optcontract.core.responses import expected_gain, lines_of
 from optcontract.core.solution import Solution
 from optcontract.hedging.assessment import Assessment, assess
+from optcontract.implementation.rounding import round_payments
 from optcontract.reporting.notices import gathered
 from optcontract.reporting.request import Request
 from optcontract.reporting.searches import CHEAPER, DEARER, Searches, with_costs
-from optcontract.signing.rounding import round_payments
 
 
 class Plan(NamedTuple):

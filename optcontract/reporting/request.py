@@ -10,7 +10,7 @@ from optcontract.core.problem import Problem, check_problem
 from optcontract.core.terms import Terms
 from optcontract.display import Record
 from optcontract.errors import InputError, brief, naming
-from optcontract.milp.settings import Settings
+from optcontract.search.settings import Settings
 
 _LONGEST_CURRENCY = 12
 _USUAL_LEVEL = Fraction(9, 10)

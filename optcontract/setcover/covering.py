@@ -10,11 +10,11 @@ import pyomo.core as pyo
 
 from optcontract.display import Record, Result
 from optcontract.errors import InputError, SolverError, brief
-from optcontract.milp.formulations.blocks import Model, add_rows, linear
-from optcontract.milp.settings import Settings
-from optcontract.milp.solvers import solve_once
+from optcontract.formulations.blocks import Model, add_rows, linear
 from optcontract.numeric import Number
+from optcontract.search.settings import Settings
 from optcontract.setcover.instance import SetCover
+from optcontract.solvers import solve_once
 from optcontract.stopping import OnProgress, Status
 
 #: Sizes are whole numbers, so a gap below 1 proves a cover smallest.

@@ -12,8 +12,8 @@ from optcontract import numeric, storage
 from optcontract.display import Record, Result
 from optcontract.errors import InputError
 from optcontract.jobs import Job, OnJobs, run_jobs
-from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
+from optcontract.search.settings import Settings
 from optcontract.setcover.instance import SetCover
 from optcontract.setcover.systems import (
     MAX_SYSTEMS,

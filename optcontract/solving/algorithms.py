@@ -5,18 +5,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from optcontract import tolerances
+from optcontract.algorithms.exact.search import search_exact
+from optcontract.algorithms.ladder.search import search_ladder
+from optcontract.algorithms.risk_averse.one_type import search_one_type
+from optcontract.algorithms.risk_averse.search import search_risk_averse
+from optcontract.algorithms.single_bonus.search import search_single_bonus, single_bonuses
+from optcontract.algorithms.whole_milp.search import search_assignment_milp, search_ladder_milp
 from optcontract.core import welfare
 from optcontract.core.distributions import Discrete
 from optcontract.core.solution import ExactSolution
 from optcontract.errors import InputError
-from optcontract.milp.averse.one_type import search_one_type
-from optcontract.milp.averse.search import search_risk_averse
-from optcontract.milp.formulations.blocks import MAX_PAIRS
-from optcontract.milp.one_bonus.search import search_single_bonus, single_bonuses
-from optcontract.milp.search.branching import search_ladder
-from optcontract.milp.search.task import Task
-from optcontract.milp.whole.search import search_assignment_milp, search_ladder_milp
-from optcontract.rational.search import search_exact
+from optcontract.formulations.blocks import MAX_PAIRS
+from optcontract.search.task import Task
 
 # ---- What an algorithm is meant for --------------------------------------------------------------
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from optcontract import numeric, tolerances
+from optcontract.algorithms.risk_averse.primal_heuristic import RiskAverseHeuristic
 from optcontract.core.distributions import Discrete
 from optcontract.core.evaluation import describe
 from optcontract.core.large_payments import moderated
@@ -15,13 +16,12 @@ from optcontract.core.shapes import Shape
 from optcontract.core.solution import ExactSolution, Solution, checked_solution
 from optcontract.core.terms import Terms
 from optcontract.errors import warn
-from optcontract.milp.averse.incumbent import AverseIncumbent
-from optcontract.milp.precision import Precision
-from optcontract.milp.search.primal_heuristic import ContractHeuristic
-from optcontract.milp.search.task import Task
-from optcontract.milp.search.tidying import tidy
-from optcontract.milp.settings import Settings
 from optcontract.numeric import Number
+from optcontract.search.postsolve import tidy
+from optcontract.search.precision import Precision
+from optcontract.search.primal_heuristic import ContractHeuristic
+from optcontract.search.settings import Settings
+from optcontract.search.task import Task
 from optcontract.solving.algorithms import in_fractions, run
 from optcontract.stopping import OnProgress, Status
 
@@ -185,7 +185,7 @@ def optimise(problem: Problem, terms: Terms, settings: Settings, precision: Prec
 
 
 def _task(problem: Problem, terms: Terms, settings: Settings, precision: Precision) -> Task:
-    kind = ContractHeuristic if problem.utility is None else AverseIncumbent
+    kind = ContractHeuristic if problem.utility is None else RiskAverseHeuristic
     heuristic = kind(problem, terms, precision.units, settings.watch)
     task = Task(problem, terms, settings, precision, heuristic)
     if precision.resolvable or in_fractions(task) or not _nobody_walks_away(problem, terms):

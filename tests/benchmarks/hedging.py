@@ -25,7 +25,7 @@ from optcontract.hedging.draws import Draws, Uncertainty
 from optcontract.hedging.optima import Optima
 from optcontract.hedging.search import Search
 from optcontract.hedging.space import Space
-from optcontract.milp.settings import Settings
+from optcontract.search.settings import Settings
 from optcontract.stopping import Watch
 
 

@@ -9,10 +9,10 @@ from scipy.optimize import linprog
 import optcontract as oc
 from optcontract.core.terms import Terms
 from optcontract.menus import randomized as randomized_module
-from optcontract.menus import solving
 from optcontract.menus.incumbent import BestMenu
-from optcontract.milp.precision import Precision
-from optcontract.milp.settings import Settings
+from optcontract.search.precision import Precision
+from optcontract.search.settings import Settings
+from optcontract.solving import menus as solving
 from tests import oracles
 from tests.benchmarks.stress_cases import Case, draw
 from tests.benchmarks.stress_oracle import Oracle

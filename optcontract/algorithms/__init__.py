@@ -1,0 +1,1 @@
+"""The algorithms that bound the optimum. `solving/algorithms.py` chooses among them."""

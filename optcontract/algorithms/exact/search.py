@@ -1,0 +1,116 @@
+"""The optimal contract for finitely many types, with every bound in exact arithmetic.
+
+Two complete searches take turns and share the best contract: one over the envelope (`chains`), and
+one over who takes what (`assignments`). Each is far the faster on some problems, and whichever ends
+first has proved the optimum.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+
+from optcontract.algorithms.exact.assignments import AssignmentSearch
+from optcontract.algorithms.exact.chains import ChainSearch
+from optcontract.algorithms.exact.table import Best, IntegerProblem
+from optcontract.core.distributions import Discrete
+from optcontract.core.problem import Problem
+from optcontract.core.responses import earnings
+from optcontract.core.solution import ExactSolution
+from optcontract.core.terms import Family
+from optcontract.numeric import to_fraction
+from optcontract.search.flattest import subproblem_for
+from optcontract.search.subproblem import Subproblem, played_groups
+from optcontract.search.task import Task
+from optcontract.solvers.rational_simplex import Rational
+from optcontract.stopping import Stopped, Watch
+
+#: A turn is this many pivots and pauses. Counting those, and not seconds, makes runs repeatable.
+_TURN = 100
+#: The search that seems the stronger gets turns that are this many times as long.
+_LEAD = 8
+
+
+class _Race:
+    """The two searches, over every family of contracts."""
+
+    def __init__(
+        self, problem: Problem, types: Discrete, families: list[Family], watch: Watch
+    ) -> None:
+        self._watch = watch
+        self._work = 0
+        tables = [
+            IntegerProblem(Subproblem(problem, family, self._poll), types) for family in families
+        ]
+        self.best = Best(tables[0])
+        self._chains = ChainSearch(tables, self.best)
+        self._assignments = AssignmentSearch(tables, self.best, self._chains.bound)
+
+    @property
+    def bound(self) -> Fraction:
+        """No contract earns more, in money."""
+        return self._money(min(self._chains.bound, self._assignments.bound))
+
+    @property
+    def _value(self) -> Fraction:
+        return self._money(self.best.value)
+
+    def run(self) -> bool:
+        """Search until the optimum is proved or the watch stops, and tell which."""
+        steps = {search: search.steps() for search in (self._chains, self._assignments)}
+        allowed = dict.fromkeys(steps, 0)
+        with suppress(Stopped):
+            while self.bound > self._value:
+                self._watch.report(float(self._value), float(self.bound))
+                leader = self._leader()
+                for search in sorted(steps, key=lambda search: search is not leader):
+                    allowed[search] += _TURN * _LEAD if search is leader else _TURN
+                    # A search pauses only between steps, so it may owe work after its turn.
+                    allowed[search] -= self._turn(steps[search], allowed[search])
+                    if search.bound == self.best.value:
+                        break
+        return self.bound == self._value
+
+    def _leader(self) -> ChainSearch | AssignmentSearch:
+        """Return the search that seems the stronger here."""
+        if self._assignments.has_branched:
+            tighter = self._chains.bound <= self._assignments.bound
+            return self._chains if tighter else self._assignments
+        # Chains multiply with the ranks, and assignments with the types.
+        table = self.best.table
+        return self._chains if len(table.costs) <= len(table.types) else self._assignments
+
+    def _turn(self, steps: Iterator[None], allowed: int) -> int:
+        """Take steps until they end or the allowed work is done, and return the work done."""
+        self._work = 0
+        if allowed > 0:
+            self._poll()
+            for _ in steps:
+                self._poll()
+                if self._work >= allowed:
+                    break
+        return self._work
+
+    def _poll(self) -> None:
+        self._work += 1
+        self._watch.poll()
+
+    def _money(self, value: Rational) -> Fraction:
+        return to_fraction(value * self.best.table.money)
+
+
+def search_exact(task: Task) -> ExactSolution:
+    """Find an optimal contract in fractions, and make its rounding to floats the incumbent."""
+    problem = task.problem
+    assert isinstance(problem.types, Discrete)
+    race = _Race(problem, problem.types, list(task.terms.families), task.settings.watch)
+    proved = race.run()
+    table = race.best.table
+    contract = table.contract(race.best.point)
+    incentives = subproblem_for(problem, table.incentives.family)
+    if proved:
+        # Of the optimal contracts under which the types act alike, this is the plainest.
+        contract = incentives.cheapest(played_groups(problem, contract)) or contract
+    payments = incentives.in_floats(played_groups(problem, contract), contract)
+    task.heuristic.consider(payments, allowance=math.inf)
+    return ExactSolution(contract, earnings(problem, contract), race.bound)

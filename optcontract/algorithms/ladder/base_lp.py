@@ -1,0 +1,103 @@
+"""The Pyomo model of the ladder's linear part, compiled once for a whole search."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pyomo.core as pyo
+
+from optcontract import tolerances
+from optcontract.formulations.blocks import Model, add_rows
+from optcontract.formulations.cells import Cells
+from optcontract.formulations.ladder import Step, build_bare_ladder, greatest_amounts
+from optcontract.formulations.scaled import Scaled
+from optcontract.numeric import Floats
+from optcontract.solvers.arrays import compile_model
+
+#: Adds rows to a bare ladder, and variables with finite bounds if it needs any. The rows may hold
+#: the moments only through `mean_worth`, since a frame keeps no more of them.
+Extension: TypeAlias = Callable[[Model, Scaled], None]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Which problem the ladder states.
+
+    In a `menu` each rank has a contract of its own. `extend` adds side constraints. Only
+    contracts that are worth at least `lowest` are sure to be searched.
+    """
+
+    menu: bool = False
+    extend: Extension | None = None
+    lowest: float = -np.inf
+
+
+class BaseLP:
+    """The bare ladder as `arrays`, and where its variables and rows stand in them."""
+
+    def __init__(
+        self, scaled: Scaled, cells: Cells, steps: list[Step], rent: float, variant: Variant
+    ) -> None:
+        self.scaled = scaled
+        self.variant = variant
+        self.ceilings = np.array([step.ceiling for step in steps])
+        self.type_units = np.array([step.unit for step in steps])
+        self.always_breakpoints = _always_breakpoints(self.type_units)
+        model = build_bare_ladder(scaled, cells, steps, rent, variant.menu)
+        ranks = list(model.height)
+        contracts = list(model.contract.values()) if variant.menu else [model]
+
+        # A proof needs every variable bounded, and the ceilings bound the envelope.
+        slopes = np.append(self.ceilings, np.full(len(scaled.costs) - len(ranks), cells.cheapest))
+        tallest = rent + np.append(0, np.cumsum(slopes * np.diff(scaled.costs)))
+        for rank in ranks[1:]:
+            model.height[rank].setub(float(tallest[rank]))
+        for contract in contracts:
+            for amount, most in zip(
+                contract.amount.values(), greatest_amounts(scaled, tallest), strict=True
+            ):
+                amount.setub(float(most))
+        if variant.extend:
+            variant.extend(model, scaled)
+        _add_weights(model)
+        self.arrays = arrays = compile_model(model)
+        self.by_column = arrays.matrix.T.tocsr()
+
+        self.amount = np.array([arrays.columns(contract.amount.values()) for contract in contracts])
+        self.height = arrays.columns(model.height.values())
+        self.switch = arrays.columns(model.switch.values())
+        self.mass = arrays.columns(model.mass.values())
+        self.moment = arrays.columns(model.moment.values())
+        self.weight = arrays.columns(model.weight.values())
+        row_of = {id(constraint): row for row, constraint in enumerate(arrays.constraints)}
+
+        def rows(constraints: list[object]) -> np.ndarray:
+            return np.array([row_of[id(constraint)] for constraint in constraints], dtype=int)
+
+        self.idle = rows(list(model.idle.values()))
+        self.whole = rows(list(model.whole.values()))
+        self.slope = rows(list(model.slope.values()))
+        #: For each rank, the row that keeps its worth below the envelope, and its two falls.
+        self.covered = rows([model.incentive[a, a if variant.menu else 0] for a in ranks])
+        self.falls = rows(list(model.falling.values())).reshape(2, -1)
+
+
+def _add_weights(model: Model) -> None:
+    """Give each step the total weight of the corners that it will be a blend of."""
+    model.weight = pyo.Var(list(model.moment), doc="Total weight of the corners of a step")
+    rows = {a: weight == 1 for a, weight in model.weight.items()}
+    add_rows(model, "whole", "A blend's weights add up to 1", rows)
+    # A step that costs nothing has its moment in no other row. Frames leave these rows out.
+    rows = {a: moment >= 0 for a, moment in model.moment.items()}
+    add_rows(model, "idle", "Every moment gets a column", rows)
+
+
+def _always_breakpoints(type_units: Floats) -> np.ndarray:
+    """Mark the ends of the ladder, and enough ranks to keep a span small and of one magnitude."""
+    marked = np.zeros(len(type_units) + 1, dtype=bool)
+    magnitudes = np.floor(np.log(type_units) / np.log(tolerances.TYPES_IN_SPAN))
+    marked[1:-1] = np.diff(magnitudes) != 0
+    marked[:: tolerances.RANKS_IN_SPAN] = True
+    marked[-1] = True
+    return marked

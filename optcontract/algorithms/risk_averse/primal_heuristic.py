@@ -1,0 +1,37 @@
+"""The primal heuristic for a risk-averse agent."""
+
+from collections.abc import Sequence
+
+from optcontract import tolerances
+from optcontract.algorithms.risk_averse.subproblem import ConvexSubproblem
+from optcontract.core.problem import Problem
+from optcontract.core.terms import Terms
+from optcontract.formulations.linearised import Linearised
+from optcontract.formulations.scaled import Scaled, Units
+from optcontract.numeric import Floats
+from optcontract.search.primal_heuristic import ContractHeuristic
+from optcontract.search.subproblem import Group
+from optcontract.stopping import Watch
+
+
+class RiskAverseHeuristic(ContractHeuristic):
+    """The primal heuristic whose fixed-assignment subproblem is a convex program."""
+
+    def __init__(self, problem: Problem, terms: Terms, units: Units, watch: Watch) -> None:
+        super().__init__(problem, terms, units, watch)
+        self._ceilings: dict[tuple[Scaled, tuple[Group, ...]], float] = {}
+        #: For each family, amounts that no contract better than the incumbent exceeds.
+        self.most_amounts: dict[Scaled, Floats] = {}
+
+    def solve_subproblem(self, scaled: Scaled, groups: Sequence[Group]) -> float:
+        """Try the best payments for an assignment, and bound it if it can beat the incumbent."""
+        assert isinstance(scaled, Linearised)
+        key = scaled, tuple(groups)
+        if key not in self._ceilings:
+            self.watch.linear_programs += 1
+            assignment = ConvexSubproblem(scaled, groups)
+            cutoff = self.value - tolerances.NOISE
+            amounts, self._ceilings[key] = assignment.solve(self.most_amounts[scaled], cutoff)
+            if amounts is not None and assignment.value(amounts) > cutoff:
+                self.consider(assignment.in_floats(amounts))
+        return self._ceilings[key]

@@ -1,0 +1,156 @@
+"""The model with a risk premium, compiled once and set to one region after another."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optcontract import tolerances
+from optcontract.algorithms.risk_averse.domain import RiskAverseDomain
+from optcontract.formulations.cells import Cells
+from optcontract.formulations.ladder import Step
+from optcontract.formulations.linearised import Linearised
+from optcontract.formulations.premium import HIGH, LOW, build_premium
+from optcontract.numeric import Floats
+from optcontract.search.bound_tightening import Ranges
+from optcontract.search.settings import Settings
+from optcontract.solvers.parametric_lp import ParametricLP
+from optcontract.solvers.safe_bounds import SafeBound
+
+
+class Point(NamedTuple):
+    """A solution of the relaxation. `levels` is what each rank's own portion gives each outcome."""
+
+    amounts: Floats
+    heights: Floats
+    switches: Floats
+    masses: Floats
+    moments: Floats
+    shares: Floats
+    carried: Floats
+    levels: Floats
+    premiums: Floats
+
+
+class PremiumRelaxation:
+    """Bounds regions of contracts within the `ranges` that narrowing left."""
+
+    def __init__(
+        self,
+        scaled: Linearised,
+        cells: Cells,
+        steps: list[Step],
+        ranges: Ranges,
+        settings: Settings,
+    ) -> None:
+        self._scaled = scaled
+        self._cells = cells
+        self._steps = steps
+        self._type_units = np.array([step.unit for step in steps])
+        model = build_premium(scaled, cells, steps, ranges.rent)
+        self.program = program = ParametricLP(model, settings.solver, settings.watch)
+        count = len(steps)
+        ranks = count + 1
+        outcomes, amounts = scaled.spread.shape
+        corners = tolerances.OUTLINE_VERTICES
+
+        self.amount = program.columns(model.amount)
+        self.mass = program.columns(model.mass)
+        self.on_envelope = program.columns(model.on_envelope)
+        self.mix = program.columns(model.mix, count, corners)
+        self._height = program.columns(model.height)
+        self._switch = program.columns(model.switch)
+        self._moment = program.columns(model.moment)
+        self._share = program.columns(model.share)
+        self._carried = program.columns(model.carried, count, amounts)
+        self._portion = program.columns(model.portion, ranks, amounts)
+        self._premium = program.columns(model.premium, ranks, outcomes)
+
+        given = model.given
+        self._corner = program.slots(given.corner, count, corners, 3)
+        self._mass_end = program.slots(given.mass_end, count, 2)
+        self._amount_end = program.slots(given.amount_end, amounts, 2)
+        self._end_product = program.slots(given.end_product, count, amounts, 2, 2)
+        self._slope_below = program.slots(given.slope_below)
+        self._slope_above = program.slots(given.slope_above)
+        self._intercept = program.slots(given.intercept, ranks, outcomes, tolerances.TANGENTS)
+        self._slope = program.slots(given.slope, ranks, outcomes, tolerances.TANGENTS)
+
+        # Each step raises the envelope by its switch times its effort.
+        rises = np.diff(scaled.costs[:ranks]) * [step.ceiling for step in steps]
+        program.upper[self._height] = ranges.rent + np.append(0, np.cumsum(rises))
+        self._ladder_bound = ranges.bound
+
+    def solve(self, domain: RiskAverseDomain, cutoff: float) -> SafeBound:
+        """Bound the contracts of a region that are worth at least `cutoff`."""
+        program = self.program
+        boxes = np.reshape([stretch.box for stretch in domain.stretches], (-1, 4))
+        switches = np.minimum(boxes[:, :2], np.c_[[step.ceiling for step in self._steps]])
+        masses = boxes[:, 2:]
+        self._set_steps(domain, switches, masses)
+        self._set_products(domain, masses)
+        self._set_tangents(domain)
+        program.lower[self.on_envelope], program.upper[self.on_envelope] = domain.on_envelope
+        # The premium is what a contract earns less than its ladder says, and the root bounds that.
+        program.upper[self._premium] = np.minimum(
+            self._greatest_premiums(domain), self._ladder_bound - cutoff
+        )
+        program.load(cutoff)
+        safe = program.simplex.maximise(cutoff, domain.basis)
+        domain.basis = program.simplex.basis
+        return safe
+
+    def _greatest_premiums(self, domain: RiskAverseDomain) -> Floats:
+        # The premium is convex, so it is greatest at an end of the level's range.
+        ends = self._scaled.premiums(self._scaled.levels(domain.amounts))
+        return self._scaled.chances[: len(self._share)] * ends.max(axis=0)
+
+    def _set_steps(self, domain: RiskAverseDomain, switches: Floats, masses: Floats) -> None:
+        program = self.program
+        units = self._type_units[:, None]
+        for a, stretch in enumerate(domain.stretches):
+            unit = self._type_units[a]
+            program.numbers[self._corner[a]] = stretch.outline.corners / [unit, 1, unit]
+        program.lower[self._switch], program.upper[self._switch] = (switches / units).T
+        program.lower[self.mass], program.upper[self.mass] = masses.T
+        program.lower[self._moment], program.upper[self._moment] = (switches * masses / units).T
+        program.numbers[self._slope_below] = np.append(self._cells.dearest, switches[:, LOW])
+        program.numbers[self._slope_above] = np.append(switches[:, HIGH], self._cells.cheapest)
+
+    def _set_products(self, domain: RiskAverseDomain, masses: Floats) -> None:
+        program = self.program
+        amounts = domain.amounts.T
+        program.numbers[self._mass_end] = masses
+        program.numbers[self._amount_end] = amounts
+        program.numbers[self._end_product] = masses[:, None, :, None] * amounts[None, :, None, :]
+        program.lower[self.amount], program.upper[self.amount] = domain.amounts
+        program.upper[self._carried] = program.upper[self._portion] = domain.amounts[HIGH]
+
+    def _set_tangents(self, domain: RiskAverseDomain) -> None:
+        scaled = self._scaled
+        # A tangent at a level outside the region's range is weaker than the one at its end.
+        lowest, highest = scaled.levels(domain.amounts)
+        levels = np.clip(domain.tangents, lowest[:, None], highest[:, None])
+        domain.tangents = levels = np.minimum(levels, scaled.steepest)
+        slopes = scaled.premium_slopes(levels)
+        self.program.numbers[self._slope] = slopes
+        intercepts = scaled.premiums(levels) - slopes * levels
+        self.program.numbers[self._intercept] = intercepts
+
+    def read(self, point: Floats) -> Point:
+        """Name the parts of a solution."""
+        amounts = point[self.amount]
+        shares = point[self._share]
+        # A rank that nobody takes has no amounts of its own.
+        taken = shares[:, None] > tolerances.SOLVER
+        own = np.where(taken, point[self._portion] / np.where(taken, shares[:, None], 1), amounts)
+        return Point(
+            amounts,
+            heights=point[self._height],
+            switches=point[self._switch] * self._type_units,
+            masses=point[self.mass],
+            moments=point[self._moment] * self._type_units,
+            shares=shares,
+            carried=point[self._carried],
+            levels=self._scaled.levels(own),
+            premiums=point[self._premium],
+        )

@@ -1,0 +1,202 @@
+"""Spatial branch and bound for a risk-averse agent, on linear relaxations alone.
+
+The relaxation of a region holds each of its contracts at its true value (see
+`formulations/premium.py`). Bound tightening discards only contracts that a linear program proves to
+be below the cutoff, so every node has a leaf with that bound among its children.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from optcontract import tolerances
+from optcontract.algorithms.risk_averse.bound_tightening import (
+    fix_by_reduced_costs,
+    tighten_by_optimisation,
+)
+from optcontract.algorithms.risk_averse.branching_rules import (
+    split,
+    split_rank,
+    split_widest,
+    undecided_cheating,
+)
+from optcontract.algorithms.risk_averse.domain import RiskAverseDomain, Stretch
+from optcontract.algorithms.risk_averse.primal_heuristic import RiskAverseHeuristic
+from optcontract.algorithms.risk_averse.relaxation import Point, PremiumRelaxation
+from optcontract.core.distributions import Discrete
+from optcontract.formulations.cells import Cells
+from optcontract.formulations.ladder import Step, greatest_amounts
+from optcontract.formulations.linearised import Linearised, linearise_all
+from optcontract.search.bound_tightening import tighten_bounds
+from optcontract.search.branch_and_bound import Node
+from optcontract.search.first_contract import evolve
+from optcontract.search.primal_heuristic import finite_groups
+from optcontract.search.settings import Settings
+from optcontract.search.task import Task
+
+
+def search_risk_averse(task: Task) -> float:
+    """Improve the task's contract, and return a bound."""
+    heuristic = task.heuristic
+    assert isinstance(heuristic, RiskAverseHeuristic)
+    families = linearise_all(task.problem, task.terms, task.precision.units)
+    tolerance = task.gap / families[0].spread_of_gains
+    cells = Cells.of(task.problem.types, tolerance, tolerances.CELL_MASS_RANGE[1])
+    searches = [
+        RiskAverseSearch(scaled, cells, heuristic, task.settings, task.gap) for scaled in families
+    ]
+    return task.branch_and_bound([search.root for search in searches])
+
+
+class RiskAverseSearch:
+    """The nodes of one family of contracts, from its `root` down."""
+
+    def __init__(
+        self,
+        scaled: Linearised,
+        cells: Cells,
+        heuristic: RiskAverseHeuristic,
+        settings: Settings,
+        gap: float,
+    ) -> None:
+        self._scaled = scaled
+        self._cells = cells
+        self._heuristic = heuristic
+        self._settings = settings
+        self._gap = gap
+        self._patience = tolerances.REGIONS_WITHIN_TOLERANCE
+        self._relaxation: PremiumRelaxation
+        # The premium is never negative, so whatever bounds the ladder bounds the true value too.
+        ranges = tighten_bounds(scaled, cells, heuristic.value)
+        heuristic.most_amounts[scaled] = greatest_amounts(
+            scaled, ranges.rent + cells.dearest * scaled.costs
+        )
+        self._first_guess = evolve(scaled, cells, settings.seed, settings.watch)
+        heuristic.offer(scaled, cells, self._first_guess)
+        self.root = Node(ranges.bound, self._presolve)
+
+    @property
+    def _cutoff(self) -> float:
+        """Contracts worth less than this are within the gap of the incumbent."""
+        return self._heuristic.value + self._gap
+
+    def _presolve(self) -> list[Node]:
+        """Split the root into the contracts that cannot beat the incumbent, and the others."""
+        scaled = self._scaled
+        cells = self._cells
+        no_better = Node(self._heuristic.value)
+        ranges = tighten_bounds(scaled, cells, no_better.bound)
+        count = ranges.steps_climbed
+        ends = list(zip(ranges.starts[:count].tolist(), ranges.stops[:count].tolist(), strict=True))
+        if any(start >= stop for start, stop in ends):
+            return [no_better]
+        steps = [
+            Step(list(pair), set(), float(z))
+            for pair, z in zip(ends, ranges.ceilings, strict=False)
+        ]
+        self._relaxation = PremiumRelaxation(scaled, cells, steps, ranges, self._settings)
+        whole = Stretch(cells.types, cells.low, cells.high, cells.below, cells.above)
+        most = greatest_amounts(scaled, ranges.rent + cells.dearest * scaled.costs)
+        # The first tangents lie around the first contract's levels.
+        guess = np.linspace(0.3, 2, tolerances.TANGENTS)[:, None] * self._first_guess
+        domain = RiskAverseDomain(
+            ranges.bound,
+            [whole.part(*pair) for pair in ends],
+            on_envelope=np.array([np.zeros(count + 1), np.ones(count + 1)]),
+            amounts=np.array([np.zeros(len(most)), most]),
+            tangents=np.tile(scaled.levels(guess).T, (count + 1, 1, 1)),
+        )
+        return [no_better, *self._nodes([domain])]
+
+    def _nodes(self, domains: list[RiskAverseDomain]) -> list[Node]:
+        return [Node(domain.bound, partial(self._branch, domain)) for domain in domains]
+
+    def _branch(self, domain: RiskAverseDomain) -> list[Node]:
+        if domain.bound <= self._heuristic.value + tolerances.SOLVER:
+            self._patience -= 1
+            if self._patience < 0:
+                return [Node(domain.bound)]
+        children = self._examine(domain)
+        # Whatever was discarded on the way was below the cutoff.
+        return [*children, Node(self._cutoff)]
+
+    def _examine(self, domain: RiskAverseDomain) -> list[Node]:
+        """Tighten a region as far as pays. Return children that hold all of it above the cutoff."""
+        scaled = self._scaled
+        relaxation = self._relaxation
+        tightenings = 0
+        for _ in range(tolerances.PASSES):
+            if domain.bound <= self._cutoff or not domain.propagate():
+                return []
+            if self._is_one_assignment(domain):
+                return self._one_assignment(domain)
+            safe = relaxation.solve(domain, self._cutoff)
+            domain.bound = min(domain.bound, safe.bound)
+            if domain.bound <= self._cutoff:
+                return []
+            if safe.point is None or safe.reduced_costs is None:
+                return self._split_blindly(domain)
+            point = relaxation.read(safe.point)
+            self._propose(point)
+            excess = domain.bound - self._cutoff
+            if excess <= 0:
+                return []
+
+            # Take the cheapest remedy that explains enough of the excess.
+            fix_by_reduced_costs(relaxation, domain, safe.reduced_costs, safe.bound - self._cutoff)
+            if self._move_tangents(domain, point) > tolerances.EXCESS_FROM_TANGENTS * excess:
+                continue
+            cheating = undecided_cheating(scaled, self._cells, domain, point)
+            if cheating.max() > tolerances.EXCESS_FROM_CHEATING * excess:
+                return self._nodes(split_rank(domain, int(np.argmax(cheating))))
+            tightenings += 1
+            if tightenings > tolerances.TIGHTENINGS:
+                break
+            if (
+                tighten_by_optimisation(relaxation, domain, safe.point)
+                > tolerances.WORTH_TIGHTENING
+            ):
+                break
+        parts = split(scaled, self._cells, domain, point)
+        return self._nodes(parts) if parts else self._split_blindly(domain)
+
+    def _is_one_assignment(self, domain: RiskAverseDomain) -> bool:
+        finite = isinstance(self._cells.types, Discrete)
+        return finite and all(len(stretch) == 1 for stretch in domain.stretches)
+
+    def _one_assignment(self, domain: RiskAverseDomain) -> list[Node]:
+        types = self._cells.types
+        assert isinstance(types, Discrete)
+        counts = [stretch.first for stretch in domain.stretches]
+        # If more types climb a step than the one before it, no contract has this assignment.
+        if counts != sorted(counts, reverse=True):
+            return []
+        groups = finite_groups(types, self._scaled.options[: len(counts) + 1], counts)
+        return [Node(min(self._heuristic.solve_subproblem(self._scaled, groups), domain.bound))]
+
+    def _propose(self, point: Point) -> None:
+        ranks = np.arange(len(point.heights))
+        self._heuristic.offer_assignment(
+            self._scaled, point.amounts, ranks, point.switches, point.masses
+        )
+        self._heuristic.offer(self._scaled, self._cells, point.amounts)
+
+    def _move_tangents(self, domain: RiskAverseDomain, point: Point) -> float:
+        """Put a tangent wherever the premium is understated. Return by how much it was."""
+        scaled = self._scaled
+        levels = np.minimum(point.levels, scaled.steepest)
+        weights = point.shares[:, None] * scaled.chances[: len(point.shares)]
+        understated = weights * scaled.premiums(levels) - point.premiums
+        # The tangent that is furthest away matters least.
+        ranks, outcomes = np.nonzero(understated > tolerances.SETTLED)
+        distances = np.abs(domain.tangents[ranks, outcomes] - levels[ranks, outcomes, None])
+        domain.tangents[ranks, outcomes, distances.argmax(axis=1)] = levels[ranks, outcomes]
+        return float(np.maximum(understated, 0).sum())
+
+    def _split_blindly(self, domain: RiskAverseDomain) -> list[Node]:
+        """Split a region that no solution says how to, or give it up with the bound that it has."""
+        # Shrinking may have left only one assignment, which needs no split.
+        if self._is_one_assignment(domain):
+            return self._one_assignment(domain)
+        parts = split_widest(self._cells, domain, self._gap)
+        return self._nodes(parts) if parts else [Node(domain.bound)]

@@ -1,0 +1,135 @@
+"""Finding the best size of a single bonus, by branch and bound on ranges of sizes.
+
+A range's bound comes from `SingleBonus.bounds`, with no linear program.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from optcontract import tolerances
+from optcontract.algorithms.single_bonus.bounds import SingleBonus
+from optcontract.core.distributions import Discrete
+from optcontract.core.problem import Problem, agent_of
+from optcontract.core.terms import Family, Terms
+from optcontract.formulations.scaled import Scaled
+from optcontract.numeric import Floats
+from optcontract.search.branch_and_bound import BranchAndBound, Node
+from optcontract.search.primal_heuristic import ContractHeuristic
+from optcontract.search.task import Task
+
+#: A range whose ends differ by more than this factor is cut on a logarithmic scale.
+_WIDE = 4
+#: A range is not cut if it is this many floats wide, or so narrow that its parts would underflow.
+_FEW_FLOATS = 64
+_LEAST_SIZE = 1e-290
+
+
+def single_bonuses(problem: Problem, terms: Terms) -> list[Family] | None:
+    """Return families with one bonus each that hold an optimum, if the terms come down to that."""
+    if all(len(family.bonuses) == 1 for family in terms.families):
+        return list(terms.families)
+    # With two outcomes, a contract is a constant plus one bonus. An agent who is risk neutral and
+    # cannot leave acts the same without the constant, which therefore only costs money.
+    agent = agent_of(problem)
+    if len(problem.outcomes) == 2 and agent.utility is None and not agent.may_leave:
+        bonuses = terms.hull.bonuses
+        if all(entry in (0, 1) for bonus in bonuses for entry in bonus):
+            return [replace(terms.hull, bonuses=(bonus,)) for bonus in bonuses]
+    return None
+
+
+def search_single_bonus(task: Task) -> float:
+    """Improve the task's contract, whose terms come down to one bonus, and return a bound."""
+    problem = task.problem
+    heuristic = task.heuristic
+    units = task.precision.units
+    families = single_bonuses(problem, task.terms)
+    assert families is not None
+    # With a utility no exact program polishes the answer, so bisection goes on to its last digits.
+    to_the_last = problem.utility and isinstance(problem.types, Discrete)
+    bisection = _Bisection(heuristic, min(task.gap, tolerances.NOISE) if to_the_last else task.gap)
+    blur = _blur(problem, families[0])
+    roots = [bisection.root(SingleBonus(problem, family, units, blur)) for family in families]
+    bound = BranchAndBound(roots, heuristic, bisection.gap, task.settings.watch).run(units.to_money)
+    if bisection.best:
+        _polish(heuristic, *bisection.best, room=max(heuristic.value + task.gap - bound, 0))
+    return bound
+
+
+class _Bisection:
+    """Makes nodes of ranges of sizes. `best` is the bonus and the size of its last incumbent."""
+
+    def __init__(self, heuristic: ContractHeuristic, gap: float) -> None:
+        self._heuristic = heuristic
+        self._cuts_left = tolerances.MAX_BISECTIONS
+        self.gap = gap
+        self.best: tuple[SingleBonus, float] | None = None
+
+    def root(self, bonus: SingleBonus) -> Node:
+        """Return the node of all sizes of one bonus."""
+        return Node(math.inf, partial(self._cut, bonus, 0.0, bonus.largest, bonus.ranks))
+
+    def _cut(self, bonus: SingleBonus, low: float, high: float, ranks: np.ndarray) -> list[Node]:
+        """Cut the sizes from `low` to `high`, under which types take only these `ranks`."""
+        self._cuts_left -= 1
+        edges = _edges(low, high, self._heuristic.units.size)
+        bounds, possible = bonus.bounds(edges[:-1], edges[1:], ranks)
+        if bounds.max() > self._heuristic.value + self.gap / 2:
+            self._try_best_of(bonus, edges, ranks[possible.any(axis=0)])
+        children = []
+        for (start, stop), bound, taken in zip(pairwise(edges), bounds, possible, strict=True):
+            # Rounding the ends of a range that is a few floats wide would not shrink it.
+            divisible = stop - start > max(_FEW_FLOATS * math.ulp(stop), _LEAST_SIZE)
+            cut = partial(self._cut, bonus, start, stop, ranks[taken])
+            children.append(Node(float(bound), cut if divisible and self._cuts_left > 0 else None))
+        return children
+
+    def _try_best_of(self, bonus: SingleBonus, sizes: Floats, ranks: np.ndarray) -> None:
+        # A range of no width bounds one contract, and is its value unless a tie is in doubt.
+        values, _ = bonus.bounds(sizes, sizes, ranks)
+        size = float(sizes[np.argmax(values)])
+        promising = values.max() > self._heuristic.value + self.gap / 8
+        if promising and self._heuristic.consider(bonus.contract(size), 0):
+            self.best = bonus, size
+
+
+def _blur(problem: Problem, family: Family) -> float:
+    """Return how far a constant in the pay could sway the agent, as rows miss 1 by rounding."""
+    if len(problem.outcomes) != 2 or problem.utility:
+        return 0.0
+    totals = [sum(row) for row in problem.exact.probabilities]
+    # A constant above the range of the rewards could never pay for itself.
+    return float(max(totals) - min(totals)) * (
+        float(np.ptp(problem.rewards)) + abs(float(family.floor))
+    )
+
+
+def _edges(low: float, high: float, unit: float) -> Floats:
+    parts = tolerances.BISECTION_PARTS
+    if low == 0:
+        # Sizes near the unit of money are the likeliest, so the first cut is finest there.
+        top = min(high, tolerances.LIKELY_SIZES * unit)
+        if top == 0:
+            return np.zeros(2)
+        return np.unique([0, *np.geomspace(top / tolerances.LIKELY_SIZES**2, top, parts), high])
+    spacing = np.geomspace if high > _WIDE * low else np.linspace
+    return spacing(low, high, parts + 1)
+
+
+def _polish(heuristic: ContractHeuristic, bonus: SingleBonus, size: float, room: float) -> None:
+    """Move to the exact tie that finitely many types put the optimum on, or else to few digits."""
+    problem = heuristic.problem
+    types = problem.types
+    if isinstance(types, Discrete) and problem.utility is None:
+        heuristic.polish(Scaled.of(problem, bonus.family, heuristic.units))
+        return
+    allowance = (
+        tolerances.NOISE if isinstance(types, Discrete) else min(room, tolerances.SOLVER * 10)
+    )
+    for digits in range(3, 13):
+        if heuristic.consider(bonus.contract(size, digits), allowance):
+            return

@@ -1,0 +1,61 @@
+"""One round's ladder model, compiled for a solver."""
+
+from itertools import pairwise
+
+import numpy as np
+import pyomo.core as pyo
+
+from optcontract.formulations.cells import Cells
+from optcontract.formulations.ladder import Step, build_ladder, differs_from
+from optcontract.formulations.scaled import Scaled
+from optcontract.numeric import Floats
+from optcontract.search.settings import Settings
+from optcontract.solvers import Program
+
+_TINY_TYPE = 1e-300
+
+
+class RoundMILP:
+    """The model's `program`, and the columns of each of its variables in a point."""
+
+    def __init__(
+        self,
+        scaled: Scaled,
+        cells: Cells,
+        steps: list[Step],
+        rent: float,
+        excluded: list[list[int]],
+        settings: Settings,
+    ) -> None:
+        self.cells = cells
+        self.steps = steps
+        model = build_ladder(scaled, cells, steps, rent)
+        model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
+        for assignment in excluded:
+            model.excluded.add(differs_from(model, steps, assignment))
+
+        self.program = Program(model, settings.solver, settings.watch)
+        self.amount = self.program.columns(model.amount.values())
+        self.mass = self.program.columns(model.mass.values())
+        self.blend = self.program.columns(model.blend.values())
+        self._switch = self.program.columns(model.switch.values())
+
+        # Segments are numbered through all steps. Each corner 0 starts a new one.
+        starts_segment = [corner == 0 for _, _, corner in model.blend]
+        self._segment_of_corner = np.cumsum(starts_segment, dtype=int) - 1
+        self._first_segments = np.cumsum([0, *(len(step.edges) - 1 for step in steps)])
+
+    def switches(self, point: Floats) -> Floats:
+        """Return each step's switch as a type."""
+        return point[self._switch] * [step.unit for step in self.steps]
+
+    def by_segment(self, values: np.ndarray) -> list[Floats]:
+        """Add up a value of each corner over every segment, in an array for each step."""
+        totals = np.bincount(self._segment_of_corner, values, minlength=self._first_segments[-1])
+        return [totals[first:last].astype(float) for first, last in pairwise(self._first_segments)]
+
+    def distinct_steps(self, point: Floats, tolerance: float) -> list[int]:
+        """Return the steps whose point on the graph differs from that of the step before."""
+        places = np.c_[point[self.mass], np.log(np.maximum(self.switches(point), _TINY_TYPE))]
+        moves = np.abs(np.diff(places, axis=0, prepend=np.inf)).max(axis=1)
+        return np.flatnonzero(moves > tolerance).tolist()

@@ -1,0 +1,68 @@
+"""Handing a formulation to a MILP solver whole, and checking the bound that it gives."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from optcontract import tolerances
+from optcontract.algorithms.whole_milp.rounds import Rounds
+from optcontract.algorithms.whole_milp.textbook import search_textbook
+from optcontract.errors import SolverError
+from optcontract.formulations.blocks import few_types
+from optcontract.search.first_contract import evolve
+from optcontract.search.settings import Settings
+from optcontract.search.task import Task
+from optcontract.stopping import Watch
+
+
+def search_ladder_milp(task: Task) -> float:
+    """Improve the task's contract with the ladder as one MILP, and return a bound."""
+    return _checked(task, _rounds)
+
+
+def search_assignment_milp(task: Task) -> float:
+    """Improve the task's contract with the textbook's assignment MILP, and return a bound."""
+    return _checked(task, _textbook)
+
+
+def _checked(task: Task, run: Callable[[Task, Settings], float]) -> float:
+    settings = task.settings
+    # A bound below a value that is reached is a solver's error, so try once more another way.
+    for attempt in (settings, replace(settings, solver=settings.solver.another_way())):
+        bound = run(task, attempt)
+        value = task.heuristic.value
+        if bound >= value - tolerances.CONTRADICTION * max(1, abs(value)):
+            return bound
+    raise SolverError(
+        f"{settings.solver.name} claims that no contract earns "
+        f"{float(task.heuristic.incumbent.earns):.10g}, but one does. "
+        "Try another solver or formulation, or a rational solve."
+    )
+
+
+def _rounds(task: Task, settings: Settings) -> float:
+    searches = []
+    for scaled in task.families:
+        amounts = evolve(scaled, task.cells, settings.seed, settings.watch)
+        task.heuristic.offer(scaled, task.cells, amounts)
+        searches.append(Rounds(scaled, task.cells, task.heuristic, settings, task.gap, amounts))
+    # The most promising family goes first, since its contract may rule out the others.
+    for search in sorted(searches, key=lambda search: -search.bound):
+        others = [other.bound for other in searches if other is not search]
+        search.run(elsewhere=max(others, default=-math.inf))
+    return max(search.bound for search in searches)
+
+
+def _textbook(task: Task, settings: Settings) -> float:
+    heuristic = task.heuristic
+    families = task.families
+    types = few_types(task.problem, "the textbook formulation")
+    bound = max(
+        search_textbook(scaled, types, heuristic, settings, task.gap) for scaled in families
+    )
+    # The model gets no help, but a search cut short still owes the user a good contract.
+    if settings.watch.stopped:
+        for scaled in families:
+            moment = Watch(tolerances.GRACE_SECONDS / len(families))
+            heuristic.offer(scaled, task.cells, evolve(scaled, task.cells, settings.seed, moment))
+    return bound

@@ -1,0 +1,70 @@
+"""Pieces that every Pyomo formulation uses."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from optcontract import tolerances
+from optcontract.core.distributions import Discrete
+from optcontract.core.problem import Problem
+from optcontract.errors import InputError
+from optcontract.formulations.scaled import Scaled
+
+#: A Pyomo model or block, whose components are attributes that exist only at run time.
+Model: TypeAlias = Any
+
+MAX_PAIRS = 250_000
+
+
+def few_types(problem: Problem, purpose: str) -> Discrete:
+    """Return the types, if they are few enough for a model with a binary for each."""
+    if not isinstance(problem.types, Discrete):
+        raise InputError(f"types: {purpose} needs finitely many. Use bucket(problem, buckets).")
+    if len(problem.types) * len(problem.actions) > MAX_PAIRS:
+        raise InputError(
+            f"types: {purpose} takes at most {MAX_PAIRS:,} pairs of a type and an action. "
+            "Use bucket(problem, buckets)."
+        )
+    return problem.types
+
+
+def linear(coefficients: Any, variables: Iterable[Any], constant: float = 0.0) -> Any:
+    """Return a linear expression, several times faster than `sum` builds one."""
+    pairs = zip(np.asarray(coefficients, dtype=float).tolist(), variables, strict=True)
+    terms = [MonomialTermExpression(pair) for pair in pairs if pair[0]]
+    if constant or not terms:
+        return LinearExpression([float(constant), *terms])
+    return LinearExpression(terms)
+
+
+def add_rows(block: Model, name: str, doc: str, rows: dict[Any, Any]) -> None:
+    """Add a named group of constraints."""
+    block.add_component(name, pyo.Constraint(list(rows), rule=rows or None, doc=doc))
+
+
+def add_contract(block: Model, scaled: Scaled) -> list[Any]:
+    """Add a contract's variables, and return what it makes each rank worth to the agent.
+
+    ::
+
+        worth[a] = base[a] + pay[a] · amount
+        0 <= amount[j] <= limits[j]
+        stacks · amount <= 1                            (payment_cap)
+    """
+    bounds = {
+        j: (0, limit if limit < tolerances.LARGEST_BOUND else None)
+        for j, limit in enumerate(scaled.limits.tolist())
+    }
+    block.amount = pyo.Var(
+        list(bounds),
+        bounds=bounds,
+        initialize=0,
+        doc="Size of each bonus, scaled so that 1 is worth one unit to its likeliest taker",
+    )
+    amounts = list(block.amount.values())
+    caps = {i: linear(stack, amounts) <= 1 for i, stack in enumerate(scaled.stacks)}
+    add_rows(block, "payment_cap", "Bonuses that add up on an outcome stay within the cap", caps)
+    return [linear(row, amounts, base) for row, base in zip(scaled.pay, scaled.base, strict=True)]

@@ -1,0 +1,196 @@
+"""The ladder with a risk premium, relaxed within a region.
+
+The expected premium is ``Σ_a share[a] Σ_o F[a,o] premium(level_o)``, and the levels are linear in
+the amounts x. With ``portion[a] = share[a] · x``, each of its terms is a perspective of the convex
+premium, and so is jointly convex: it lies above planes. What is left to relax is the product
+itself, and that is exact once a region pins down either the shares or the amounts.
+
+One model serves every region. The numbers that describe a region are variables of the block
+`given`, which the search sets and never optimises, so their products with the others are linear.
+"""
+
+from typing import Any
+
+import pyomo.core as pyo
+
+from optcontract import tolerances
+from optcontract.formulations.blocks import Model, add_rows, linear
+from optcontract.formulations.cells import Cells
+from optcontract.formulations.ladder import Step, build_ladder
+from optcontract.formulations.linearised import Linearised
+from optcontract.numeric import Floats
+
+#: The two ends of a range, as indices.
+LOW = 0
+HIGH = 1
+_ENDS = (LOW, HIGH)
+_COORDINATES = ("switch", "mass", "moment")
+
+
+def build_premium(scaled: Linearised, cells: Cells, steps: list[Step], rent: float) -> Model:
+    """State the relaxation. Every contract in the region is a point of it, at its true value."""
+    model = build_ladder(scaled, cells, steps, rent)
+    model.given = pyo.Block()
+    _add_outlines(model)
+    _add_portions(model, cells)
+    _add_products(model)
+    _add_mean_worth(model, scaled)
+    _add_group_incentives(model, scaled)
+    _add_premium(model, scaled)
+    return model
+
+
+def _add_outlines(model: Model) -> None:
+    """Keep each step on the part of the CDF's graph that the region allows.
+
+    ::
+
+        Σ_i mix[a,i] = 1
+        switch[a] =  Σ_i mix[a,i] corner[a,i,switch]        and the same for mass
+        moment[a] >= Σ_i mix[a,i] corner[a,i,moment]
+
+    These are the ladder's blends again, over corners that move as the region shrinks.
+    """
+    steps = list(model.switch)
+    corners = range(tolerances.OUTLINE_VERTICES)
+    model.given.corner = pyo.Var(steps, corners, _COORDINATES)
+    model.mix = pyo.Var(steps, corners, bounds=(0, 1), doc="Weight of a corner of the outline")
+    rows = {}
+    for a in steps:
+        rows[a, "whole"] = sum(model.mix[a, i] for i in corners) == 1
+        for name in _COORDINATES:
+            blend = sum(model.given.corner[a, i, name] * model.mix[a, i] for i in corners)
+            own = model.component(name)[a]
+            rows[a, name] = own >= blend if name == "moment" else own == blend
+    add_rows(model, "in_outline", "Each step is a blend of the region's corners", rows)
+
+
+def _add_portions(model: Model, cells: Cells) -> None:
+    """Split the types, and with them the amounts, among the ranks.
+
+    ::
+
+        share[a]     = mass[a-1] - mass[a]
+        portion[a,j] = carried[a-1,j] - carried[a,j]        for share[a] · x_j
+
+    Here ``carried[a,j]`` stands for ``mass[a] · x_j``. All types reach rank 0, and none passes
+    the top.
+    """
+    ranks = list(model.height)
+    model.carried = pyo.Var(list(model.mass), list(model.amount), bounds=(0, None))
+    model.share = pyo.Var(ranks, bounds=(0, 1), doc="Weight of the types at a rank")
+    model.portion = pyo.Var(ranks, list(model.amount), bounds=(0, None))
+    masses = [cells.mass, *model.mass.values(), 0]
+    shares = {a: model.share[a] == masses[a] - masses[a + 1] for a in ranks}
+    portions = {}
+    for j, amount in model.amount.items():
+        carried = [cells.mass * amount, *(model.carried[a, j] for a in model.mass), 0]
+        for a in ranks:
+            portions[a, j] = model.portion[a, j] == carried[a] - carried[a + 1]
+    add_rows(model, "shared_out", "Each type stops at one rank", shares)
+    add_rows(model, "portioned", "Each type carries the same amounts", portions)
+
+
+def _add_products(model: Model) -> None:
+    """Tie the products to their factors, by McCormick's rows.
+
+    ::
+
+        (mass[a] - q)(x_j - x) >= 0     if q and x are the same end of their ranges, else <= 0
+        share[a] (x_j - x)     >= 0     if x is the low end, else <= 0
+
+    Each is a product of two factors of known sign, multiplied out.
+    """
+    given = model.given
+    given.mass_end = pyo.Var(list(model.mass), _ENDS)
+    given.amount_end = pyo.Var(list(model.amount), _ENDS)
+    given.end_product = pyo.Var(list(model.mass), list(model.amount), _ENDS, _ENDS)
+    carried = {}
+    for a, j, mass_end, amount_end in given.end_product:
+        product = (
+            model.carried[a, j]
+            - given.mass_end[a, mass_end] * model.amount[j]
+            - given.amount_end[j, amount_end] * model.mass[a]
+            + given.end_product[a, j, mass_end, amount_end]
+        )
+        carried[a, j, mass_end, amount_end] = (
+            product >= 0 if mass_end == amount_end else product <= 0
+        )
+    portions = {}
+    for (a, j), portion in model.portion.items():
+        portions[a, j, LOW] = portion >= given.amount_end[j, LOW] * model.share[a]
+        portions[a, j, HIGH] = portion <= given.amount_end[j, HIGH] * model.share[a]
+    add_rows(model, "carried_range", "mass · amount, within their ranges", carried)
+    add_rows(model, "portion_range", "share · amount, within the amount's range", portions)
+
+
+def _portion_worth(model: Model, scaled: Linearised, group: int, pay: Floats, base: float) -> Any:
+    """Return ``share[group] · (base + pay · x)``."""
+    portions = [model.portion[group, j] for j in model.amount]
+    return linear(pay, portions) + float(base) * model.share[group]
+
+
+def _add_mean_worth(model: Model, scaled: Linearised) -> None:
+    """Make the portions pay what the ladder says is paid.
+
+    ::
+
+        Σ_a (base[a] share[a] + pay[a] · portion[a]) = mean_worth
+    """
+    worths = [_portion_worth(model, scaled, a, scaled.pay[a], scaled.base[a]) for a in model.height]
+    model.paid_in_full = pyo.Constraint(expr=sum(worths) == model.mean_worth)
+
+
+def _add_group_incentives(model: Model, scaled: Linearised) -> None:
+    """Make each rank's own portion give its types a reason to stop there.
+
+    ::
+
+        share[a] (worth[a] - worth[b]) >= θ (c_a - c_b) share[a]
+
+    A rank with a share is on the envelope, whose slope is at least ``switch[a-1]`` below it and
+    at most ``switch[a]`` above it. So θ is the lowest that the first can be if b is cheaper, and
+    else the highest that the second can be. Without these rows each group would be fully insured.
+    """
+    ranks = list(model.height)
+    model.given.slope_below = pyo.Var(ranks)
+    model.given.slope_above = pyo.Var(ranks)
+    rows = {}
+    for a in ranks:
+        for b, cost in enumerate(scaled.costs):
+            if b != a:
+                lead = _portion_worth(
+                    model, scaled, a, scaled.pay[a] - scaled.pay[b], scaled.base[a] - scaled.base[b]
+                )
+                theta = model.given.slope_below[a] if b < a else model.given.slope_above[a]
+                rows[a, b] = lead >= float(scaled.costs[a] - cost) * theta * model.share[a]
+    add_rows(model, "group_incentive", "The types at a rank like it best", rows)
+
+
+def _add_premium(model: Model, scaled: Linearised) -> None:
+    """Charge the premium, from below.
+
+    ::
+
+        premium[a,o] >= F[a,o] (intercept share[a] + slope spread[o] · portion[a])
+        maximise the ladder's value - Σ premium
+
+    Each (intercept, slope) is a tangent of the premium, as a function of ``spread[o] · x``.
+    """
+    ranks = list(model.height)
+    outcomes = range(scaled.chances.shape[1])
+    tangents = range(tolerances.TANGENTS)
+    model.given.intercept = pyo.Var(ranks, outcomes, tangents)
+    model.given.slope = pyo.Var(ranks, outcomes, tangents)
+    model.premium = pyo.Var(ranks, outcomes, bounds=(0, None), initialize=0)
+    rows = {}
+    for (a, o), premium in model.premium.items():
+        chance = float(scaled.chances[a, o])
+        if chance == 0:
+            continue
+        raised = linear(chance * scaled.spread[o], [model.portion[a, j] for j in model.amount])
+        for k in tangents:
+            level = chance * model.given.intercept[a, o, k] * model.share[a]
+            rows[a, o, k] = premium >= level + model.given.slope[a, o, k] * raised
+    add_rows(model, "tangent", "The premium is above each of its tangents", rows)
+    model.value.expr -= sum(model.premium.values())

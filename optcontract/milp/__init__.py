@@ -1,1 +1,0 @@
-"""The Pyomo formulations, the search around them, and the solvers behind them."""

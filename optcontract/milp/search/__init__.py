@@ -1,1 +1,0 @@
-"""Closing the gap between the best contract so far and the bound."""

@@ -1,0 +1,1 @@
+"""What the algorithms share: branch and bound, the incumbent, heuristics and subproblems."""

@@ -1,0 +1,96 @@
+"""Ruling out switches before a model is built."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optcontract import tolerances
+from optcontract.formulations.cells import Cells
+from optcontract.formulations.ladder import least_rent, tail_worth
+from optcontract.formulations.scaled import Scaled
+from optcontract.numeric import Floats
+
+_FEWEST_RUNS = 16
+
+
+class Ranges(NamedTuple):
+    """Where every contract worth at least some cutoff lies.
+
+    Step a is in a cell from ``starts[a]`` up to but not including ``stops[a]``, at a switch of at
+    most ``ceilings[a]``. The dearest type's utility is at most `rent`, and no contract at all is
+    worth more than `bound`.
+    """
+
+    starts: np.ndarray
+    stops: np.ndarray
+    ceilings: Floats
+    rent: float
+    bound: float
+
+    @property
+    def steps_climbed(self) -> int:
+        """The length of the ladder. Nobody climbs a step that is held in cell 0, or a later one."""
+        return int(np.sum(np.minimum.accumulate(self.stops) > 1))
+
+
+def tighten_bounds(scaled: Scaled, cells: Cells, cutoff: float) -> Ranges:
+    """Bound each step's switch by pretending that the principal can choose all switches freely.
+
+    A contract earns ``R_0 - h_0 + Σ_a q_a (ΔR_a - z_a Δc_a)``, with falling switches z_a and
+    their masses q_a. Forgetting that payments must bring the switches about can only raise that.
+    So if even the best free choice with step a in some cell is below the cutoff, no contract that
+    matters has step a there.
+    """
+    edges = _runs_of_cells(len(cells), len(scaled.costs))
+    low = cells.low[edges[:-1]]
+    below = cells.below[edges[:-1]]
+    high = cells.high[edges[1:] - 1]
+    above = cells.above[edges[1:] - 1]
+
+    # The most that step a adds within each run: at its lowest switch, and either end's mass.
+    efforts = np.diff(scaled.costs)[:, None]
+    margins = np.diff(scaled.rewards)[:, None] - efforts * low
+    adds = np.maximum(margins * below, margins * above)
+
+    rent = least_rent(scaled, cells)
+    constant = cells.mass * (scaled.rewards[0] - rent) + tail_worth(scaled, cells)
+    totals = constant + adds + _best_of_the_others(adds)
+    bound = float(totals[0].max()) if len(totals) else constant
+    slack = totals - min(cutoff, bound) + tolerances.NOISE * max(1, abs(bound))
+    alive = slack >= 0
+
+    # Within a run, raising the switch by 1 costs at least `below · Δc`, which the slack must cover.
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        reach = np.fmin(high, low + slack / (below * efforts))
+    ceilings = np.minimum.accumulate(np.where(alive, reach, 0).max(axis=1))
+    first_alive = alive.argmax(axis=1)
+    past_last_alive = len(low) - alive[:, ::-1].argmax(axis=1)
+    past_ceiling = np.searchsorted(cells.low, ceilings, side="right")
+    return Ranges(
+        starts=edges[first_alive],
+        stops=np.minimum(edges[past_last_alive], past_ceiling),
+        ceilings=ceilings,
+        # Each unit that the dearest type keeps beyond the least goes to every type.
+        rent=rent + max(bound - cutoff, 0) / cells.mass,
+        bound=bound,
+    )
+
+
+def _runs_of_cells(cells: int, ranks: int) -> np.ndarray:
+    """Return the edges of equal runs. Cell 0, where nobody climbs, has a run of its own."""
+    affordable = max(tolerances.TIGHTENING_ENTRIES // ranks, _FEWEST_RUNS)
+    runs = min(cells, tolerances.TIGHTENING_RUNS, affordable)
+    return np.unique(np.r_[0, 1, np.linspace(0, cells, runs + 1).astype(int)])
+
+
+def _best_of_the_others(adds: Floats) -> Floats:
+    """Return the most that all other steps add, with step a in each run, by dynamic programming."""
+    # Earlier steps are in the same run or a later one.
+    earlier = np.zeros_like(adds)
+    for a in range(1, len(adds)):
+        earlier[a] = np.maximum.accumulate((earlier[a - 1] + adds[a - 1])[::-1])[::-1]
+    # Later steps are in the same run or an earlier one.
+    later = np.zeros_like(adds)
+    for a in reversed(range(len(adds) - 1)):
+        later[a] = np.maximum.accumulate(later[a + 1] + adds[a + 1])
+    return earlier + later

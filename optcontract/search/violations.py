@@ -1,0 +1,35 @@
+"""How far a solution of the relaxation is from being a real contract.
+
+These measures decide only what the search does next, never what it claims.
+"""
+
+import numpy as np
+
+from optcontract import tolerances
+from optcontract.formulations.cells import Cells
+from optcontract.numeric import Floats
+from optcontract.search.primal_heuristic import Proposal
+
+_TINY_TYPE = 1e-300
+
+
+def uses(cells: Cells, switches: Floats, masses: Floats) -> tuple[Floats, Floats]:
+    """Return the share of the types at each rank, and by what fraction the slope falls there."""
+    levels = np.concatenate([[cells.mass], masses, [0]])
+    slopes = np.concatenate([[cells.dearest], switches, [cells.cheapest]])
+    shares = levels[:-1] - levels[1:]
+    return shares, (slopes[:-1] - slopes[1:]) / np.maximum(slopes[:-1], _TINY_TYPE)
+
+
+def reliance(proposal: Proposal) -> Floats:
+    """Measure how much a solution relies on each rank. Times the rank's slack, that is a flaw."""
+    shares, bends = uses(proposal.cells, proposal.switches, proposal.masses)
+    return shares + tolerances.WEIGHT_OF_BENDS * bends
+
+
+def split_tie(proposal: Proposal) -> tuple[int, int] | None:
+    """Return two ranks of one cost that both have types. No single contract brings that about."""
+    shares, _ = uses(proposal.cells, proposal.switches, proposal.masses)
+    taken = np.flatnonzero(shares > tolerances.SWITCH_BLUR)
+    same = np.flatnonzero(np.diff(proposal.scaled.costs[proposal.ranks[taken]]) == 0)
+    return (int(taken[same[0]]), int(taken[same[0] + 1])) if len(same) else None

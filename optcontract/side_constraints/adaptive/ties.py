@@ -1,0 +1,169 @@
+"""What a relaxation cannot see: ties that the principal loses, and types with no upper limit.
+
+A relaxation gives each tie to whichever option helps a rule. Among continuous types that matters
+only for an atom, and for options of one cost, which all types order alike. If no contract brings
+about what the relaxation wants there, the search branches on rules that exclude it.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from gmpy2 import mpq
+
+from optcontract import numeric, tolerances
+from optcontract.formulations.cells import Cells
+from optcontract.numeric import Floats
+from optcontract.side_constraints.minimising import minimum
+from optcontract.side_constraints.rules import (
+    CONSTANT,
+    Form,
+    Kind,
+    Rule,
+    Symbol,
+    difference,
+    substitute,
+)
+from optcontract.side_constraints.task import Task
+from optcontract.solvers.rational_simplex import ONE, ZERO
+
+#: Only so many of the heaviest atoms are followed.
+_MOST_ATOMS = 24
+_SHORTFALL = Symbol(Kind.HELPER, "shortfall")
+
+
+class Choice(NamedTuple):
+    """One type, mostly an `atom`, takes a `rank`. If none is given, some type does."""
+
+    rank: int
+    atom: Fraction | None = None
+
+    @property
+    def theta(self) -> Fraction:
+        """A type that prefers the rank to all of its `rivals`."""
+        return self.atom or Fraction(0)
+
+    def rivals(self, task: Task) -> list[int]:
+        """Return the ranks that it is known to be preferred to."""
+        cost = task.ranked[self.rank].cost
+        return [
+            rival
+            for rival, option in enumerate(task.ranked)
+            if rival != self.rank and (self.atom is not None or option.cost == cost)
+        ]
+
+
+def choices_of(cells: Cells, ranks: Sequence[int], levels: Floats) -> list[Choice]:
+    """Return the choices if the mass between consecutive falling `levels` takes each rank."""
+    taken = np.flatnonzero(-np.diff(levels) > tolerances.SWITCH_BLUR)
+    choices = [Choice(ranks[i]) for i in taken.tolist()]
+    jumps = cells.below[1:] - cells.above[:-1]
+    atoms = np.flatnonzero(jumps > tolerances.SWITCH_BLUR)
+    for i in atoms[np.argsort(-jumps[atoms])[:_MOST_ATOMS]]:
+        climbed = np.sum(levels[1:-1] > cells.above[i] + jumps[i] / 2)
+        choices.append(Choice(ranks[int(climbed)], numeric.decimal(float(cells.low[i + 1]))))
+    return choices
+
+
+def choices_of_ends(cells: Cells, choices: Sequence[Choice]) -> list[Choice]:
+    """Return what the cheapest and the dearest type take, if only ranks of `choices` are taken."""
+    ranks = [choice.rank for choice in choices]
+    ends = [Choice(max(ranks), numeric.decimal(cells.cheapest))]
+    if not cells.tail:
+        ends.append(Choice(min(ranks), numeric.decimal(cells.dearest)))
+    return ends
+
+
+def conflict_among(
+    task: Task, rows: Sequence[Rule], family: int, choices: Sequence[Choice]
+) -> tuple[Choice, ...]:
+    """Return choices that no contract of a family brings about together, if there are any.
+
+    None of them can be dropped. Of the `rows`, those on payments alone are heeded.
+    """
+    pieces = task.pieces(family)
+
+    def meaning(symbol: Symbol) -> Form | None:
+        if symbol.kind is Kind.PAYMENT:
+            return pieces.payments[symbol.place]
+        return {} if symbol.kind is Kind.AMOUNT and symbol not in pieces.amounts else None
+
+    limits = [substitute(form, meaning) for form in _only_on(rows, Kind.PAYMENT, Kind.AMOUNT)]
+
+    def are_possible(some: Sequence[Choice]) -> bool:
+        # Lost ties can be avoided if ``preference >= 1 - shortfall`` for a shortfall below 1.
+        incentives = [row for choice in some for row in _incentives(task, family, choice)]
+        found = minimum({_SHORTFALL: ONE}, [*pieces.caps, *limits, *incentives], _no_limit)
+        return found is not None and found.get(_SHORTFALL, ZERO) < 1
+
+    if are_possible(choices):
+        return ()
+    needed = list(choices)
+    for choice in reversed(choices):
+        fewer = [other for other in needed if other != choice]
+        if fewer and not are_possible(fewer):
+            needed = fewer
+    return tuple(needed)
+
+
+def _incentives(task: Task, family: int, choice: Choice) -> Iterator[Form]:
+    pieces = task.pieces(family)
+    theta = mpq(choice.theta)
+    for rival in choice.rivals(task):
+        effort = theta * (pieces.costs[choice.rank] - pieces.costs[rival])
+        lead = difference(pieces.worths[choice.rank], pieces.worths[rival])
+        preference = difference(lead, {CONSTANT: effort})
+        if task.loses_tie(theta, choice.rank, rival):
+            preference = difference(preference, {CONSTANT: ONE, _SHORTFALL: -ONE})
+        yield preference
+
+
+def alternatives(task: Task, choice: Choice) -> list[Rule]:
+    """Return rules on shares, of which one holds under every contract without this choice."""
+    own = Symbol(Kind.SHARE, choice.rank)
+    if choice.atom is None:
+        return [Rule("tie", {own: -ONE})]
+    higher = {Symbol(Kind.SHARE, r): ONE for r in range(choice.rank + 1, len(task.ranked))}
+    with_atom, before_atom = (
+        {CONSTANT: mpq(task.problem.types.mass_below(choice.atom, inclusive))}
+        for inclusive in (True, False)
+    )
+    # The atom takes a higher rank, as all cheaper types then do, or else it takes a lower one.
+    goes_higher = difference(higher, with_atom)
+    goes_lower = difference(before_atom, higher | {own: ONE})
+    return [Rule("tie", goes_higher), Rule("tie", goes_lower)]
+
+
+def leave_no_room_for_tail(task: Task, rows: Sequence[Rule]) -> bool:
+    """Tell whether types have no upper limit, and yet rules keep all from the cheapest options.
+
+    Whatever is paid, some of these types find any further effort too costly.
+    """
+    if task.problem.types.support[1] < math.inf:
+        return False
+    shares = [Symbol(Kind.SHARE, rank) for rank in range(len(task.ranked))]
+    pairs = zip(shares, task.ranked, strict=True)
+    costly = {share: ONE for share, option in pairs if option.cost > task.ranked[0].cost}
+    mass = {CONSTANT: mpq(task.problem.types.total_mass)}
+    total = dict.fromkeys(shares, ONE)
+    whole = [difference(total, mass), difference(mass, total)]
+    found = minimum(costly, [*whole, *_only_on(rows, Kind.SHARE)], _no_limit)
+    if found is None:
+        return False
+    working = sum(found.get(share, ZERO) for share in costly)
+    return mass[CONSTANT] - working < tolerances.NOISE
+
+
+def _only_on(rows: Sequence[Rule], *kinds: Kind) -> list[Form]:
+    """Return, with their slack, the rules that hold only symbols of these kinds."""
+    return [
+        difference(rule.form, {CONSTANT: -rule.slack})
+        for rule in rows
+        if all(symbol.kind in (Kind.CONSTANT, *kinds) for symbol in rule.form)
+    ]
+
+
+def _no_limit(_: int) -> None:
+    """Let an exact program run to its end. These are small."""

@@ -1,0 +1,263 @@
+"""The best contract so far that meets a user's rules under the agents' real responses."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+from gmpy2 import mpq
+
+from optcontract import numeric, tolerances
+from optcontract.core.agent import Line
+from optcontract.core.distributions import Discrete
+from optcontract.core.responses import Span, best_response, lines_of, shares
+from optcontract.numeric import to_fraction
+from optcontract.search.precision import Precision
+from optcontract.side_constraints.pricing import CaseProgram, Point
+from optcontract.side_constraints.rules import Kind, Rule, Rules, Symbol
+from optcontract.side_constraints.task import Task
+from optcontract.solvers.rational_simplex import ONE, ZERO, Rational
+
+#: A float and its shortest decimal text are both within this fraction of the number they round.
+_FLOAT_STEP = mpq(1, 2**52)
+
+
+@dataclass(frozen=True)
+class Contract:
+    """`payments` that were rounded from a `point` of a `family`, and what they really do.
+
+    Attributes
+    ----------
+    lines
+        For each option, in the order listed.
+    spans, shares
+        Who takes what, from the cheapest types on, and the weight at each rank that is taken.
+    turnover
+        The expected pay with fines counted as positive.
+    """
+
+    task: Task
+    payments: tuple[float, ...]
+    family: int
+    point: Point
+    lines: list[Line]
+    spans: list[Span]
+    shares: dict[int, Rational]
+    value: Rational
+    pay: Rational
+    turnover: Rational
+
+    @cached_property
+    def ranks(self) -> list[int]:
+        """The rank that each of the listed types takes."""
+        return self.task.responses(self.payments)
+
+    def figure(self, symbol: Symbol) -> Rational:
+        """Return the value of a symbol of the rules."""
+        match symbol.kind:
+            case Kind.PAYMENT:
+                return mpq(numeric.decimal(self.payments[symbol.place]))
+            case Kind.AMOUNT:
+                return self.point.amounts[symbol.place]
+            case Kind.TAKES:
+                k, rank = symbol.place
+                return ONE if self.ranks[k] == rank else ZERO
+            case Kind.SHARE:
+                return self.shares.get(symbol.place, ZERO)
+            case Kind.PAY:
+                return self.pay
+            case Kind.OWN:
+                return self.point.unknowns[symbol.place]
+        return ONE
+
+    def room(self, rule: Rule) -> Rational:
+        """Return by how much a rule holds, with its slack."""
+        return rule.slack + sum(weight * self.figure(s) for s, weight in rule.form.items())
+
+
+class Incumbent:
+    """The best `contract` so far, and how near to it a bound has to come. Values are money.
+
+    With `any_will_do`, the only question is whether some contract meets the rules.
+    """
+
+    def __init__(
+        self, task: Task, rules: Rules, gap: float | None, any_will_do: bool = False
+    ) -> None:
+        self.task = task
+        self.rules = rules
+        self.precision = Precision.of(task.problem, task.terms, gap)
+        self.contract: Contract | None = None
+        self.is_finite = isinstance(task.problem.types, Discrete)
+        self._gap_is_given = gap is not None
+        self._any_will_do = any_will_do
+        self._tried: set[object] = set()
+
+    @property
+    def value(self) -> Rational:
+        """The best value, or -inf."""
+        return -math.inf if self.contract is None else self.contract.value
+
+    @property
+    def _forced_loss(self) -> float:
+        """How much less the best contract earns than paying only the floor would."""
+        if self.contract is None:
+            return 0.0
+        return max(float(mpq(self.task.least_value) - self.contract.value), 0.0)
+
+    @property
+    def yardstick(self) -> float:
+        """The scale or the stake, whichever is less. A forced loss is at stake too."""
+        return min(self.task.problem.scale, self.precision.stake + self._forced_loss)
+
+    @property
+    def gap(self) -> float:
+        """The gap within which the best contract is called optimal."""
+        if self._gap_is_given:
+            return self.precision.gap
+        share = tolerances.FINITE_GAP if self.is_finite else tolerances.CONTINUOUS_GAP
+        return max(share * self.yardstick, self.noise)
+
+    @property
+    def noise(self) -> float:
+        """What it may cost to write the payments as floats, and to keep ties that are lost."""
+        turnover = float(self.contract.turnover) if self.contract else 0.0
+        last_digits = float(tolerances.COMPUTED_FLOAT) * (turnover + self._small_sum)
+        return last_digits + tolerances.FLOAT_COST * self._forced_loss
+
+    @property
+    def _small_sum(self) -> float:
+        """An amount of money whose last digit matters to nobody."""
+        return min(self.precision.stake or math.inf, self.precision.units.size)
+
+    @property
+    def settled(self) -> float:
+        """A bound this near the value is reported as the value."""
+        return tolerances.SETTLED * min(self.task.problem.scale, self.precision.stake)
+
+    @property
+    def is_done(self) -> bool:
+        """Whether any contract will do, and there is one."""
+        return self._any_will_do and self.contract is not None
+
+    def is_resolved_by(self, tolerance: float) -> bool:
+        """Tell whether a solver with this tolerance, in money, is fine enough for the gap."""
+        # Whoever asks for no gap at all gets the solver's tolerance, as a share of the scale.
+        finest = tolerances.SOLVER * self.task.problem.scale if self._gap_is_given else 0.0
+        return tolerance <= max(self.gap, finest)
+
+    def is_within(self, gap: float, bound: Rational) -> bool:
+        """Tell whether a bound, which may be infinite, is at most `gap` above the best value."""
+        if bound == -math.inf or self.is_done:
+            return True
+        return self.contract is not None and bound - self.value <= max(gap, self.settled)
+
+    def realise(self, program: CaseProgram) -> None:
+        """Look for floats that bring about a case in which all is decided, and keep the best."""
+        key = program.case, program.task.stand_ins
+        if key in self._tried:
+            return
+        rows = self.rules.rows
+        # The rules are kept to the letter if that costs nothing.
+        last = self._round(program, [ZERO] * len(rows))
+        if last or any(rule.slack for rule in rows):
+            point = program.best()
+            if point and not self.is_within(0.0, point.value) and program.survives_ties():
+                # A rule that holds a type at its tie leaves no room for a margin, but for this.
+                leeways = [self._leeway(rule, last) / 2 if last else ZERO for rule in rows]
+                self._round(program, [r.slack + x for r, x in zip(rows, leeways, strict=True)])
+        self._tried.add(key)
+
+    def _round(self, program: CaseProgram, slacks: list[Rational]) -> Contract | None:
+        """Round the best point. A type that slips gets a margin that rounding cannot undo.
+
+        If that fails, return the last contract under which a type slipped.
+        """
+        margins: dict[tuple[int, int], Rational] = {}
+        thetas = program.task.thetas
+        contract = None
+        for _ in range(tolerances.TIE_REPAIRS):
+            point = program.best(margins, slacks, gentlest=True)
+            if point is None or point.value <= self.value:
+                break
+            contract = self.evaluate(program.case.family, point)
+            self.consider(contract)
+            taken = {
+                k: self.task.order.index(best_response(contract.lines, to_fraction(thetas[k])))
+                for k in {k for k, _ in program.preferences}
+            }
+            slips = [(k, rival) for k, rival in program.preferences if taken[k] == rival]
+            if not slips:
+                return None
+            for k, rival in slips:
+                margin = self._margin(contract.payments, program.case.ranks[k][0], rival)
+                margins[k, rival] = max(margin, 2 * margins.get((k, rival), ZERO))
+        if contract is None:
+            return None
+        # Types that slipped may be paid nothing, which says nothing about the rounding of pay.
+        taken_ranks = [ranks[0] for ranks in program.case.ranks]
+        sizes = (self._turnover(rank, contract.payments) for rank in taken_ranks)
+        pairs = zip(program.task.weights, sizes, strict=True)
+        return replace(contract, turnover=sum(weight * size for weight, size in pairs))
+
+    def _turnover(self, rank: int, payments: tuple[float, ...]) -> Rational:
+        sizes = map(abs, numeric.decimals(payments))
+        return mpq(numeric.dot(self.task.ranked[rank].probabilities, sizes))
+
+    def _margin(self, payments: tuple[float, ...], rank: int, rival: int) -> Rational:
+        """Return twice the most that rounding the payments can move one worth against another."""
+        rows = (self.task.ranked[r].probabilities for r in (rank, rival))
+        apart = [abs(first - second) for first, second in zip(*rows, strict=True)]
+        size = numeric.dot(apart, map(abs, numeric.decimals(payments)))
+        # Payments of 0 are not rounded, but a tie that is lost still needs some margin.
+        trace = sum(apart) * Fraction(self._small_sum)
+        return 2 * _FLOAT_STEP * mpq(size or trace)
+
+    def evaluate(self, family: int, point: Point) -> Contract:
+        """Return what the floats nearest to a point really do."""
+        task = self.task
+        payments = task.payments(point.amounts)
+        exact = numeric.decimals(payments)
+        lines = lines_of(task.problem, exact)
+        played = shares(lines, task.problem.types)
+
+        def mean(figure: Callable[[int], Rational]) -> Rational:
+            return sum((mpq(mass) * mpq(figure(span.option)) for span, mass in played), ZERO)
+
+        return Contract(
+            task,
+            payments,
+            family,
+            point,
+            lines,
+            spans=[span for span, _ in played],
+            shares={task.order.index(span.option): mpq(mass) for span, mass in played},
+            value=mean(lambda option: lines[option].gain),
+            pay=mean(lambda option: lines[option].pay),
+            turnover=mean(lambda option: self._turnover(task.order.index(option), payments)),
+        )
+
+    def consider(self, contract: Contract) -> None:
+        """Keep a contract if it is better and meets the rules."""
+        if contract.value > self.value and self.meets_rules(contract):
+            self.contract = contract
+
+    def meets_rules(self, contract: Contract) -> bool:
+        """Tell whether every rule holds, but for its slack and for the rounding of floats."""
+        return all(contract.room(rule) >= -self._leeway(rule, contract) for rule in self.rules.rows)
+
+    def _leeway(self, rule: Rule, contract: Contract) -> Rational:
+        """Return how far a rule may be off because payments are floats."""
+        rounding = mpq(tolerances.COMPUTED_FLOAT)
+        # No float payments give continuous types a share exactly, as an equation would need.
+        blur = ZERO if self.is_finite else mpq(tolerances.SETTLED / 10)
+        on_shares = [abs(weight) for s, weight in rule.form.items() if s.kind is Kind.SHARE]
+        total = blur * max(on_shares, default=ZERO)
+        for symbol, weight in rule.form.items():
+            if symbol.kind is Kind.PAYMENT:
+                total += rounding * abs(weight * contract.figure(symbol))
+            elif symbol.kind is Kind.PAY:
+                extra = contract.pay - mpq(self.task.terms.floor)
+                total += abs(weight) * (rounding * contract.turnover + blur * abs(extra))
+        return total

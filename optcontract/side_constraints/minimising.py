@@ -1,0 +1,79 @@
+"""Exact linear programs over forms. Every symbol in them is a variable of at least 0."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from optcontract.side_constraints.rules import CONSTANT, Form, substitute
+from optcontract.solvers.rational_simplex import ONE, ZERO, Rational, Row, minimise
+
+#: Is told of the operations about to be done, and may raise to stop.
+Spend: TypeAlias = Callable[[int], None]
+
+#: Stating a program costs about as much as this many pivots.
+_STATING = 10
+#: A pivot touches about one in this many entries of the tableau, since the rest are 0.
+_SPARSITY = 10
+
+
+def value_at(solution: Form, form: Form) -> Rational:
+    """Return the value of a form. A symbol that the solution leaves out is 0."""
+    return sum((weight * solution.get(symbol, ZERO) for symbol, weight in form.items()), ZERO)
+
+
+def minimum(cost: Form, rows: list[Form], spend: Spend) -> Form | None:
+    """Minimise a form with no negative coefficient, keeping each row at 0 or more.
+
+    Return the symbols' values, or None if the rows conflict.
+    """
+    solution = {CONSTANT: ONE}
+    # Once it is known who takes what, most of a user's variables often have one value left.
+    while pinned := _pinned(rows):
+        spend(sum(map(len, rows)))
+        solution |= pinned
+        meanings = {symbol: {CONSTANT: value} for symbol, value in pinned.items()}
+        rows = [substitute(row, meanings.get) for row in rows]
+
+    symbols = list(dict.fromkeys(s for row in rows for s in row if s != CONSTANT))
+    places = {symbol: j for j, symbol in enumerate(symbols)}
+    numbered: list[Row] = []
+    for row in rows:
+        terms = [(places[symbol], weight) for symbol, weight in row.items() if symbol != CONSTANT]
+        limit = -row.get(CONSTANT, ZERO)
+        if limit > 0 or any(weight < 0 for _, weight in terms):
+            numbered.append((terms, limit))
+    work = sum(map(len, rows)) + len(symbols) ** 2 // _SPARSITY
+    spend(_STATING * work)
+
+    def most_violated(x: list[Rational]) -> Row | None:
+        spend(work)
+        worst = ZERO
+        found = None
+        for terms, limit in numbered:
+            shortfall = limit - sum([weight * x[j] for j, weight in terms if x[j]], ZERO)
+            if shortfall > worst:
+                worst = shortfall
+                found = terms, limit
+        return found
+
+    # The simplex method needs a variable, so a spare one is added.
+    solved = minimise([*(cost.get(symbol, ZERO) for symbol in symbols), ZERO], most_violated)
+    if solved is None:
+        return None
+    _, values = solved
+    return solution | dict(zip(symbols, values, strict=False))
+
+
+def _pinned(rows: list[Form]) -> Form:
+    """Return the symbols to which the rows that hold only them leave a single value."""
+    lower: Form = {}
+    upper: Form = {}
+    for row in rows:
+        symbols = row.keys() - {CONSTANT}
+        if len(symbols) == 1:
+            (symbol,) = symbols
+            limit = -row.get(CONSTANT, ZERO) / row[symbol]
+            if row[symbol] > 0:
+                lower[symbol] = max(limit, lower.get(symbol, ZERO))
+            else:
+                upper[symbol] = min(limit, upper.get(symbol, limit))
+    return {symbol: most for symbol, most in upper.items() if most == lower.get(symbol, ZERO)}

@@ -1,0 +1,229 @@
+"""A user's rules as rows that a solver handles well.
+
+Whatever the solver proposes is priced exactly afterwards. So these rows only have to be a
+relaxation: every contract within the model's reach that meets the rules must meet them too.
+"""
+
+from typing import Any, NamedTuple
+
+import pyomo.core as pyo
+from gmpy2 import mpq
+
+from optcontract import tolerances
+from optcontract.side_constraints.rules import (
+    CONSTANT,
+    WORTH,
+    Form,
+    Kind,
+    Rules,
+    Symbol,
+    centred,
+    combine,
+    substitute,
+)
+from optcontract.side_constraints.stating import Stated
+from optcontract.side_constraints.task import Task
+from optcontract.solvers.rational_simplex import ONE, ZERO, Rational
+
+#: The limits on amounts come from floats, so they are widened by this factor.
+_SAFETY = 1.000001
+
+
+class _Column(NamedTuple):
+    """A symbol is ``size · expression``, where the expression lies from `lower` to `upper`."""
+
+    expression: Any
+    size: Rational
+    lower: Rational | None
+    upper: Rational | None
+    whole: bool = False
+
+    @property
+    def is_binary(self) -> bool:
+        return self.whole and self.lower == 0 and self.upper == 1
+
+    def extreme(self, direction: Rational) -> Rational | None:
+        """Return the upper limit for a positive direction, and otherwise the lower."""
+        return self.upper if direction > 0 else self.lower
+
+
+def add_rules(stated: Stated, task: Task, rules: Rules, top: float) -> bool:
+    """Add `own` variables and `rules` to a model in which no rank is worth more than `top`.
+
+    Return whether the rows are scaled well enough to trust the solver with them.
+    """
+    columns = _contract_columns(stated, top)
+    forms = []
+    for rule in rules.rows:
+        form = substitute(rule.form, lambda symbol: _in_columns(symbol, stated, task))
+        forms.append(_centred(combine([(ONE, form), (rule.slack, {CONSTANT: ONE})]), task))
+    columns |= _own_columns(stated, rules, forms, columns)
+
+    stated.model.rules = pyo.ConstraintList(doc="The user's constraints")
+    trusted = True
+    for form in forms:
+        terms = {s: weight * columns[s].size for s, weight in form.items() if s != CONSTANT}
+        limit = _tighten(terms, -form.get(CONSTANT, ZERO), columns)
+        if limit is None:
+            continue
+        limit = _normalise(terms, limit, columns)
+        if limit is None:
+            continue
+        body = sum(float(weight) * columns[s].expression for s, weight in terms.items())
+        # The last term keeps a row with no other variable from being a plain True or False.
+        stated.model.rules.add(body + 0 * stated.model.mean_worth >= float(limit))
+        faint = [s for s, weight in terms.items() if abs(weight) < tolerances.SMALLEST_TRUSTED]
+        if abs(limit) > tolerances.LARGEST_TRUSTED or any(not columns[s].is_binary for s in faint):
+            trusted = False
+    return trusted
+
+
+def _contract_columns(stated: Stated, top: float) -> dict[Symbol, _Column]:
+    scaled = stated.scaled
+    columns = {
+        Symbol(Kind.TAKES, pair): _Column(choice, ONE, ZERO, ONE, whole=True)
+        for pair, choice in stated.choices.items()
+    }
+    most_worth = mpq(_SAFETY * top)
+    columns[WORTH] = _Column(stated.model.mean_worth, mpq(scaled.units.size), ZERO, most_worth)
+    for j, amount in stated.model.amount.items():
+        # An amount adds itself to the worth of its likeliest taker, if its outcomes ever happen.
+        limits = [] if amount.ub is None else [amount.ub]
+        if scaled.pay[:, j].max() == 1:
+            limits.append(top - scaled.base.min())
+        upper = mpq(_SAFETY * min(limits)) if limits else None
+        columns[Symbol(Kind.AMOUNT, j)] = _Column(amount, mpq(scaled.amount_sizes[j]), ZERO, upper)
+    return columns
+
+
+def _in_columns(symbol: Symbol, stated: Stated, task: Task) -> Form | None:
+    """Return the payments and the totals as forms in what the model has."""
+    hull = task.terms.hull
+    if symbol.kind is Kind.PAYMENT:
+        extras = {Symbol(Kind.AMOUNT, j): mpq(weight) for j, weight in hull.extras[symbol.place]}
+        return extras | {CONSTANT: mpq(hull.floor)}
+    if symbol.kind is Kind.SHARE:
+        return {Symbol(Kind.TAKES, (k, symbol.place)): w for k, w in enumerate(task.weights)}
+    if symbol.kind is Kind.PAY:
+        pay = task.pay_from_worth(stated.scaled)
+        return substitute(pay, lambda part: _in_columns(part, stated, task))
+    return None
+
+
+def _centred(form: Form, task: Task) -> Form:
+    """Take out what is common to each type's choices."""
+    parts = [(ONE, form)]
+    for k in {symbol.place[0] for symbol in form if symbol.kind is Kind.TAKES}:
+        choices = [Symbol(Kind.TAKES, (k, rank)) for rank in range(len(task.ranked))]
+        own = {choice: form[choice] for choice in choices if choice in form}
+        parts += [(-ONE, own), (ONE, centred(own, choices, ONE))]
+    return combine(parts)
+
+
+def _own_columns(
+    stated: Stated, rules: Rules, forms: list[Form], known: dict[Symbol, _Column]
+) -> dict[Symbol, _Column]:
+    """Add the user's unknowns, each in a unit that makes it count like the rest of its rows."""
+    sizes = _own_sizes(rules, forms, known)
+    stated.model.own = pyo.Var(range(len(rules.unknowns)), doc="The user's unknowns, rescaled")
+    columns = {}
+    for i, (lower, upper, integer) in enumerate(rules.unknowns):
+        symbol = Symbol(Kind.OWN, i)
+        size = sizes.get(symbol, ONE)
+        variable = stated.model.own[i]
+        # Steps too fine for the solver to see are left to the exact pricing.
+        few = (
+            lower is not None and upper is not None and upper - lower <= tolerances.LARGEST_TRUSTED
+        )
+        whole = integer and (few or size * tolerances.SMALLEST_TRUSTED <= 1)
+        if whole:
+            size = ONE
+            variable.domain = pyo.Integers
+        lower = None if lower is None else lower / size
+        upper = None if upper is None else upper / size
+        variable.bounds = _moderate(lower, -1), _moderate(upper, 1)
+        columns[symbol] = _Column(variable, size, lower, upper, whole)
+    return columns
+
+
+def _own_sizes(
+    rules: Rules, forms: list[Form], known: dict[Symbol, _Column]
+) -> dict[Symbol, Rational]:
+    """Spread units outward from the contract, through the rows that tie unknowns to it."""
+    sizes = {symbol: column.size for symbol, column in known.items()}
+    for i, unknown in enumerate(rules.unknowns):
+        if unknown.integer and unknown.lower == 0 and unknown.upper == 1:
+            sizes[Symbol(Kind.OWN, i)] = ONE
+    binary = {s for s in sizes if s not in known or known[s].whole}
+    # The coefficient of a binary may be a big M, so it sets a unit only if nothing else does.
+    for ignored in (binary, set()):
+        while True:
+            found: dict[Symbol, Rational] = {}
+            for form in forms:
+                weights = [
+                    abs(w) * sizes[s] for s, w in form.items() if s in sizes and s not in ignored
+                ]
+                for symbol, weight in form.items():
+                    if weights and symbol.kind is Kind.OWN and symbol not in sizes:
+                        size = max(weights) / abs(weight)
+                        found[symbol] = min(size, found.get(symbol, size))
+            if not found:
+                break
+            sizes |= found
+    return sizes
+
+
+def _moderate(limit: Rational | None, side: int) -> float | None:
+    """Return a bound for a solver, widened if it is too large to be of use."""
+    huge = tolerances.LARGEST_TRUSTED / tolerances.SMALLEST_TRUSTED
+    if limit is None or side * limit > huge:
+        return None
+    return float(limit) if side * limit > -huge else -side * huge
+
+
+def _extreme(terms: Form, direction: int, columns: dict[Symbol, _Column]) -> Rational | None:
+    """Return the most (for direction 1) or least (-1) that terms add up to, if that is finite."""
+    ends = [columns[symbol].extreme(direction * weight) for symbol, weight in terms.items()]
+    if any(end is None for end in ends):
+        return None
+    return sum((weight * end for weight, end in zip(terms.values(), ends, strict=True)), ZERO)
+
+
+def _tighten(terms: Form, limit: Rational, columns: dict[Symbol, _Column]) -> Rational | None:
+    """Shrink the big Ms of ``Σ terms >= limit`` in place. Return the new limit, or None if idle.
+
+    If the row falls short by at most `need`, a binary that adds more switches it off all the
+    same, so its coefficient can be cut to `need`. That leaves the same points feasible.
+    """
+    most = _extreme(terms, 1, columns)
+    if most is not None and most < limit:
+        terms.clear()
+        return ONE
+    least = _extreme(terms, -1, columns)
+    if least is None:
+        return limit
+    need = limit - least
+    if need <= 0:
+        return None
+    for symbol, weight in terms.items():
+        if columns[symbol].is_binary and abs(weight) > need:
+            terms[symbol] = need if weight > 0 else -need
+            if weight < 0:
+                limit += abs(weight) - need
+    return limit
+
+
+def _normalise(terms: Form, limit: Rational, columns: dict[Symbol, _Column]) -> Rational | None:
+    """Give ``Σ terms >= limit`` a largest coefficient of 1 in place, and return the new limit.
+
+    A solver would drop a negligible term, which may cut off contracts. Here it is replaced by the
+    most that it can add. If that has no limit, the row is given up, and the result is None.
+    """
+    largest = max(map(abs, terms.values()), default=ONE)
+    for symbol in terms:
+        terms[symbol] /= largest
+    negligible = {
+        s: terms.pop(s) for s in list(terms) if abs(terms[s]) < tolerances.NEGLIGIBLE_TERM
+    }
+    most = _extreme(negligible, 1, columns)
+    return None if most is None else limit / largest - most
