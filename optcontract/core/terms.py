@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from optcontract import numeric
 from optcontract.core.problem import Problem, check_payment
@@ -16,12 +16,22 @@ from optcontract.errors import InputError, check_choice
 Sum: TypeAlias = tuple[tuple[int, Fraction], ...]
 
 
+class Inequality(NamedTuple):
+    """The row ``Σ weight · amount[j] <= limit``, in money.
+
+    Weights are above 0 and the limit is at least 0, so lowering an amount never breaks a row.
+    """
+
+    terms: Sum
+    limit: Fraction
+
+
 @dataclass(frozen=True)
 class Family:
     """A convex set of contracts: ``floor + Σ amount[j] · bonuses[j]`` with amounts of at least 0.
 
     A bonus's largest entry is 1, unless it pays nothing. No payment exceeds the floor by more
-    than `headroom`.
+    than `headroom`. Whatever limits the amounts is in `rows`, from which every model reads it.
     """
 
     floor: Fraction
@@ -40,19 +50,32 @@ class Family:
         return tuple(tuple((j, x) for j, x in enumerate(column) if x) for column in columns)
 
     @cached_property
-    def stacks(self) -> tuple[Sum, ...]:
-        """The sums of several amounts that the headroom limits, besides each amount alone."""
-        stacked = list(dict.fromkeys(extra for extra in self.extras if len(extra) > 1))
-        everything = tuple((j, Fraction(1)) for j in range(len(self.bonuses)))
-        # An outcome that gets every bonus in full is always the best paid.
-        return (everything,) if everything in stacked else tuple(stacked)
-
-    @cached_property
     def peaks(self) -> tuple[Sum, ...]:
         """Sums of which the largest is what the best-paid outcome gets above the floor."""
-        covered = {j for stack in self.stacks for j, weight in stack if weight == 1}
+        shared = list(dict.fromkeys(extra for extra in self.extras if len(extra) > 1))
+        everything = tuple((j, Fraction(1)) for j in range(len(self.bonuses)))
+        if everything in shared:
+            # An outcome that gets every bonus in full is always the best paid.
+            return (everything,)
+        covered = {j for extra in shared for j, weight in extra if weight == 1}
         alone = [((j, Fraction(1)),) for j in range(len(self.bonuses)) if j not in covered]
-        return (*self.stacks, *alone)
+        return (*shared, *alone)
+
+    @cached_property
+    def rows(self) -> tuple[Inequality, ...]:
+        """Every constraint on the amounts but that they are at least 0: the cap on payments."""
+        if self.headroom is None:
+            return ()
+        return tuple(Inequality(peak, self.headroom) for peak in self.peaks)
+
+    @cached_property
+    def upper_bounds(self) -> tuple[Fraction | None, ...]:
+        """The most that the `rows` allow of each amount, or None if they allow any."""
+        bounds: list[list[Fraction]] = [[] for _ in self.bonuses]
+        for terms, limit in self.rows:
+            for j, weight in terms:
+                bounds[j].append(limit / weight)
+        return tuple(min(each, default=None) for each in bounds)
 
     def payments(self, amounts: Sequence[Fraction]) -> tuple[Fraction, ...]:
         """Return the contract with these amounts."""

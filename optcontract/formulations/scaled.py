@@ -65,7 +65,8 @@ class Scaled:
     amount_sizes
         What one unit of each amount is in the user's money.
     limits, stacks
-        ``x <= limits`` and ``stacks · x <= 1`` keep the payments within the cap.
+        ``x <= limits`` and ``stacks · x <= 1`` are the family's `rows`: those on one amount,
+        and those on several.
     """
 
     problem: Problem
@@ -103,9 +104,8 @@ class Scaled:
         pay = chances @ np.array(family.bonuses, dtype=float).T
         happens = pay.max(axis=0) > tolerances.IMPOSSIBLE
         largest = np.where(happens, pay.max(axis=0), 1.0)
-        headroom = math.inf if family.headroom is None else float(family.headroom)
-        if headroom:
-            largest = np.maximum(largest, _LEAST_LIMIT * units.size / headroom)
+        upper = np.array([math.inf if x is None else float(x) for x in family.upper_bounds])
+        largest = np.maximum(largest, _LEAST_LIMIT * units.size / np.where(upper, upper, math.inf))
         amount_sizes = units.size / largest
 
         def scaled(money: list[Fraction]) -> Floats:
@@ -122,7 +122,7 @@ class Scaled:
             base=scaled([worth - least_worth for worth in worths]),
             pay=pay / largest,
             amount_sizes=amount_sizes,
-            limits=np.where(happens | every_outcome, headroom / amount_sizes, 0.0),
+            limits=np.where(happens | every_outcome, upper / amount_sizes, 0.0),
             stacks=_stacks(family, amount_sizes),
         )
 
@@ -163,20 +163,19 @@ class Scaled:
 def rounded_contract(family: Family, money: Iterable[float], digits: int) -> tuple[float, ...]:
     """Return the payments for amounts in money that are rounded to `digits`."""
     amounts = [numeric.decimal(float(f"{amount:.{digits}g}")) for amount in money]
-    if family.headroom is not None:
-        # Rounding up can pass the cap, and cutting only the top payment would bend a linear shape.
-        amounts = [
-            min(amount, family.headroom / max(bonus)) if any(bonus) else amount
-            for amount, bonus in zip(amounts, family.bonuses, strict=True)
-        ]
+    # Rounding up can pass the cap, and cutting only the top payment would bend a linear shape.
+    amounts = [
+        amount if upper is None else min(amount, upper)
+        for amount, upper in zip(amounts, family.upper_bounds, strict=True)
+    ]
     return family.rounded(family.payments(amounts))
 
 
 def _stacks(family: Family, amount_sizes: Floats) -> Floats:
-    if not family.headroom:
-        return np.zeros((0, len(amount_sizes)))
-    weights = np.zeros((len(family.stacks), len(amount_sizes)))
-    for row, stack in zip(weights, family.stacks, strict=True):
-        for j, weight in stack:
-            row[j] = weight
-    return weights * amount_sizes / float(family.headroom)
+    # A row with one term, or with a limit of 0, says no more than the bounds on the amounts.
+    rows = [row for row in family.rows if len(row.terms) > 1 and row.limit]
+    weights = np.zeros((len(rows), len(amount_sizes)))
+    for stack, (terms, limit) in zip(weights, rows, strict=True):
+        for j, weight in terms:
+            stack[j] = float(weight) * amount_sizes[j] / float(limit)
+    return weights
