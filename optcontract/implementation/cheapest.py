@@ -19,14 +19,13 @@ from optcontract.errors import InputError
 from optcontract.implementation.averse import in_money, in_utils, least_bonus, twin_of
 from optcontract.numeric import to_fraction
 from optcontract.search.flattest import subproblem_for
+from optcontract.search.rounding import FLOAT_STEP, round_safely, safe_margin, slips
 from optcontract.search.subproblem import Group, Margins, Subproblem
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational, Row, minimise
 
-#: A float and its shortest decimal text are both within this share of the fraction they round.
-_ROUNDING = Fraction(1, 2**52)
-#: A margin that does not hold a tie grows by this factor, at most so many times for each rival.
-_MARGIN_GROWTH = 8
+#: Margins are added at most so many times for each rival, and so many times to a single bonus.
 _MARGIN_ROUNDS = 24
+_BONUS_ROUNDS = 10
 #: Expected payments that differ by less than this share of the scale count as the same.
 _SAME_BILL = 1e-9
 
@@ -96,32 +95,20 @@ def _insist(
     group: Group,
     in_floats: Callable[[Sequence[Fraction]], tuple[float, ...]],
 ) -> Cheapest | None:
-    """Solve a program, and add margins until the real agent takes the option under floats.
-
-    A margin can be dear, as when only a rare outcome tells two actions apart. So each starts at
-    the least that rounding could undo, and grows only if it has to.
-    """
+    """Solve a program, and add margins until the real agent takes the option under floats."""
     exact = program.cheapest([group])
     if exact is None:
         return None
-    options = agent_of(problem).options
-    margins: dict[tuple[int, int], Rational] = {}
-    contract: tuple[Fraction, ...] | None = exact
-    for _ in range(_MARGIN_ROUNDS * len(options)):
-        if contract is None:
-            break
-        payments = in_floats(contract)
-        taken = _taken(problem, group, payments)
-        if taken == group.option:
-            return Cheapest(exact, payments, taken)
-        rows = zip(options[group.option].probabilities, options[taken].probabilities, strict=True)
-        size = numeric.dot((abs(own - rival) for own, rival in rows), map(abs, contract))
-        # Floats are finest near 0, so between unpaid outcomes the slightest margin holds.
-        least = 2 * _ROUNDING * (size or _ROUNDING * Fraction(problem.scale))
-        grown = _MARGIN_GROWTH * margins.get((group.option, taken), ZERO)
-        margins[group.option, taken] = max(grown, mpq(float(least)))
-        contract = program.cheapest([group], margins)
-    payments = in_floats(exact)
+    # Floats are finest near 0, so between unpaid outcomes the slightest margin holds.
+    if_unpaid = FLOAT_STEP * Fraction(problem.scale)
+
+    def needs(contract: Sequence[Fraction], payments: Sequence[float]) -> Margins:
+        pairs = slips(problem, [(group.option, group.low)], payments, insist=True)
+        return {pair: safe_margin(problem, pair, contract, if_unpaid) for pair in pairs}
+
+    rounds = _MARGIN_ROUNDS * len(agent_of(problem).options)
+    found = round_safely(exact, in_floats, needs, partial(program.cheapest, [group]), rounds)
+    payments = found.result if found.safe else in_floats(exact)
     return Cheapest(exact, payments, _taken(problem, group, payments))
 
 
@@ -160,11 +147,17 @@ def _one_bonus(problem: Problem, family: Family, group: Group) -> Cheapest | Non
     amount = least_bonus(problem, family, group)
     if amount is None:
         return None
-    nudge = _ROUNDING * ((amount + abs(family.floor)) or Fraction(problem.scale))
-    # The least amount comes last again, for an agent whom no nudge wins over.
-    for extra in (0, *(nudge * 2**doublings for doublings in range(_MARGIN_ROUNDS)), 0):
-        payments = family.rounded(family.payments([amount + extra]))
-        taken = _taken(problem, group, payments)
-        if taken == group.option:
-            break
-    return Cheapest(numeric.decimals(payments), payments, taken)
+    nudge = FLOAT_STEP * ((amount + abs(family.floor)) or Fraction(problem.scale))
+
+    def rounded(bonus: Fraction) -> tuple[float, ...]:
+        return family.rounded(family.payments([bonus]))
+
+    def needs(_: Fraction, payments: Sequence[float]) -> dict[int, Fraction]:
+        return {} if _taken(problem, group, payments) == group.option else {group.option: nudge}
+
+    def raised(margins: dict[int, Fraction]) -> Fraction:
+        return amount + margins[group.option]
+
+    found = round_safely(amount, rounded, needs, raised, _BONUS_ROUNDS)
+    payments = found.result if found.safe else rounded(amount)
+    return Cheapest(numeric.decimals(payments), payments, _taken(problem, group, payments))

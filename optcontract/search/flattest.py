@@ -7,7 +7,7 @@ from gmpy2 import mpq
 
 from optcontract.core.problem import Problem
 from optcontract.core.terms import Family
-from optcontract.search.subproblem import Group, Margins, Subproblem
+from optcontract.search.subproblem import Group, Margins, Subproblem, extreme_types
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational, Row, minimise
 
 
@@ -22,7 +22,7 @@ class Flattest(Subproblem):
         self, groups: Sequence[Group], margins: Margins | None = None
     ) -> tuple[Fraction, ...] | None:
         """Return the flattest contract of least expected pay that suits every group."""
-        wanted = sorted({(g.option, mpq(end)) for g in groups for end in (g.low, g.high)})
+        wanted = sorted({(option, mpq(theta)) for option, theta in extreme_types(groups)})
         costs = self.objective((group.option, mpq(group.mass)) for group in groups)
         broken = self.oracle(wanted, margins)
         found = minimise(costs, broken)

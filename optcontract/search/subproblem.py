@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from operator import add
 from typing import NamedTuple, TypeAlias
 
@@ -10,13 +11,10 @@ from gmpy2 import mpq
 from optcontract import numeric
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem, agent_of
-from optcontract.core.responses import best_responses, lines_of, shares
+from optcontract.core.responses import lines_of, shares
 from optcontract.core.terms import Family
+from optcontract.search.rounding import round_safely, safe_margin, slips
 from optcontract.solvers.rational_simplex import ZERO, Rational, Row, minimise
-
-#: A float and its shortest decimal text are both within 2^-52 of the fraction they round.
-_ROUNDING = Fraction(1, 2**52)
-
 
 #: ``margins[a, b]`` is how much a type that is to take option a must prefer it to b.
 Margins: TypeAlias = Mapping[tuple[int, int], Rational]
@@ -35,6 +33,11 @@ def single_groups(types: Discrete, options: Iterable[int]) -> list[Group]:
     """Return the assignment in which the k-th type takes the k-th of `options`."""
     choices = zip(options, types.exact_values, types.exact_weights, strict=True)
     return [Group(option, theta, theta, mass) for option, theta, mass in choices]
+
+
+def extreme_types(groups: Iterable[Group]) -> list[tuple[int, Fraction]]:
+    """Return each group's option with either end. If the ends take it, so do the types between."""
+    return [(group.option, end) for group in groups for end in (group.low, group.high)]
 
 
 def played_groups(problem: Problem, contract: Sequence[Fraction]) -> list[Group]:
@@ -159,7 +162,7 @@ class Subproblem:
         self, groups: Sequence[Group], margins: Margins | None = None
     ) -> tuple[Fraction, ...] | None:
         """Return the contract of least expected pay that suits every group, if there is one."""
-        wanted = sorted({(g.option, mpq(end)) for g in groups for end in (g.low, g.high)})
+        wanted = sorted({(option, mpq(theta)) for option, theta in extreme_types(groups)})
         costs = self.objective((group.option, mpq(group.mass)) for group in groups)
         found = minimise(costs, self.oracle(wanted, margins))
         if found is None:
@@ -176,28 +179,15 @@ class Subproblem:
         rounding cannot undo. Where the ties leave no room, the nearest floats are returned.
         With `insist`, a group may not move to a better action either.
         """
-        margins: dict[tuple[int, int], Rational] = {}
-        while True:
-            payments = self.family.rounded(contract)
-            slips = self._slips(groups, payments, insist) - margins.keys()
-            if not slips:
-                return payments
-            for a, b in slips:
-                rows = (agent_of(self.problem).options[option].probabilities for option in (a, b))
-                apart = (abs(first - second) for first, second in zip(*rows, strict=True))
-                size = numeric.dot(apart, map(abs, contract)) or self.problem.scale
-                margins[a, b] = mpq(float(2 * _ROUNDING * size))
-            safer = self.cheapest(groups, margins)
-            if safer is None:
-                return payments
-            contract = safer
+        problem = self.problem
+        scale = Fraction(problem.scale)
+        wanted = extreme_types(groups)
 
-    def _slips(
-        self, groups: Sequence[Group], payments: Sequence[float], insist: bool
-    ) -> set[tuple[int, int]]:
-        """Return the pairs of an option that a group should take and one that it takes instead."""
-        lines = lines_of(self.problem, numeric.decimals(payments))
-        wanted = [group.option for group in groups for _ in (group.low, group.high)]
-        taken = best_responses(lines, [end for group in groups for end in (group.low, group.high)])
-        moves = zip(wanted, taken, strict=True)
-        return {(a, b) for a, b in moves if lines[b].gain < lines[a].gain or (insist and a != b)}
+        def needs(exact: Sequence[Fraction], payments: Sequence[float]) -> Margins:
+            pairs = slips(problem, wanted, payments, insist)
+            return {pair: safe_margin(problem, pair, exact, scale) for pair in pairs}
+
+        solve = partial(self.cheapest, groups)
+        # A safe margin holds at once, so no pair of options needs a second round.
+        rounds = len(self.costs) ** 2
+        return round_safely(contract, self.family.rounded, needs, solve, rounds).result

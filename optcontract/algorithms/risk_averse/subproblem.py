@@ -10,22 +10,21 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
-from optcontract import numeric, tolerances
+from optcontract import tolerances
 from optcontract.core.problem import Problem
-from optcontract.core.responses import best_responses, lines_of
 from optcontract.core.terms import Family
 from optcontract.formulations.linearised import Linearised, linearise, typical_payment
 from optcontract.formulations.scaled import Units
 from optcontract.numeric import Floats
-from optcontract.search.subproblem import Group, Subproblem
+from optcontract.search.rounding import round_safely, slips
+from optcontract.search.subproblem import Group, Subproblem, extreme_types
 from optcontract.solvers.interior_point import iterates
 
 _EPSILON = float(np.finfo(float).eps)
 #: A payment that agrees with a number of so few digits, to nearly all of its own, is that number.
 _CLEAN_DIGITS = 9
 _CLEAN_WITHIN = 1e-12
-#: A margin that does not hold a tie grows by this factor, at most so many times.
-_MARGIN_GROWTH = 6
+#: Margins are added at most so many times.
 _MARGIN_ROUNDS = 14
 #: One step may make a unit of utility this many times dearer.
 _SLOPE_GROWTH = 10
@@ -206,44 +205,42 @@ class ConvexSubproblem:
         Clean numbers stay as they are. A tie that rounding breaks gets a margin in its last
         digits. With `insist`, a group may not move to a better action either.
         """
-        margins = np.zeros(len(self._sides))
-        payments = self._scaled.contract(amounts)
-        for _ in range(_MARGIN_ROUNDS):
-            clean = self._cleaned(amounts, payments)
-            if clean != payments and not self._slips(clean, insist):
-                return clean
-            slips = self._slips(payments, insist)
-            if not slips:
-                break
-            for row, shortfall in slips.items():
-                least = _EPSILON * (np.abs(self._rows[row]) @ amounts + abs(self._sides[row]))
-                grown = max(_MARGIN_GROWTH * margins[row], least + shortfall)
-                margins[row] = grown or tolerances.NOISE
-            safer = self._with_margins(amounts, margins)
-            if safer is None:
-                break
-            amounts = safer
-            payments = self._scaled.contract(amounts)
-        return payments
+        scaled = self._scaled
+        wanted = extreme_types(self._groups)
+        latest = amounts
+
+        def rounded(point: Floats) -> tuple[float, ...]:
+            payments = scaled.contract(point)
+            clean = self._cleaned(point, payments)
+            if clean != payments and slips(scaled.averse, wanted, clean, insist):
+                return payments
+            return clean
+
+        def needs(point: Floats, payments: tuple[float, ...]) -> dict[int, float]:
+            """Give each broken row its exact shortfall, and the rounding of its own terms."""
+            least = {}
+            for pair, lead in slips(scaled.averse, wanted, payments, insist).items():
+                row = self._pairs.index(pair)
+                shortfall = float(lead) * scaled.rate / scaled.units.size
+                noise = _EPSILON * (np.abs(self._rows[row]) @ point + abs(self._sides[row]))
+                least[row] = (noise + shortfall) or tolerances.NOISE
+            return least
+
+        def solve(margins: dict[int, float]) -> Floats | None:
+            nonlocal latest
+            by_row = np.array([margins.get(row, 0.0) for row in range(len(self._sides))])
+            moved = self._with_margins(latest, by_row)
+            if moved is not None:
+                latest = moved
+            return moved
+
+        return round_safely(amounts, rounded, needs, solve, _MARGIN_ROUNDS).result
 
     def _cleaned(self, amounts: Floats, payments: tuple[float, ...]) -> tuple[float, ...]:
         """Replace each payment that is a short number but for its last digits by that number."""
         nearness = _CLEAN_WITHIN * max(map(abs, payments))
         pairs = zip(self._scaled.contract(amounts, _CLEAN_DIGITS), payments, strict=True)
         return tuple(short if abs(short - full) <= nearness else full for short, full in pairs)
-
-    def _slips(self, payments: Sequence[float], insist: bool) -> dict[int, float]:
-        """Return the rows whose groups really act otherwise, and by how much each falls short."""
-        scaled = self._scaled
-        lines = lines_of(scaled.averse, numeric.decimals(payments))
-        wanted = [(group.option, end) for group in self._groups for end in (group.low, group.high)]
-        taken = best_responses(lines, [theta for _, theta in wanted])
-        slips = {}
-        for (a, theta), b in zip(wanted, taken, strict=True):
-            if lines[b].gain < lines[a].gain or (insist and a != b):
-                lead = lines[b].worth - lines[a].worth - theta * (lines[b].cost - lines[a].cost)
-                slips[self._pairs.index((a, b))] = float(lead) * scaled.rate / scaled.units.size
-        return slips
 
 
 def _least_distance(rows: Floats, sides: Floats) -> Floats | None:
