@@ -67,8 +67,8 @@ from .setcover.validation import Validation as Validation
 from .setcover.validation import validate_reduction as validate_reduction
 from .setcover.verification import ReductionCheck as ReductionCheck
 from .setcover.verification import verify_reduction as verify_reduction
-from .side_constraints.exporting import export as export
 from .side_constraints.model import build_model as build_model
+from .side_constraints.model_files import export as export
 from .solving.contracts import solve as solve
 from .solving.menus import menu as menu
 from .solving.models import solve_model as solve_model

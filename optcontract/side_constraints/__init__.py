@@ -1,1 +1,1 @@
-"""The whole model, for users to extend, solve or export."""
+"""Side constraints: the whole model for users to extend or export, and its algorithms."""

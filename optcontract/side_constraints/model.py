@@ -13,15 +13,15 @@ from optcontract.formulations.blocks import Model, linear
 from optcontract.formulations.ladder import tail_worth
 from optcontract.formulations.textbook import greatest_welfare
 from optcontract.numeric import Number
-from optcontract.side_constraints.origin import remember
-from optcontract.side_constraints.stating import (
-    Stated,
+from optcontract.side_constraints.formulation import (
+    Formulation,
     add_choice_of_family,
-    outline,
+    build_milp,
+    build_relaxation,
     shares_on_ladder,
-    state,
 )
-from optcontract.side_constraints.task import Task
+from optcontract.side_constraints.instance import Instance
+from optcontract.side_constraints.origin import remember
 
 
 def build_model(
@@ -79,63 +79,65 @@ def build_model(
     >>> oc.solve_model(model).payments
     (5.0, 25.0)
     """
-    task = Task.of(problem, shape, min_payment, max_payment, formulation)
-    stated = full_model(task, problem.scale, tolerances.REACH)
-    remember(stated, task)
-    return stated.model
+    instance = Instance.of(problem, shape, min_payment, max_payment, formulation)
+    milp = full_model(instance, problem.scale, tolerances.REACH)
+    remember(milp, instance)
+    return milp.model
 
 
-def full_model(task: Task, size: float, reach: float) -> Stated:
-    """State a task in units of `size`, down to `reach` of them below paying only the floor."""
-    scaled = task.scaled(size)
+def full_model(instance: Instance, size: float, reach: float) -> Formulation:
+    """State an instance in units of `size`, down to `reach` of them below paying only the floor."""
+    scaled = instance.scaled(size)
     # Paying only the floor is worth 0 in these units.
-    if task.is_listed:
-        stated = state(task, scaled, greatest_welfare(scaled, task.types) + reach)
+    if instance.is_listed:
+        milp = build_milp(instance, scaled, greatest_welfare(scaled, instance.types) + reach)
     else:
-        stated = outline(task, scaled, stake(task.problem, task.terms.floor) / size + reach)
+        milp = build_relaxation(
+            instance, scaled, stake(instance.problem, instance.terms.floor) / size + reach
+        )
     # No rank is worth more than the dearest type's utility plus its greatest effort.
-    top = stated.model.max_rent + float(stated.cells.dearest * scaled.costs[-1])
-    add_choice_of_family(stated, task, top, range(len(task.terms.hull.bonuses)))
-    _add_contract(stated, task)
-    _add_choices(stated, task)
-    _add_money(stated, task)
-    return stated
+    top = milp.model.max_rent + float(milp.cells.dearest * scaled.costs[-1])
+    add_choice_of_family(milp, instance, top, range(len(instance.terms.hull.bonuses)))
+    _add_contract(milp, instance)
+    _add_choices(milp, instance)
+    _add_money(milp, instance)
+    return milp
 
 
 def _add_expressions(model: Model, name: str, doc: str, expressions: dict[Any, Any]) -> None:
     model.add_component(name, pyo.Expression(list(expressions), rule=expressions, doc=doc))
 
 
-def _add_contract(stated: Stated, task: Task) -> None:
+def _add_contract(milp: Formulation, instance: Instance) -> None:
     """Add ``payment[o] = floor + Σ_j bonus[j][o] amount[j]``, with the amounts in money."""
-    hull = task.terms.hull
-    _, outcomes = labels_of(task.problem)
-    bonuses = np.array(hull.bonuses, dtype=float).T * stated.scaled.amount_sizes
+    hull = instance.terms.hull
+    _, outcomes = labels_of(instance.problem)
+    bonuses = np.array(hull.bonuses, dtype=float).T * milp.scaled.amount_sizes
     payments = {
-        outcome: linear(row, stated.model.amount.values(), float(hull.floor))
+        outcome: linear(row, milp.model.amount.values(), float(hull.floor))
         for outcome, row in zip(outcomes, bonuses, strict=True)
     }
-    _add_expressions(stated.model, "payment", "Pay for each outcome", payments)
+    _add_expressions(milp.model, "payment", "Pay for each outcome", payments)
 
 
-def _add_choices(stated: Stated, task: Task) -> None:
+def _add_choices(milp: Formulation, instance: Instance) -> None:
     """Add `assignment`, and ``share[a] = Σ_k γ_k assignment[k,a]``."""
-    model = stated.model
-    if task.is_listed:
-        choices = stated.choices
-        assignment = {(k, task.labels[rank]): choice for (k, rank), choice in choices.items()}
+    model = milp.model
+    if instance.is_listed:
+        choices = milp.choices
+        assignment = {(k, instance.labels[rank]): choice for (k, rank), choice in choices.items()}
         _add_expressions(model, "assignment", "Type k takes the action", assignment)
-        weights = list(enumerate(task.types.weights.tolist()))
+        weights = list(enumerate(instance.types.weights.tolist()))
         by_rank = [
-            sum(w * choices[k, rank] for k, w in weights) for rank in range(len(task.labels))
+            sum(w * choices[k, rank] for k, w in weights) for rank in range(len(instance.labels))
         ]
     else:
-        by_rank = shares_on_ladder(model, float(task.problem.types.total_mass))
-    shares = dict(zip(task.labels, by_rank, strict=True))
-    _add_expressions(stated.model, "share", "Weight of the types at an action", shares)
+        by_rank = shares_on_ladder(model, float(instance.problem.types.total_mass))
+    shares = dict(zip(instance.labels, by_rank, strict=True))
+    _add_expressions(milp.model, "share", "Weight of the types at an action", shares)
 
 
-def _add_money(stated: Stated, task: Task) -> None:
+def _add_money(milp: Formulation, instance: Instance) -> None:
     """Add the totals in the user's money, and put the objective in it too.
 
     ::
@@ -146,38 +148,38 @@ def _add_money(stated: Stated, task: Task) -> None:
 
     Here `worth` is what the options taken are worth to the agents, and c(k) the cost of type k's.
     """
-    model = stated.model
-    units = stated.scaled.units
-    mass = task.problem.types.total_mass
-    worth = units.size * model.mean_worth + float(stated.scaled.least_worth * mass)
+    model = milp.model
+    units = milp.scaled.units
+    mass = instance.problem.types.total_mass
+    worth = units.size * model.mean_worth + float(milp.scaled.least_worth * mass)
 
     unpaid = [
         float(option.outside) * model.share[label]
-        for option, label in zip(task.ranked, task.labels, strict=True)
+        for option, label in zip(instance.ranked, instance.labels, strict=True)
         if option.outside
     ]
     model.expected_pay = pyo.Expression(expr=worth - sum(unpaid), doc="What the principal pays")
 
     value = model.value.expr
-    if stated.cells.tail:
+    if milp.cells.tail:
         # The objective counts the tail for the most that it could earn, and the shares at rank 0.
-        at_first_rank = stated.cells.tail * stated.scaled.rewards[0]
-        value += float(at_first_rank - tail_worth(stated.scaled, stated.cells))
+        at_first_rank = milp.cells.tail * milp.scaled.rewards[0]
+        value += float(at_first_rank - tail_worth(milp.scaled, milp.cells))
     model.value_in_money = pyo.Expression(expr=units.size * value + float(units.origin))
     model.value.expr = model.value_in_money
     model.expected_reward = pyo.Expression(
         expr=model.value_in_money + model.expected_pay, doc="What the principal receives"
     )
 
-    if not task.is_listed:
+    if not instance.is_listed:
         model.measured_rent = pyo.Var(doc="The rent of the solution, which no row states")
         model.rent = pyo.Expression(expr=model.measured_rent, doc="What agents keep")
         return
-    fallback = fallback_of(agent_of(task.problem), task.terms.floor)
-    extra_costs = [float(option.cost - fallback.cost) for option in task.ranked]
-    prices = (task.types.weights * task.types.values).tolist()
-    effort = sum(prices[k] * extra_costs[rank] * x for (k, rank), x in stated.choices.items())
-    least_surplus = float((stated.scaled.least_worth - fallback.worth) * mass)
+    fallback = fallback_of(agent_of(instance.problem), instance.terms.floor)
+    extra_costs = [float(option.cost - fallback.cost) for option in instance.ranked]
+    prices = (instance.types.weights * instance.types.values).tolist()
+    effort = sum(prices[k] * extra_costs[rank] * x for (k, rank), x in milp.choices.items())
+    least_surplus = float((milp.scaled.least_worth - fallback.worth) * mass)
     model.rent = pyo.Expression(
         expr=units.size * model.mean_worth + least_surplus - effort, doc="What agents keep"
     )

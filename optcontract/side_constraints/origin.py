@@ -13,9 +13,9 @@ from optcontract.errors import InputError, brief
 from optcontract.formulations.blocks import Model
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled
-from optcontract.side_constraints.rules import PAY, Form, Kind, Symbol
-from optcontract.side_constraints.stating import Stated
-from optcontract.side_constraints.task import Task
+from optcontract.side_constraints.formulation import Formulation
+from optcontract.side_constraints.instance import Instance
+from optcontract.side_constraints.linear_forms import PAY, Form, Kind, Symbol
 from optcontract.solvers.rational_simplex import ONE
 
 _ATTRIBUTE = "_optcontract_origin"
@@ -25,7 +25,7 @@ _READABLE = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 @dataclass(frozen=True)
 class Origin:
-    """A model's `task`, `scaled` problem and `cells`, and its components as they were built.
+    """A model's `instance`, `scaled` problem and `cells`, and its components as they were built.
 
     It is kept on the model, so cloning or pickling the model takes it along. Pyomo's expressions
     never change in place, so an edit shows as another object.
@@ -40,7 +40,7 @@ class Origin:
         Each named expression with what it stands for.
     """
 
-    task: Task
+    instance: Instance
     scaled: Scaled
     cells: Cells
     rows: list[tuple[Any, Any]]
@@ -49,28 +49,28 @@ class Origin:
     meanings: list[tuple[Any, Form]]
 
 
-def remember(stated: Stated, task: Task) -> None:
+def remember(milp: Formulation, instance: Instance) -> None:
     """Keep a newly built model's origin on it."""
-    model = stated.model
+    model = milp.model
     named = model.component_data_objects((pyo.Expression, pyo.Objective))
     origin = Origin(
-        task,
-        stated.scaled,
-        stated.cells,
+        instance,
+        milp.scaled,
+        milp.cells,
         rows=[(row, row.expr) for row in model.component_data_objects(pyo.Constraint)],
         expressions=[(expression, expression.expr) for expression in named],
         variables=[(v, v.domain, v.bounds) for v in model.component_data_objects(pyo.Var)],
-        meanings=list(_meanings(model, task)),
+        meanings=list(_meanings(model, instance)),
     )
     setattr(model, _ATTRIBUTE, origin)
 
 
-def _meanings(model: Model, task: Task) -> Iterator[tuple[Any, Form]]:
+def _meanings(model: Model, instance: Instance) -> Iterator[tuple[Any, Form]]:
     for outcome, payment in enumerate(model.payment.values()):
         yield payment, {Symbol(Kind.PAYMENT, outcome): ONE}
-    for rank, label in enumerate(task.labels):
+    for rank, label in enumerate(instance.labels):
         yield model.share[label], {Symbol(Kind.SHARE, rank): ONE}
-        for k in range(len(task.types) if task.is_listed else 0):
+        for k in range(len(instance.types) if instance.is_listed else 0):
             yield model.assignment[k, label], {Symbol(Kind.TAKES, (k, rank)): ONE}
     yield model.expected_pay, {PAY: ONE}
     yield model.expected_reward, {Symbol(Kind.REWARD): ONE}

@@ -6,9 +6,9 @@ import pytest
 import optcontract as oc
 from optcontract import tolerances
 from optcontract.core.shapes import SHAPES
-from optcontract.side_constraints import proposing
+from optcontract.side_constraints import milp_search
 from tests.families import synthetic
-from tests.side_constraints import fuzzing
+from tests.side_constraints import hostile_cases
 
 both = pytest.mark.parametrize("formulation", ["ladder", "textbook"])
 
@@ -127,7 +127,7 @@ def test_a_bound_that_cannot_be_trusted_is_widened_with_a_warning(sizeable, monk
 
 
 def test_a_solver_that_calls_a_small_model_infeasible_is_overruled(translation, monkeypatch):
-    monkeypatch.setattr(proposing, "solve_price_cut", lambda *_, **__: -float("inf"))
+    monkeypatch.setattr(milp_search, "solve_price_cut", lambda *_, **__: -float("inf"))
     solution = oc.solve_model(budgeted(translation, 200))
     assert (solution.status, solution.value) == ("optimal", pytest.approx(2488 / 7))
 
@@ -164,5 +164,5 @@ def test_other_solvers_agree(sizeable, solver):
 
 
 def test_a_sample_of_hostile_problems_matches_enumeration(monkeypatch):
-    monkeypatch.setitem(SHAPES, "odd", fuzzing.ODD)
-    assert {fuzzing.outcome_of(seed) for seed in range(170, 210)} == {"optimal", "infeasible"}
+    monkeypatch.setitem(SHAPES, "odd", hostile_cases.ODD)
+    assert {hostile_cases.outcome_of(seed) for seed in range(170, 210)} == {"optimal", "infeasible"}

@@ -5,7 +5,7 @@ import pytest
 
 import optcontract as oc
 from optcontract.core.shapes import SHAPES
-from tests.side_constraints.fuzzing import ODD
+from tests.side_constraints.hostile_cases import ODD
 
 AGENTS = [
     ({}, {}),

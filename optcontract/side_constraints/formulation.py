@@ -1,4 +1,4 @@
-"""The exact MILP of a task in either formulation, or an outline of it for many types."""
+"""The exact MILP of an instance in either formulation, or a relaxation of it for many types."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,15 +14,15 @@ from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import Step, build_ladder, exact_steps, takes
 from optcontract.formulations.scaled import Scaled
 from optcontract.formulations.textbook import build_textbook
-from optcontract.side_constraints.task import Task
+from optcontract.side_constraints.instance import Instance
 
-#: An outline has this many segments on each step, made of cells of this mass.
+#: A relaxation has this many segments on each step, made of cells of this mass.
 _SEGMENTS = 16
 _CELL_MASS = 1e-3
 
 
 @dataclass(frozen=True)
-class Stated:
+class Formulation:
     """A `model` of the `scaled` problem, whose types lie in `cells`.
 
     For listed types, ``choices[k, rank]`` is 1 if type k takes the rank.
@@ -34,27 +34,27 @@ class Stated:
     cells: Cells
 
 
-def state(task: Task, scaled: Scaled, rent: float) -> Stated:
-    """State a task over its terms' hull, for values down to the greatest welfare less `rent`."""
-    cells = Cells.of(task.types, 0)
-    if task.formulation == "ladder":
-        ranks = range(len(task.ranked))
+def build_milp(instance: Instance, scaled: Scaled, rent: float) -> Formulation:
+    """Build the MILP over the terms' hull, for values down to the greatest welfare less `rent`."""
+    cells = Cells.of(instance.types, 0)
+    if instance.formulation == "ladder":
+        ranks = range(len(instance.ranked))
         steps = exact_steps(cells, len(ranks) - 1)
         model = build_ladder(scaled, cells, steps, rent)
-        pairs = [(k, rank) for k in range(len(task.types)) for rank in ranks]
+        pairs = [(k, rank) for k in range(len(instance.types)) for rank in ranks]
         choices = {pair: takes(model, steps, *pair) for pair in pairs}
     else:
-        model = build_textbook(scaled, task.types, rent)
+        model = build_textbook(scaled, instance.types, rent)
         choices = dict(model.plays.items())
-    return Stated(model, scaled, choices, cells)
+    return Formulation(model, scaled, choices, cells)
 
 
-def outline(task: Task, scaled: Scaled, rent: float) -> Stated:
+def build_relaxation(instance: Instance, scaled: Scaled, rent: float) -> Formulation:
     """State a relaxation, whose size does not depend on the number of types, in the same way."""
-    cells = Cells.of(task.problem.types, tolerances.CONTINUOUS_GAP, _CELL_MASS)
+    cells = Cells.of(instance.problem.types, tolerances.CONTINUOUS_GAP, _CELL_MASS)
     edges = np.unique(np.linspace(0, len(cells), _SEGMENTS + 1).astype(int)).tolist()
-    steps = [Step(edges, set(edges), cells.dearest)] * (len(task.ranked) - 1)
-    return Stated(build_ladder(scaled, cells, steps, rent), scaled, {}, cells)
+    steps = [Step(edges, set(edges), cells.dearest)] * (len(instance.ranked) - 1)
+    return Formulation(build_ladder(scaled, cells, steps, rent), scaled, {}, cells)
 
 
 def shares_on_ladder(model: Model, mass: float) -> list[Any]:
@@ -62,7 +62,9 @@ def shares_on_ladder(model: Model, mass: float) -> list[Any]:
     return [arriving - leaving for arriving, leaving in pairwise([mass, *model.mass.values(), 0])]
 
 
-def add_choice_of_family(stated: Stated, task: Task, top: Any, bonuses: Iterable[int]) -> None:
+def add_choice_of_family(
+    milp: Formulation, instance: Instance, top: Any, bonuses: Iterable[int]
+) -> None:
     """Allow these `bonuses` only in their own families. No rank is worth more than `top`.
 
     ::
@@ -73,18 +75,18 @@ def add_choice_of_family(stated: Stated, task: Task, top: Any, bonuses: Iterable
     An amount adds itself to the worth of its likeliest taker, which starts from its base. So M is
     the top less the lowest base.
     """
-    model = stated.model
-    families = task.terms.families
+    model = milp.model
+    families = instance.terms.families
     if len(families) == 1:
         return
     model.in_family = pyo.Var(
         range(len(families)), domain=pyo.Binary, doc="The contract is of this family"
     )
     model.one_family = pyo.Constraint(expr=sum(model.in_family.values()) <= 1)
-    big_m = top - float(stated.scaled.base.min())
+    big_m = top - float(milp.scaled.base.min())
     rows = {}
     for j in bonuses:
-        bonus = task.terms.hull.bonuses[j]
+        bonus = instance.terms.hull.bonuses[j]
         owners = [model.in_family[f] for f, own in enumerate(families) if bonus in own.bonuses]
         rows[j] = model.amount[j] <= big_m * sum(owners)
     add_rows(model, "only_bonus", "The contract has no bonus from outside its family", rows)

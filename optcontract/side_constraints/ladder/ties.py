@@ -1,8 +1,8 @@
 """What a relaxation cannot see: ties that the principal loses, and types with no upper limit.
 
-A relaxation gives each tie to whichever option helps a rule. Among continuous types that matters
+A relaxation gives each tie to whichever option helps a row. Among continuous types that matters
 only for an atom, and for options of one cost, which all types order alike. If no contract brings
-about what the relaxation wants there, the search branches on rules that exclude it.
+about what the relaxation wants there, the search branches on constraints that exclude it.
 """
 
 import math
@@ -16,17 +16,17 @@ from gmpy2 import mpq
 from optcontract import numeric, tolerances
 from optcontract.formulations.cells import Cells
 from optcontract.numeric import Floats
-from optcontract.side_constraints.minimising import minimum
-from optcontract.side_constraints.rules import (
+from optcontract.side_constraints.instance import Instance
+from optcontract.side_constraints.linear_forms import (
     CONSTANT,
     Form,
     Kind,
-    Rule,
+    SideRow,
     Symbol,
     difference,
     substitute,
 )
-from optcontract.side_constraints.task import Task
+from optcontract.side_constraints.rational_lp import minimum
 from optcontract.solvers.rational_simplex import ONE, ZERO
 
 #: Only so many of the heaviest atoms are followed.
@@ -34,7 +34,7 @@ _MOST_ATOMS = 24
 _SHORTFALL = Symbol(Kind.HELPER, "shortfall")
 
 
-class Choice(NamedTuple):
+class TypeChoice(NamedTuple):
     """One type, mostly an `atom`, takes a `rank`. If none is given, some type does."""
 
     rank: int
@@ -45,57 +45,57 @@ class Choice(NamedTuple):
         """A type that prefers the rank to all of its `rivals`."""
         return self.atom or Fraction(0)
 
-    def rivals(self, task: Task) -> list[int]:
+    def rivals(self, instance: Instance) -> list[int]:
         """Return the ranks that it is known to be preferred to."""
-        cost = task.ranked[self.rank].cost
+        cost = instance.ranked[self.rank].cost
         return [
             rival
-            for rival, option in enumerate(task.ranked)
+            for rival, option in enumerate(instance.ranked)
             if rival != self.rank and (self.atom is not None or option.cost == cost)
         ]
 
 
-def choices_of(cells: Cells, ranks: Sequence[int], levels: Floats) -> list[Choice]:
+def choices_of(cells: Cells, ranks: Sequence[int], levels: Floats) -> list[TypeChoice]:
     """Return the choices if the mass between consecutive falling `levels` takes each rank."""
     taken = np.flatnonzero(-np.diff(levels) > tolerances.SWITCH_BLUR)
-    choices = [Choice(ranks[i]) for i in taken.tolist()]
+    choices = [TypeChoice(ranks[i]) for i in taken.tolist()]
     jumps = cells.below[1:] - cells.above[:-1]
     atoms = np.flatnonzero(jumps > tolerances.SWITCH_BLUR)
     for i in atoms[np.argsort(-jumps[atoms])[:_MOST_ATOMS]]:
         climbed = np.sum(levels[1:-1] > cells.above[i] + jumps[i] / 2)
-        choices.append(Choice(ranks[int(climbed)], numeric.decimal(float(cells.low[i + 1]))))
+        choices.append(TypeChoice(ranks[int(climbed)], numeric.decimal(float(cells.low[i + 1]))))
     return choices
 
 
-def choices_of_ends(cells: Cells, choices: Sequence[Choice]) -> list[Choice]:
+def choices_of_ends(cells: Cells, choices: Sequence[TypeChoice]) -> list[TypeChoice]:
     """Return what the cheapest and the dearest type take, if only ranks of `choices` are taken."""
     ranks = [choice.rank for choice in choices]
-    ends = [Choice(max(ranks), numeric.decimal(cells.cheapest))]
+    ends = [TypeChoice(max(ranks), numeric.decimal(cells.cheapest))]
     if not cells.tail:
-        ends.append(Choice(min(ranks), numeric.decimal(cells.dearest)))
+        ends.append(TypeChoice(min(ranks), numeric.decimal(cells.dearest)))
     return ends
 
 
 def conflict_among(
-    task: Task, rows: Sequence[Rule], family: int, choices: Sequence[Choice]
-) -> tuple[Choice, ...]:
+    instance: Instance, rows: Sequence[SideRow], family: int, choices: Sequence[TypeChoice]
+) -> tuple[TypeChoice, ...]:
     """Return choices that no contract of a family brings about together, if there are any.
 
     None of them can be dropped. Of the `rows`, those on payments alone are heeded.
     """
-    pieces = task.pieces(family)
+    forms = instance.forms(family)
 
     def meaning(symbol: Symbol) -> Form | None:
         if symbol.kind is Kind.PAYMENT:
-            return pieces.payments[symbol.place]
-        return {} if symbol.kind is Kind.AMOUNT and symbol not in pieces.amounts else None
+            return forms.payments[symbol.place]
+        return {} if symbol.kind is Kind.AMOUNT and symbol not in forms.amounts else None
 
     limits = [substitute(form, meaning) for form in _only_on(rows, Kind.PAYMENT, Kind.AMOUNT)]
 
-    def are_possible(some: Sequence[Choice]) -> bool:
+    def are_possible(some: Sequence[TypeChoice]) -> bool:
         # Lost ties can be avoided if ``preference >= 1 - shortfall`` for a shortfall below 1.
-        incentives = [row for choice in some for row in _incentives(task, family, choice)]
-        found = minimum({_SHORTFALL: ONE}, [*pieces.caps, *limits, *incentives], _no_limit)
+        incentives = [row for choice in some for row in _incentives(instance, family, choice)]
+        found = minimum({_SHORTFALL: ONE}, [*forms.caps, *limits, *incentives], _no_limit)
         return found is not None and found.get(_SHORTFALL, ZERO) < 1
 
     if are_possible(choices):
@@ -108,45 +108,45 @@ def conflict_among(
     return tuple(needed)
 
 
-def _incentives(task: Task, family: int, choice: Choice) -> Iterator[Form]:
-    pieces = task.pieces(family)
+def _incentives(instance: Instance, family: int, choice: TypeChoice) -> Iterator[Form]:
+    forms = instance.forms(family)
     theta = mpq(choice.theta)
-    for rival in choice.rivals(task):
-        effort = theta * (pieces.costs[choice.rank] - pieces.costs[rival])
-        lead = difference(pieces.worths[choice.rank], pieces.worths[rival])
-        preference = difference(lead, {CONSTANT: effort})
-        if task.loses_tie(theta, choice.rank, rival):
-            preference = difference(preference, {CONSTANT: ONE, _SHORTFALL: -ONE})
-        yield preference
+    for rival in choice.rivals(instance):
+        effort = theta * (forms.costs[choice.rank] - forms.costs[rival])
+        lead = difference(forms.worths[choice.rank], forms.worths[rival])
+        incentive = difference(lead, {CONSTANT: effort})
+        if instance.loses_tie(theta, choice.rank, rival):
+            incentive = difference(incentive, {CONSTANT: ONE, _SHORTFALL: -ONE})
+        yield incentive
 
 
-def alternatives(task: Task, choice: Choice) -> list[Rule]:
-    """Return rules on shares, of which one holds under every contract without this choice."""
+def alternatives(instance: Instance, choice: TypeChoice) -> list[SideRow]:
+    """Return constraints on shares, of which one holds under every contract without this choice."""
     own = Symbol(Kind.SHARE, choice.rank)
     if choice.atom is None:
-        return [Rule("tie", {own: -ONE})]
-    higher = {Symbol(Kind.SHARE, r): ONE for r in range(choice.rank + 1, len(task.ranked))}
+        return [SideRow("tie", {own: -ONE})]
+    higher = {Symbol(Kind.SHARE, r): ONE for r in range(choice.rank + 1, len(instance.ranked))}
     with_atom, before_atom = (
-        {CONSTANT: mpq(task.problem.types.mass_below(choice.atom, inclusive))}
+        {CONSTANT: mpq(instance.problem.types.mass_below(choice.atom, inclusive))}
         for inclusive in (True, False)
     )
     # The atom takes a higher rank, as all cheaper types then do, or else it takes a lower one.
     goes_higher = difference(higher, with_atom)
     goes_lower = difference(before_atom, higher | {own: ONE})
-    return [Rule("tie", goes_higher), Rule("tie", goes_lower)]
+    return [SideRow("tie", goes_higher), SideRow("tie", goes_lower)]
 
 
-def leave_no_room_for_tail(task: Task, rows: Sequence[Rule]) -> bool:
-    """Tell whether types have no upper limit, and yet rules keep all from the cheapest options.
+def leave_no_room_for_tail(instance: Instance, rows: Sequence[SideRow]) -> bool:
+    """Tell whether types have no upper limit, and yet rows keep all from the cheapest options.
 
     Whatever is paid, some of these types find any further effort too costly.
     """
-    if task.problem.types.support[1] < math.inf:
+    if instance.problem.types.support[1] < math.inf:
         return False
-    shares = [Symbol(Kind.SHARE, rank) for rank in range(len(task.ranked))]
-    pairs = zip(shares, task.ranked, strict=True)
-    costly = {share: ONE for share, option in pairs if option.cost > task.ranked[0].cost}
-    mass = {CONSTANT: mpq(task.problem.types.total_mass)}
+    shares = [Symbol(Kind.SHARE, rank) for rank in range(len(instance.ranked))]
+    pairs = zip(shares, instance.ranked, strict=True)
+    costly = {share: ONE for share, option in pairs if option.cost > instance.ranked[0].cost}
+    mass = {CONSTANT: mpq(instance.problem.types.total_mass)}
     total = dict.fromkeys(shares, ONE)
     whole = [difference(total, mass), difference(mass, total)]
     found = minimum(costly, [*whole, *_only_on(rows, Kind.SHARE)], _no_limit)
@@ -156,12 +156,12 @@ def leave_no_room_for_tail(task: Task, rows: Sequence[Rule]) -> bool:
     return mass[CONSTANT] - working < tolerances.NOISE
 
 
-def _only_on(rows: Sequence[Rule], *kinds: Kind) -> list[Form]:
-    """Return, with their slack, the rules that hold only symbols of these kinds."""
+def _only_on(rows: Sequence[SideRow], *kinds: Kind) -> list[Form]:
+    """Return, with their slack, the constraints that hold only symbols of these kinds."""
     return [
-        difference(rule.form, {CONSTANT: -rule.slack})
-        for rule in rows
-        if all(symbol.kind in (Kind.CONSTANT, *kinds) for symbol in rule.form)
+        difference(side.form, {CONSTANT: -side.slack})
+        for side in rows
+        if all(symbol.kind in (Kind.CONSTANT, *kinds) for symbol in side.form)
     ]
 
 

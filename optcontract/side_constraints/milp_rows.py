@@ -1,7 +1,7 @@
-"""A user's rules as rows that a solver handles well.
+"""A user's constraints as rows that a solver handles well.
 
 Whatever the solver proposes is priced exactly afterwards. So these rows only have to be a
-relaxation: every contract within the model's reach that meets the rules must meet them too.
+relaxation: every contract within the model's reach that meets the constraints must meet them too.
 """
 
 from typing import Any, NamedTuple
@@ -10,19 +10,19 @@ import pyomo.core as pyo
 from gmpy2 import mpq
 
 from optcontract import tolerances
-from optcontract.side_constraints.rules import (
+from optcontract.side_constraints.formulation import Formulation
+from optcontract.side_constraints.instance import Instance
+from optcontract.side_constraints.linear_forms import (
     CONSTANT,
     WORTH,
     Form,
     Kind,
-    Rules,
+    SideConstraints,
     Symbol,
     centred,
     combine,
     substitute,
 )
-from optcontract.side_constraints.stating import Stated
-from optcontract.side_constraints.task import Task
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational
 
 #: The limits on amounts come from floats, so they are widened by this factor.
@@ -47,19 +47,21 @@ class _Column(NamedTuple):
         return self.upper if direction > 0 else self.lower
 
 
-def add_rules(stated: Stated, task: Task, rules: Rules, top: float) -> bool:
-    """Add `own` variables and `rules` to a model in which no rank is worth more than `top`.
+def add_side_rows(
+    milp: Formulation, instance: Instance, sides: SideConstraints, top: float
+) -> bool:
+    """Add `own` variables and `sides` to a model in which no rank is worth more than `top`.
 
     Return whether the rows are scaled well enough to trust the solver with them.
     """
-    columns = _contract_columns(stated, top)
+    columns = _contract_columns(milp, top)
     forms = []
-    for rule in rules.rows:
-        form = substitute(rule.form, lambda symbol: _in_columns(symbol, stated, task))
-        forms.append(_centred(combine([(ONE, form), (rule.slack, {CONSTANT: ONE})]), task))
-    columns |= _own_columns(stated, rules, forms, columns)
+    for side in sides.rows:
+        form = substitute(side.form, lambda symbol: _in_columns(symbol, milp, instance))
+        forms.append(_centred(combine([(ONE, form), (side.slack, {CONSTANT: ONE})]), instance))
+    columns |= _own_columns(milp, sides, forms, columns)
 
-    stated.model.rules = pyo.ConstraintList(doc="The user's constraints")
+    milp.model.rules = pyo.ConstraintList(doc="The user's constraints")
     trusted = True
     for form in forms:
         terms = {s: weight * columns[s].size for s, weight in form.items() if s != CONSTANT}
@@ -71,22 +73,22 @@ def add_rules(stated: Stated, task: Task, rules: Rules, top: float) -> bool:
             continue
         body = sum(float(weight) * columns[s].expression for s, weight in terms.items())
         # The last term keeps a row with no other variable from being a plain True or False.
-        stated.model.rules.add(body + 0 * stated.model.mean_worth >= float(limit))
+        milp.model.rules.add(body + 0 * milp.model.mean_worth >= float(limit))
         faint = [s for s, weight in terms.items() if abs(weight) < tolerances.SMALLEST_TRUSTED]
         if abs(limit) > tolerances.LARGEST_TRUSTED or any(not columns[s].is_binary for s in faint):
             trusted = False
     return trusted
 
 
-def _contract_columns(stated: Stated, top: float) -> dict[Symbol, _Column]:
-    scaled = stated.scaled
+def _contract_columns(milp: Formulation, top: float) -> dict[Symbol, _Column]:
+    scaled = milp.scaled
     columns = {
         Symbol(Kind.TAKES, pair): _Column(choice, ONE, ZERO, ONE, whole=True)
-        for pair, choice in stated.choices.items()
+        for pair, choice in milp.choices.items()
     }
     most_worth = mpq(_SAFETY * top)
-    columns[WORTH] = _Column(stated.model.mean_worth, mpq(scaled.units.size), ZERO, most_worth)
-    for j, amount in stated.model.amount.items():
+    columns[WORTH] = _Column(milp.model.mean_worth, mpq(scaled.units.size), ZERO, most_worth)
+    for j, amount in milp.model.amount.items():
         # An amount adds itself to the worth of its likeliest taker, if its outcomes ever happen.
         limits = [] if amount.ub is None else [amount.ub]
         if scaled.pay[:, j].max() == 1:
@@ -96,41 +98,41 @@ def _contract_columns(stated: Stated, top: float) -> dict[Symbol, _Column]:
     return columns
 
 
-def _in_columns(symbol: Symbol, stated: Stated, task: Task) -> Form | None:
+def _in_columns(symbol: Symbol, milp: Formulation, instance: Instance) -> Form | None:
     """Return the payments and the totals as forms in what the model has."""
-    hull = task.terms.hull
+    hull = instance.terms.hull
     if symbol.kind is Kind.PAYMENT:
         extras = {Symbol(Kind.AMOUNT, j): mpq(weight) for j, weight in hull.extras[symbol.place]}
         return extras | {CONSTANT: mpq(hull.floor)}
     if symbol.kind is Kind.SHARE:
-        return {Symbol(Kind.TAKES, (k, symbol.place)): w for k, w in enumerate(task.weights)}
+        return {Symbol(Kind.TAKES, (k, symbol.place)): w for k, w in enumerate(instance.weights)}
     if symbol.kind is Kind.PAY:
-        pay = task.pay_from_worth(stated.scaled)
-        return substitute(pay, lambda part: _in_columns(part, stated, task))
+        pay = instance.pay_from_worth(milp.scaled)
+        return substitute(pay, lambda part: _in_columns(part, milp, instance))
     return None
 
 
-def _centred(form: Form, task: Task) -> Form:
+def _centred(form: Form, instance: Instance) -> Form:
     """Take out what is common to each type's choices."""
     parts = [(ONE, form)]
     for k in {symbol.place[0] for symbol in form if symbol.kind is Kind.TAKES}:
-        choices = [Symbol(Kind.TAKES, (k, rank)) for rank in range(len(task.ranked))]
+        choices = [Symbol(Kind.TAKES, (k, rank)) for rank in range(len(instance.ranked))]
         own = {choice: form[choice] for choice in choices if choice in form}
         parts += [(-ONE, own), (ONE, centred(own, choices, ONE))]
     return combine(parts)
 
 
 def _own_columns(
-    stated: Stated, rules: Rules, forms: list[Form], known: dict[Symbol, _Column]
+    milp: Formulation, sides: SideConstraints, forms: list[Form], known: dict[Symbol, _Column]
 ) -> dict[Symbol, _Column]:
-    """Add the user's unknowns, each in a unit that makes it count like the rest of its rows."""
-    sizes = _own_sizes(rules, forms, known)
-    stated.model.own = pyo.Var(range(len(rules.unknowns)), doc="The user's unknowns, rescaled")
+    """Add the user's variables, each in a unit that makes it count like the rest of its rows."""
+    sizes = _own_sizes(sides, forms, known)
+    milp.model.own = pyo.Var(range(len(sides.variables)), doc="The user's variables, rescaled")
     columns = {}
-    for i, (lower, upper, integer) in enumerate(rules.unknowns):
+    for i, (lower, upper, integer) in enumerate(sides.variables):
         symbol = Symbol(Kind.OWN, i)
         size = sizes.get(symbol, ONE)
-        variable = stated.model.own[i]
+        variable = milp.model.own[i]
         # Steps too fine for the solver to see are left to the exact pricing.
         few = (
             lower is not None and upper is not None and upper - lower <= tolerances.LARGEST_TRUSTED
@@ -147,12 +149,12 @@ def _own_columns(
 
 
 def _own_sizes(
-    rules: Rules, forms: list[Form], known: dict[Symbol, _Column]
+    sides: SideConstraints, forms: list[Form], known: dict[Symbol, _Column]
 ) -> dict[Symbol, Rational]:
-    """Spread units outward from the contract, through the rows that tie unknowns to it."""
+    """Spread units outward from the contract, through the rows that tie variables to it."""
     sizes = {symbol: column.size for symbol, column in known.items()}
-    for i, unknown in enumerate(rules.unknowns):
-        if unknown.integer and unknown.lower == 0 and unknown.upper == 1:
+    for i, variable in enumerate(sides.variables):
+        if variable.integer and variable.lower == 0 and variable.upper == 1:
             sizes[Symbol(Kind.OWN, i)] = ONE
     binary = {s for s in sizes if s not in known or known[s].whole}
     # The coefficient of a binary may be a big M, so it sets a unit only if nothing else does.

@@ -1,6 +1,6 @@
 """Hostile tiny problems under every kind of constraint, checked against exact enumeration.
 
-python -m tests.side_constraints.fuzzing [--seeds 0 3000] [--solver highs] [--solver-alone]
+python -m tests.side_constraints.hostile_cases [--seeds 0 3000] [--solver highs] [--solver-alone]
 
 `--solver-alone` switches off the exact search, as on a large problem. Gaps may then stay open, but
 no bound and no infeasibility may be false.

@@ -29,7 +29,7 @@ from optcontract.formulations.scaled import Scaled, Units
 from optcontract.numeric import to_fraction
 from optcontract.search.settings import FORMULATIONS
 from optcontract.search.subproblem import Group
-from optcontract.side_constraints.rules import (
+from optcontract.side_constraints.linear_forms import (
     CONSTANT,
     WORTH,
     Form,
@@ -46,7 +46,7 @@ def in_units(units: Units, money: Rational) -> float:
     return units.from_money(money if isinstance(money, float) else to_fraction(money))
 
 
-class Pieces(NamedTuple):
+class FamilyForms(NamedTuple):
     """One family of contracts, as forms in the `amounts` of its bonuses.
 
     Attributes
@@ -67,7 +67,7 @@ class Pieces(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class Instance:
     """A problem, its terms, and the formulation to state it in.
 
     Throughout this package, k counts the types from the cheapest, and options go by rank. Exact
@@ -78,12 +78,12 @@ class Task:
     terms: Terms
     formulation: str
     stand_ins: tuple[tuple[Fraction, Fraction], ...] = ()
-    _pieces: dict[int, Pieces] = field(default_factory=dict)
+    _forms: dict[int, FamilyForms] = field(default_factory=dict)
 
     @classmethod
     def of(
         cls, problem: Problem, shape: Any, min_payment: Any, max_payment: Any, formulation: str
-    ) -> "Task":
+    ) -> "Instance":
         """Check the arguments of `build_model` and `export`."""
         check_problem(problem)
         check_choice(formulation, "formulation", FORMULATIONS)
@@ -92,8 +92,8 @@ class Task:
             few_types(problem, "the textbook formulation")
         return cls(problem, Terms.of(problem, shape, min_payment, max_payment), formulation)
 
-    def of_groups(self, groups: Sequence[Group]) -> tuple["Task", list[int]]:
-        """Return the task for the types at the ends of groups, and the rank that each is to take.
+    def of_groups(self, groups: Sequence[Group]) -> tuple["Instance", list[int]]:
+        """Return the instance for the types at the ends of groups, and the rank for each.
 
         If the ends of a group take an option, so does every type between them.
         """
@@ -115,7 +115,7 @@ class Task:
         """The types, in code that is only for listed ones."""
         return few_types(self.problem, "the full model")
 
-    def __deepcopy__(self, _: Any) -> "Task":
+    def __deepcopy__(self, _: Any) -> "Instance":
         # It never changes, so the clones of a model share it.
         return self
 
@@ -200,13 +200,13 @@ class Task:
         lines = lines_of(self.problem, [self.terms.cap] * len(self.problem.outcomes))
         return mpq(min(line.gain for line in lines) * self.problem.types.total_mass)
 
-    def pieces(self, family: int) -> Pieces:
+    def forms(self, family: int) -> FamilyForms:
         """Return a family of the terms. Its amounts are numbered as in the terms' hull."""
-        if family not in self._pieces:
-            self._pieces[family] = self._work_out(self.terms.families[family])
-        return self._pieces[family]
+        if family not in self._forms:
+            self._forms[family] = self._work_out(self.terms.families[family])
+        return self._forms[family]
 
-    def _work_out(self, family: Family) -> Pieces:
+    def _work_out(self, family: Family) -> FamilyForms:
         hull = self.terms.hull
         places = list(range(len(hull.bonuses)))
         if family is not hull:
@@ -227,7 +227,7 @@ class Task:
         caps = []
         if family.cap is not None:
             caps = [difference({CONSTANT: mpq(family.cap)}, paid(peak)) for peak in family.peaks]
-        return Pieces(amounts, payments, worths, [mpq(o.cost) for o in self.ranked], caps)
+        return FamilyForms(amounts, payments, worths, [mpq(o.cost) for o in self.ranked], caps)
 
     def payments(self, amounts: Sequence[Rational]) -> tuple[float, ...]:
         """Return the floats nearest to the contract with these amounts of the hull's bonuses."""

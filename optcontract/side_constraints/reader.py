@@ -1,4 +1,4 @@
-"""Turning all that a user did to a model into rules, or refusing it."""
+"""Turning all that a user did to a model into constraints, or refusing it."""
 
 import math
 from dataclasses import dataclass
@@ -13,23 +13,23 @@ from optcontract.core.problem import agent_of
 from optcontract.core.welfare import fallback_of
 from optcontract.errors import InputError, naming
 from optcontract.formulations.blocks import Model
-from optcontract.side_constraints.forms import is_written, read_form, read_number
-from optcontract.side_constraints.origin import Origin
-from optcontract.side_constraints.rules import (
+from optcontract.side_constraints.expressions import is_written, read_form, read_number
+from optcontract.side_constraints.linear_forms import (
     CONSTANT,
     PAY,
     WORTH,
     Form,
     Kind,
-    Rule,
-    Rules,
+    SideConstraints,
+    SideRow,
     Symbol,
-    Unknown,
+    UserVariable,
     centred,
     combine,
     difference,
     substitute,
 )
+from optcontract.side_constraints.origin import Origin
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational
 
 #: A domain with no even spacing gets a binary for each value, up to this many.
@@ -37,14 +37,14 @@ _MOST_VALUES = 10_000
 
 
 @dataclass(frozen=True)
-class Reading:
-    """A model's `rules`, and each of the user's own `variables` as a form in their unknowns."""
+class UserModel:
+    """A model's `sides`, and each of the user's own `variables` as a form in their variables."""
 
-    rules: Rules
+    sides: SideConstraints
     variables: list[tuple[Any, Form]]
 
 
-def read(model: Model, origin: Origin) -> Reading:
+def read(model: Model, origin: Origin) -> UserModel:
     """Read the user's constraints, and the fixes and bounds on the formulation's variables."""
     reader = _Reader(model, origin)
     built = {id(row) for row, _ in origin.rows}
@@ -56,16 +56,16 @@ def read(model: Model, origin: Origin) -> Reading:
         if variable.fixed or variable.bounds != bounds:
             with naming(f"model: {variable.name}"):
                 reader.add_restriction(variable, bounds)
-    return Reading(Rules(tuple(reader.rows), tuple(reader.unknowns)), reader.variables)
+    return UserModel(SideConstraints(tuple(reader.rows), tuple(reader.ranges)), reader.variables)
 
 
 class _Reader:
     def __init__(self, model: Model, origin: Origin) -> None:
-        self.rows: list[Rule] = []
-        self.unknowns: list[Unknown] = []
+        self.rows: list[SideRow] = []
+        self.ranges: list[UserVariable] = []
         self.variables: list[tuple[Any, Form]] = []
         self._model = model
-        self._task = origin.task
+        self._instance = origin.instance
         self._scaled = origin.scaled
         self._built = {id(variable) for variable, _, _ in origin.variables}
         self._known = {id(expression): form for expression, form in origin.meanings}
@@ -73,7 +73,7 @@ class _Reader:
     # ---- Rows ------------------------------------------------------------------------------------
 
     def add_constraint(self, row: Any) -> None:
-        """Add the rules of one of the user's constraints."""
+        """Add the constraints of one of the user's constraints."""
         name = row.parent_component().name
         # Each side is read as written. Pyomo's `body` would subtract them in floats.
         sides = row.expr.args
@@ -84,7 +84,7 @@ class _Reader:
                 self._add(name, difference(self._form(high), self._form(low)))
 
     def add_restriction(self, variable: Any, built: tuple[Any, Any]) -> None:
-        """Add the rules for a variable of the formulation that was fixed or given new bounds."""
+        """Add the rows for a variable of the formulation that was fixed or given new bounds."""
         if variable.fixed:
             limits = [(ONE, variable.value), (-ONE, variable.value)]
         else:
@@ -105,23 +105,23 @@ class _Reader:
         return read_form(expression, self._meaning)
 
     def _add(self, name: str, form: Form) -> None:
-        """Add the rule ``form >= 0``."""
+        """Add the constraint ``form >= 0``."""
         for symbol in form:
             if symbol.kind is Kind.HELPER:
                 raise InputError(
                     f"{symbol.place} only serves the formulation. Constrain payment, share, "
                     "assignment, expected_pay, expected_reward, rent or value."
                 )
-        # Weights may be rounded, so each share counts for a trace more or less, as helps the rule.
-        mass = mpq(self._task.problem.types.total_mass)
+        # Weights may be rounded, so each share counts for a trace more or less, as helps the row.
+        mass = mpq(self._instance.problem.types.total_mass)
         doubt = tolerances.COMPUTED_FLOAT + abs(1 - mass)
         lenient = {
             symbol: weight + doubt * abs(weight) if symbol.kind is Kind.SHARE else weight
             for symbol, weight in form.items()
         }
-        shares = [Symbol(Kind.SHARE, rank) for rank in range(len(self._task.ranked))]
+        shares = [Symbol(Kind.SHARE, rank) for rank in range(len(self._instance.ranked))]
         plain = centred(substitute(lenient, self._expanded), shares, mass)
-        self.rows.append(Rule(name, plain, self._slack(form)))
+        self.rows.append(SideRow(name, plain, self._slack(form)))
 
     def _slack(self, form: Form) -> Rational:
         """Return how far a row may be off because the user's program rounded its numbers."""
@@ -138,28 +138,28 @@ class _Reader:
         return min(tolerances.COMPUTED_FLOAT * sum(map(abs, form.values())), smallest / 1000)
 
     def _is_whole(self, symbol: Symbol) -> bool:
-        own_integer = symbol.kind is Kind.OWN and self.unknowns[symbol.place].integer
+        own_integer = symbol.kind is Kind.OWN and self.ranges[symbol.place].integer
         return own_integer or symbol.kind is Kind.TAKES
 
     # ---- The formulation's quantities ------------------------------------------------------------
 
     def _expanded(self, symbol: Symbol) -> Form | None:
         """Return a total in terms of the expected pay and of who takes what."""
-        task = self._task
-        mass = mpq(task.problem.types.total_mass)
+        instance = self._instance
+        mass = mpq(instance.problem.types.total_mass)
         if symbol.kind is Kind.REWARD:
-            return task.over_shares(lambda option: option.expected_reward)
+            return instance.over_shares(lambda option: option.expected_reward)
         if symbol.kind is Kind.RENT:
-            if not task.is_listed:
+            if not instance.is_listed:
                 raise InputError(
                     "with this many types, the rent can be read but not constrained. "
                     "Build the model on bucket(problem, buckets)."
                 )
-            fallback = fallback_of(agent_of(task.problem), task.terms.floor)
-            rest = task.mean_of(lambda theta, o: o.outside - theta * (o.cost - fallback.cost))
+            fallback = fallback_of(agent_of(instance.problem), instance.terms.floor)
+            rest = instance.mean_of(lambda theta, o: o.outside - theta * (o.cost - fallback.cost))
             return rest | {PAY: ONE, CONSTANT: -mpq(fallback.worth) * mass}
         if symbol.kind is Kind.WORTH:
-            unpaid = difference({WORTH: ONE}, task.pay_from_worth(self._scaled))
+            unpaid = difference({WORTH: ONE}, instance.pay_from_worth(self._scaled))
             worth = unpaid | {PAY: ONE}
             return combine([(1 / read_number(self._scaled.units.size), worth)])
         return None
@@ -182,10 +182,10 @@ class _Reader:
             return {Symbol(Kind.AMOUNT, index): 1 / size}
         if name == "plays":
             return {Symbol(Kind.TAKES, index): ONE}
-        if name == "at_least" and self._task.is_listed:
+        if name == "at_least" and self._instance.is_listed:
             # A step is in cell k or a later one if type k - 1 climbs it.
             step, cell = index
-            above = range(step + 1, len(self._task.ranked))
+            above = range(step + 1, len(self._instance.ranked))
             return {Symbol(Kind.TAKES, (cell - 1, rank)): ONE for rank in above}
         return {Symbol(Kind.HELPER, variable.name): ONE}
 
@@ -203,7 +203,7 @@ class _Reader:
 
         first, last, step = variable.domain.get_interval()
         if step == 0:
-            form = self._unknown(lower, upper, integer=False)
+            form = self._variable(lower, upper, integer=False)
         elif step is not None and _is_grid(variable.domain, first, last, step):
             anchor = next((end for end in (first, last) if end is not None), 0)
             form = self._on_grid(read_number(anchor), read_number(step), lower, upper)
@@ -215,11 +215,11 @@ class _Reader:
         self.variables.append((variable, form))
         return form
 
-    def _unknown(self, lower: Rational | None, upper: Rational | None, integer: bool) -> Form:
+    def _variable(self, lower: Rational | None, upper: Rational | None, integer: bool) -> Form:
         if lower is not None and upper is not None and lower > upper:
             raise InputError("its domain and bounds leave it no value. Widen them.")
-        self.unknowns.append(Unknown(lower, upper, integer))
-        return {Symbol(Kind.OWN, len(self.unknowns) - 1): ONE}
+        self.ranges.append(UserVariable(lower, upper, integer))
+        return {Symbol(Kind.OWN, len(self.ranges) - 1): ONE}
 
     def _on_grid(
         self, anchor: Rational, step: Rational, lower: Rational | None, upper: Rational | None
@@ -227,14 +227,14 @@ class _Reader:
         """Return ``anchor + step · n`` for a new whole number n."""
         fewest = None if lower is None else mpq(math.ceil((lower - anchor) / step))
         most = None if upper is None else mpq(math.floor((upper - anchor) / step))
-        return combine([(anchor, {CONSTANT: ONE}), (step, self._unknown(fewest, most, True))])
+        return combine([(anchor, {CONSTANT: ONE}), (step, self._variable(fewest, most, True))])
 
     def _one_of(self, name: str, values: list[Rational]) -> Form:
         """Return ``Σ value · chosen`` for new binaries that add up to 1."""
-        chosen = [self._unknown(ZERO, ONE, integer=True) for _ in values]
+        chosen = [self._variable(ZERO, ONE, integer=True) for _ in values]
         count = combine((ONE, binary) for binary in chosen)
-        self.rows.append(Rule(name, difference(count, {CONSTANT: ONE})))
-        self.rows.append(Rule(name, difference({CONSTANT: ONE}, count)))
+        self.rows.append(SideRow(name, difference(count, {CONSTANT: ONE})))
+        self.rows.append(SideRow(name, difference({CONSTANT: ONE}, count)))
         return combine(zip(values, chosen, strict=True))
 
 

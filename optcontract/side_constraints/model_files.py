@@ -17,8 +17,8 @@ from optcontract.errors import InputError
 from optcontract.formulations.blocks import Model, add_rows, few_types
 from optcontract.numeric import Number
 from optcontract.search.precision import Precision
+from optcontract.side_constraints.instance import Instance
 from optcontract.side_constraints.model import full_model
-from optcontract.side_constraints.task import Task
 
 #: With no constraint added, the best contract is worth no less than paying only the floor.
 _REACH = 1e-6
@@ -73,13 +73,13 @@ def export(
     suffix = Path(path).suffix.lower()
     if suffix not in (".lp", ".mps"):
         raise InputError(f"{path}: the format is unknown. End the name in .lp or .mps.")
-    task = Task.of(problem, shape, min_payment, max_payment, formulation)
+    instance = Instance.of(problem, shape, min_payment, max_payment, formulation)
     few_types(problem, "a model file")
     # Another solver's tolerances are absolute too, so it gets the units that suit ours.
-    size = Precision.of(problem, task.terms, None).units.size
-    model = full_model(task, size, _REACH).model
-    _add_pay(model, task)
-    label = partial(_label, task)
+    size = Precision.of(problem, instance.terms, None).units.size
+    model = full_model(instance, size, _REACH).model
+    _add_pay(model, instance)
+    label = partial(_label, instance)
     with storage.atomic(path) as scratch:
         if suffix == ".lp":
             with scratch.open("w", encoding="ascii") as file:
@@ -92,14 +92,14 @@ def export(
             ProblemWriter_mps()(model, str(scratch), lambda _: True, options)
 
 
-def _add_pay(model: Model, task: Task) -> None:
+def _add_pay(model: Model, instance: Instance) -> None:
     """Add ``pay[o] = payment[o]``, since a file holds variables but no named expressions."""
-    model.pay = pyo.Var(range(len(model.payment)), bounds=(float(task.terms.floor), None))
+    model.pay = pyo.Var(range(len(model.payment)), bounds=(float(instance.terms.floor), None))
     rows = {o: model.pay[o] == payment for o, payment in enumerate(model.payment.values())}
     add_rows(model, "defines_pay", "The contract in the user's money", rows)
 
 
-def _label(task: Task, component: Any) -> str:
+def _label(instance: Instance, component: Any) -> str:
     """Return a variable's or row's name in the file, with the outcome or action it is about."""
     name = component.parent_component().local_name
     index = component.index()
@@ -107,15 +107,15 @@ def _label(task: Task, component: Any) -> str:
         return name
     parts = list(index) if isinstance(index, tuple) else [index]
     if name in _BY_OUTCOME:
-        parts[0] = _named(parts[0], task.problem.outcomes[parts[0]])
-    elif task.formulation == "textbook":
+        parts[0] = _named(parts[0], instance.problem.outcomes[parts[0]])
+    elif instance.formulation == "textbook":
         if name in _BY_TYPE_AND_RANK:
-            parts[1] = _named(parts[1], task.ranked[parts[1]].name)
+            parts[1] = _named(parts[1], instance.ranked[parts[1]].name)
     elif name in _BY_RANK:
-        parts[0] = _named(parts[0], task.ranked[parts[0]].name)
+        parts[0] = _named(parts[0], instance.ranked[parts[0]].name)
     elif name in _BY_STEP:
         # Step a leads up to rank a + 1.
-        parts[0] = _named(parts[0], task.ranked[parts[0] + 1].name, link="_to_")
+        parts[0] = _named(parts[0], instance.ranked[parts[0] + 1].name, link="_to_")
     return f"{name}({'.'.join(map(str, parts))})"
 
 

@@ -16,12 +16,12 @@ from optcontract.algorithms.ladder.search import LadderSearch
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import Step, build_bare_ladder
 from optcontract.search.settings import Settings
-from optcontract.side_constraints.adaptive.totals import Totals
+from optcontract.side_constraints.ladder.rows import LadderRows
 from optcontract.side_constraints.origin import origin_of
-from optcontract.side_constraints.reading import read
+from optcontract.side_constraints.reader import read
 from tests.families import synthetic
 from tests.ladder import ladder_bound
-from tests.side_constraints import spreading
+from tests.side_constraints import continuous_cases
 
 
 def simple(types, **agent):
@@ -202,7 +202,10 @@ def test_the_search_agrees_with_the_textbook_model(shape):
 
 
 def test_a_sample_of_random_constraints_matches_a_plain_search():
-    assert {spreading.outcome_of(seed) for seed in range(0, 24, 5)} <= {"optimal", "infeasible"}
+    assert {continuous_cases.outcome_of(seed) for seed in range(0, 24, 5)} <= {
+        "optimal",
+        "infeasible",
+    }
 
 
 # ---- Ties and tails that a relaxation does not see -----------------------------------------------
@@ -296,7 +299,9 @@ def test_the_rows_cut_off_no_contract_for_want_of_the_tail(side, bonus):
     scaled = origin.scaled
     cells = Cells.of(problem.types, gap=0.01)
     ladder = build_bare_ladder(scaled, cells, [Step([0, len(cells)], set(), cells.dearest)], 1)
-    Totals.of(origin.task, read(model, origin).rules, 0, scaled).extend(cells, ladder, scaled)
+    LadderRows.of(origin.instance, read(model, origin).sides, 0, scaled).extend(
+        cells, ladder, scaled
+    )
 
     # This is the ladder's point for the bonus, which meets the rule exactly.
     switch = 0.06 * bonus / cells.dearest
@@ -322,7 +327,7 @@ def test_the_bound_holds_a_contract_whose_pay_a_rule_wants_high(bonus, monkeypat
     origin = origin_of(model)
     scaled = origin.scaled
     cells = Cells.of(UNIFORM.types, gap=1e-4)
-    totals = Totals.of(origin.task, read(model, origin).rules, 0, scaled)
+    totals = LadderRows.of(origin.instance, read(model, origin).sides, 0, scaled)
     best = scaled.units.from_money(value_of(bonus))
     # No contract is ever found, so none can hide a false bound.
     judge = mock.Mock(value=best - 0.01)

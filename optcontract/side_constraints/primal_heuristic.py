@@ -1,4 +1,4 @@
-"""The best contract so far that meets a user's rules under the agents' real responses."""
+"""The best contract so far that meets a user's constraints under the agents' real responses."""
 
 import math
 from collections.abc import Callable
@@ -14,9 +14,9 @@ from optcontract.core.distributions import Discrete
 from optcontract.core.responses import Span, best_response, lines_of, shares
 from optcontract.numeric import to_fraction
 from optcontract.search.precision import Precision
-from optcontract.side_constraints.pricing import CaseProgram, Point
-from optcontract.side_constraints.rules import Kind, Rule, Rules, Symbol
-from optcontract.side_constraints.task import Task
+from optcontract.side_constraints.instance import Instance
+from optcontract.side_constraints.linear_forms import Kind, SideConstraints, SideRow, Symbol
+from optcontract.side_constraints.relaxation import ExactPoint, ExactRelaxation
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational
 
 #: A float and its shortest decimal text are both within this fraction of the number they round.
@@ -37,10 +37,10 @@ class Contract:
         The expected pay with fines counted as positive.
     """
 
-    task: Task
+    instance: Instance
     payments: tuple[float, ...]
     family: int
-    point: Point
+    point: ExactPoint
     lines: list[Line]
     spans: list[Span]
     shares: dict[int, Rational]
@@ -51,10 +51,10 @@ class Contract:
     @cached_property
     def ranks(self) -> list[int]:
         """The rank that each of the listed types takes."""
-        return self.task.responses(self.payments)
+        return self.instance.responses(self.payments)
 
     def figure(self, symbol: Symbol) -> Rational:
-        """Return the value of a symbol of the rules."""
+        """Return the value of a symbol of the constraints."""
         match symbol.kind:
             case Kind.PAYMENT:
                 return mpq(numeric.decimal(self.payments[symbol.place]))
@@ -68,28 +68,32 @@ class Contract:
             case Kind.PAY:
                 return self.pay
             case Kind.OWN:
-                return self.point.unknowns[symbol.place]
+                return self.point.variables[symbol.place]
         return ONE
 
-    def room(self, rule: Rule) -> Rational:
-        """Return by how much a rule holds, with its slack."""
-        return rule.slack + sum(weight * self.figure(s) for s, weight in rule.form.items())
+    def room(self, side: SideRow) -> Rational:
+        """Return by how much a constraint holds, with its slack."""
+        return side.slack + sum(weight * self.figure(s) for s, weight in side.form.items())
 
 
-class Incumbent:
+class ConstrainedHeuristic:
     """The best `contract` so far, and how near to it a bound has to come. Values are money.
 
-    With `any_will_do`, the only question is whether some contract meets the rules.
+    With `any_will_do`, the only question is whether some contract meets the constraints.
     """
 
     def __init__(
-        self, task: Task, rules: Rules, gap: float | None, any_will_do: bool = False
+        self,
+        instance: Instance,
+        sides: SideConstraints,
+        gap: float | None,
+        any_will_do: bool = False,
     ) -> None:
-        self.task = task
-        self.rules = rules
-        self.precision = Precision.of(task.problem, task.terms, gap)
+        self.instance = instance
+        self.sides = sides
+        self.precision = Precision.of(instance.problem, instance.terms, gap)
         self.contract: Contract | None = None
-        self.is_finite = isinstance(task.problem.types, Discrete)
+        self.is_finite = isinstance(instance.problem.types, Discrete)
         self._gap_is_given = gap is not None
         self._any_will_do = any_will_do
         self._tried: set[object] = set()
@@ -104,12 +108,12 @@ class Incumbent:
         """How much less the best contract earns than paying only the floor would."""
         if self.contract is None:
             return 0.0
-        return max(float(mpq(self.task.least_value) - self.contract.value), 0.0)
+        return max(float(mpq(self.instance.least_value) - self.contract.value), 0.0)
 
     @property
     def yardstick(self) -> float:
         """The scale or the stake, whichever is less. A forced loss is at stake too."""
-        return min(self.task.problem.scale, self.precision.stake + self._forced_loss)
+        return min(self.instance.problem.scale, self.precision.stake + self._forced_loss)
 
     @property
     def gap(self) -> float:
@@ -134,7 +138,7 @@ class Incumbent:
     @property
     def settled(self) -> float:
         """A bound this near the value is reported as the value."""
-        return tolerances.SETTLED * min(self.task.problem.scale, self.precision.stake)
+        return tolerances.SETTLED * min(self.instance.problem.scale, self.precision.stake)
 
     @property
     def is_done(self) -> bool:
@@ -144,7 +148,7 @@ class Incumbent:
     def is_resolved_by(self, tolerance: float) -> bool:
         """Tell whether a solver with this tolerance, in money, is fine enough for the gap."""
         # Whoever asks for no gap at all gets the solver's tolerance, as a share of the scale.
-        finest = tolerances.SOLVER * self.task.problem.scale if self._gap_is_given else 0.0
+        finest = tolerances.SOLVER * self.instance.problem.scale if self._gap_is_given else 0.0
         return tolerance <= max(self.gap, finest)
 
     def is_within(self, gap: float, bound: Rational) -> bool:
@@ -153,111 +157,111 @@ class Incumbent:
             return True
         return self.contract is not None and bound - self.value <= max(gap, self.settled)
 
-    def realise(self, program: CaseProgram) -> None:
-        """Look for floats that bring about a case in which all is decided, and keep the best."""
-        key = program.case, program.task.stand_ins
+    def solve_subproblem(self, program: ExactRelaxation) -> None:
+        """Look for floats that bring about a domain in which all is decided, and keep the best."""
+        key = program.domain, program.instance.stand_ins
         if key in self._tried:
             return
-        rows = self.rules.rows
-        # The rules are kept to the letter if that costs nothing.
+        rows = self.sides.rows
+        # The constraints are kept to the letter if that costs nothing.
         last = self._round(program, [ZERO] * len(rows))
-        if last or any(rule.slack for rule in rows):
+        if last or any(side.slack for side in rows):
             point = program.best()
             if point and not self.is_within(0.0, point.value) and program.survives_ties():
-                # A rule that holds a type at its tie leaves no room for a margin, but for this.
-                leeways = [self._leeway(rule, last) / 2 if last else ZERO for rule in rows]
+                # A row that holds a type at its tie leaves no room for a margin, but for this.
+                leeways = [self._leeway(side, last) / 2 if last else ZERO for side in rows]
                 self._round(program, [r.slack + x for r, x in zip(rows, leeways, strict=True)])
         self._tried.add(key)
 
-    def _round(self, program: CaseProgram, slacks: list[Rational]) -> Contract | None:
+    def _round(self, program: ExactRelaxation, slacks: list[Rational]) -> Contract | None:
         """Round the best point. A type that slips gets a margin that rounding cannot undo.
 
         If that fails, return the last contract under which a type slipped.
         """
         margins: dict[tuple[int, int], Rational] = {}
-        thetas = program.task.thetas
+        thetas = program.instance.thetas
         contract = None
         for _ in range(tolerances.TIE_REPAIRS):
             point = program.best(margins, slacks, gentlest=True)
             if point is None or point.value <= self.value:
                 break
-            contract = self.evaluate(program.case.family, point)
+            contract = self.evaluate(program.domain.family, point)
             self.consider(contract)
             taken = {
-                k: self.task.order.index(best_response(contract.lines, to_fraction(thetas[k])))
-                for k in {k for k, _ in program.preferences}
+                k: self.instance.order.index(best_response(contract.lines, to_fraction(thetas[k])))
+                for k in {k for k, _ in program.incentive_rows}
             }
-            slips = [(k, rival) for k, rival in program.preferences if taken[k] == rival]
+            slips = [(k, rival) for k, rival in program.incentive_rows if taken[k] == rival]
             if not slips:
                 return None
             for k, rival in slips:
-                margin = self._margin(contract.payments, program.case.ranks[k][0], rival)
+                margin = self._margin(contract.payments, program.domain.ranks[k][0], rival)
                 margins[k, rival] = max(margin, 2 * margins.get((k, rival), ZERO))
         if contract is None:
             return None
         # Types that slipped may be paid nothing, which says nothing about the rounding of pay.
-        taken_ranks = [ranks[0] for ranks in program.case.ranks]
+        taken_ranks = [ranks[0] for ranks in program.domain.ranks]
         sizes = (self._turnover(rank, contract.payments) for rank in taken_ranks)
-        pairs = zip(program.task.weights, sizes, strict=True)
+        pairs = zip(program.instance.weights, sizes, strict=True)
         return replace(contract, turnover=sum(weight * size for weight, size in pairs))
 
     def _turnover(self, rank: int, payments: tuple[float, ...]) -> Rational:
         sizes = map(abs, numeric.decimals(payments))
-        return mpq(numeric.dot(self.task.ranked[rank].probabilities, sizes))
+        return mpq(numeric.dot(self.instance.ranked[rank].probabilities, sizes))
 
     def _margin(self, payments: tuple[float, ...], rank: int, rival: int) -> Rational:
         """Return twice the most that rounding the payments can move one worth against another."""
-        rows = (self.task.ranked[r].probabilities for r in (rank, rival))
+        rows = (self.instance.ranked[r].probabilities for r in (rank, rival))
         apart = [abs(first - second) for first, second in zip(*rows, strict=True)]
         size = numeric.dot(apart, map(abs, numeric.decimals(payments)))
         # Payments of 0 are not rounded, but a tie that is lost still needs some margin.
         trace = sum(apart) * Fraction(self._small_sum)
         return 2 * _FLOAT_STEP * mpq(size or trace)
 
-    def evaluate(self, family: int, point: Point) -> Contract:
+    def evaluate(self, family: int, point: ExactPoint) -> Contract:
         """Return what the floats nearest to a point really do."""
-        task = self.task
-        payments = task.payments(point.amounts)
+        instance = self.instance
+        payments = instance.payments(point.amounts)
         exact = numeric.decimals(payments)
-        lines = lines_of(task.problem, exact)
-        played = shares(lines, task.problem.types)
+        lines = lines_of(instance.problem, exact)
+        played = shares(lines, instance.problem.types)
 
         def mean(figure: Callable[[int], Rational]) -> Rational:
             return sum((mpq(mass) * mpq(figure(span.option)) for span, mass in played), ZERO)
 
         return Contract(
-            task,
+            instance,
             payments,
             family,
             point,
             lines,
             spans=[span for span, _ in played],
-            shares={task.order.index(span.option): mpq(mass) for span, mass in played},
+            shares={instance.order.index(span.option): mpq(mass) for span, mass in played},
             value=mean(lambda option: lines[option].gain),
             pay=mean(lambda option: lines[option].pay),
-            turnover=mean(lambda option: self._turnover(task.order.index(option), payments)),
+            turnover=mean(lambda option: self._turnover(instance.order.index(option), payments)),
         )
 
     def consider(self, contract: Contract) -> None:
-        """Keep a contract if it is better and meets the rules."""
-        if contract.value > self.value and self.meets_rules(contract):
+        """Keep a contract if it is better and meets the constraints."""
+        if contract.value > self.value and self.meets_sides(contract):
             self.contract = contract
 
-    def meets_rules(self, contract: Contract) -> bool:
-        """Tell whether every rule holds, but for its slack and for the rounding of floats."""
-        return all(contract.room(rule) >= -self._leeway(rule, contract) for rule in self.rules.rows)
+    def meets_sides(self, contract: Contract) -> bool:
+        """Tell whether every constraint holds, but for its slack and for the rounding of floats."""
+        return all(contract.room(side) >= -self._leeway(side, contract) for side in self.sides.rows)
 
-    def _leeway(self, rule: Rule, contract: Contract) -> Rational:
-        """Return how far a rule may be off because payments are floats."""
+    def _leeway(self, side: SideRow, contract: Contract) -> Rational:
+        """Return how far a constraint may be off because payments are floats."""
         rounding = mpq(tolerances.COMPUTED_FLOAT)
         # No float payments give continuous types a share exactly, as an equation would need.
         blur = ZERO if self.is_finite else mpq(tolerances.SETTLED / 10)
-        on_shares = [abs(weight) for s, weight in rule.form.items() if s.kind is Kind.SHARE]
+        on_shares = [abs(weight) for s, weight in side.form.items() if s.kind is Kind.SHARE]
         total = blur * max(on_shares, default=ZERO)
-        for symbol, weight in rule.form.items():
+        for symbol, weight in side.form.items():
             if symbol.kind is Kind.PAYMENT:
                 total += rounding * abs(weight * contract.figure(symbol))
             elif symbol.kind is Kind.PAY:
-                extra = contract.pay - mpq(self.task.terms.floor)
+                extra = contract.pay - mpq(self.instance.terms.floor)
                 total += abs(weight) * (rounding * contract.turnover + blur * abs(extra))
         return total

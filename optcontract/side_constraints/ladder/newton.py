@@ -1,8 +1,8 @@
-"""Moving a contract for continuous types until it meets the rules, by Newton's method.
+"""Moving a contract for continuous types until it meets the constraints, by Newton's method.
 
-A relaxation's solution misses the rules by its own small error. Near a contract, each switch is
+A relaxation's solution misses the rows by its own small error. Near a contract, each switch is
 linear in the amounts, and the mass below it follows the density. So a small linear program finds
-the shortest move that mends the rules, and the real responses to the result are taken again.
+the shortest move that mends the constraints, and the real responses to the result are taken again.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,10 +18,10 @@ from optcontract.core.distributions import Distribution
 from optcontract.core.responses import best_response, finite
 from optcontract.formulations.scaled import ALL_DIGITS, Scaled
 from optcontract.numeric import Floats
-from optcontract.side_constraints.adaptive.ties import Choice
-from optcontract.side_constraints.adaptive.totals import Totals
-from optcontract.side_constraints.incumbent import Contract, Incumbent
-from optcontract.side_constraints.pricing import Point
+from optcontract.side_constraints.ladder.rows import LadderRows
+from optcontract.side_constraints.ladder.ties import TypeChoice
+from optcontract.side_constraints.primal_heuristic import ConstrainedHeuristic, Contract
+from optcontract.side_constraints.relaxation import ExactPoint
 from optcontract.solvers import Solver
 from optcontract.solvers.safe_bounds import LinearProgram, SafeSimplex
 from optcontract.stopping import Watch
@@ -29,7 +29,7 @@ from optcontract.stopping import Watch
 _MOST_STEPS = 8
 #: Amounts of this many digits lose a solver's dust, and keep the margins below.
 _CLEAN_DIGITS = 12
-#: A move aims this far inside the rules on totals, and this fraction away from an atom.
+#: A move aims this far inside the constraints on totals, and this fraction away from an atom.
 _MARGIN = 1e-10
 #: A mass this large within `tolerances.SWITCH_BLUR` of a switch is an atom.
 _ATOM = 1e-4
@@ -54,31 +54,33 @@ class _Leads(NamedTuple):
     lost: np.ndarray
 
 
-class Repairer:
-    """Mends contracts of one `family`, which `scaled` and `totals` are of."""
+class NewtonRepair:
+    """Mends contracts of one `family`, which `scaled` and `ladder_rows` are of."""
 
-    def __init__(self, incumbent: Incumbent, family: int, scaled: Scaled, totals: Totals) -> None:
-        self._incumbent = incumbent
+    def __init__(
+        self, heuristic: ConstrainedHeuristic, family: int, scaled: Scaled, ladder_rows: LadderRows
+    ) -> None:
+        self._heuristic = heuristic
         self._family = family
         self._scaled = scaled
-        self._totals = totals
-        self._on_totals = (totals.worth != 0) | totals.shares.any(axis=1)
-        self._idle = totals.always_hold()
+        self._ladder_rows = ladder_rows
+        self._on_totals = (ladder_rows.worth != 0) | ladder_rows.shares.any(axis=1)
+        self._idle = ladder_rows.always_hold()
         # An equation leaves no room for a margin.
-        self._with_margin = self._on_totals & ~totals.equations(self._idle)
+        self._with_margin = self._on_totals & ~ladder_rows.equations(self._idle)
         # These programs prove nothing and take no time, so the user's limits are not for them.
         self._prover = SafeSimplex(Solver(), Watch())
 
     def contract(self, amounts: Floats, digits: int = ALL_DIGITS) -> Contract:
         """Return what amounts really do, once they are rounded to `digits`."""
-        task = self._incumbent.task
-        money = [mpq(0)] * len(task.terms.hull.bonuses)
+        instance = self._heuristic.instance
+        money = [mpq(0)] * len(instance.terms.hull.bonuses)
         sums = self._scaled.allowed(amounts) * self._scaled.amount_sizes
-        for symbol, amount in zip(task.pieces(self._family).amounts, sums, strict=True):
+        for symbol, amount in zip(instance.forms(self._family).amounts, sums, strict=True):
             money[symbol.place] = mpq(numeric.decimal(float(f"{amount:.{digits}g}")))
-        return self._incumbent.evaluate(self._family, Point(mpq(0), money, []))
+        return self._heuristic.evaluate(self._family, ExactPoint(mpq(0), money, []))
 
-    def attempts(self, amounts: Floats, choices: Sequence[Choice]) -> Iterator[Contract]:
+    def attempts(self, amounts: Floats, choices: Sequence[TypeChoice]) -> Iterator[Contract]:
         """Yield contracts from these amounts on, each nearer to meeting the rows than the last.
 
         The moves also bring about the `choices`, and then keep them.
@@ -91,7 +93,7 @@ class Repairer:
             yield contract
             ranks = np.array(list(contract.shares))
             shares = np.array(list(contract.shares.values()), dtype=float)
-            room = self._totals.room(self._scaled, amounts, ranks, shares)
+            room = self._ladder_rows.room(self._scaled, amounts, ranks, shares)
             if room.min(initial=0) > -_MARGIN:
                 # Only rounding is left to blame, as for a payment that is to equal 100/3.
                 yield self.contract(amounts)
@@ -105,19 +107,19 @@ class Repairer:
                 return
             amounts = np.where(amounts + move < tolerances.NOISE, 0, amounts + move)
 
-    def _leads(self, choices: Sequence[Choice]) -> _Leads:
+    def _leads(self, choices: Sequence[TypeChoice]) -> _Leads:
         scaled = self._scaled
-        task = self._incumbent.task
+        instance = self._heuristic.instance
         slopes = []
         offsets = []
         lost = []
         for choice in choices:
             utilities = scaled.base - float(choice.theta) * scaled.costs
-            for rival in choice.rivals(task):
+            for rival in choice.rivals(instance):
                 if np.any(slope := scaled.pay[choice.rank] - scaled.pay[rival]):
                     slopes.append(slope)
                     offsets.append(utilities[choice.rank] - utilities[rival])
-                    lost.append(task.loses_tie(mpq(choice.theta), choice.rank, rival))
+                    lost.append(instance.loses_tie(mpq(choice.theta), choice.rank, rival))
         table = np.reshape(slopes, (len(slopes), len(scaled.limits)))
         return _Leads(table, np.array(offsets), np.array(lost, dtype=bool))
 
@@ -154,10 +156,10 @@ class Repairer:
         shares = np.array(list(contract.shares.values()), dtype=float)
         worths = scaled.base[ranks] + scaled.pay[ranks] @ amounts
         d_worth = shares @ scaled.pay[ranks] + worths @ d_shares
-        totals = self._totals
+        ladder_rows = self._ladder_rows
         options = np.array(scaled.options)[ranks]
-        d_rows = totals.amounts + totals.shares[:, options] @ d_shares
-        d_rows += np.outer(totals.worth, d_worth)
+        d_rows = ladder_rows.amounts + ladder_rows.shares[:, options] @ d_shares
+        d_rows += np.outer(ladder_rows.worth, d_worth)
         return _Slopes(scaled.rewards[ranks] @ d_shares - d_worth, d_rows, pins, pushes)
 
     def _move(self, amounts: Floats, room: Floats, slopes: _Slopes, leads: _Leads) -> Floats | None:
@@ -203,32 +205,32 @@ class Repairer:
         return None
 
 
-def brings_about(contract: Contract, choices: Sequence[Choice]) -> bool:
+def brings_about(contract: Contract, choices: Sequence[TypeChoice]) -> bool:
     """Tell whether the ties of some choices go as those say."""
-    task = contract.task
+    instance = contract.instance
     for choice in choices:
-        options = sorted(task.order[rank] for rank in (choice.rank, *choice.rivals(task)))
+        options = sorted(instance.order[rank] for rank in (choice.rank, *choice.rivals(instance)))
         taken = options[best_response([contract.lines[i] for i in options], choice.theta)]
-        if taken != task.order[choice.rank]:
+        if taken != instance.order[choice.rank]:
             return False
     return True
 
 
-class Density(NamedTuple):
+class LocalDensity(NamedTuple):
     """The `height` of the density. `side` is 1 just above an atom, -1 just below, and else 0."""
 
     height: float
     side: int = 0
 
 
-def density_at(types: Distribution, switch: float, passed: float) -> Density:
+def density_at(types: Distribution, switch: float, passed: float) -> LocalDensity:
     """Return the density at a switch that has the mass `passed` below it."""
     width = tolerances.SWITCH_BLUR * switch
     if not width:
-        return Density(0.0)
+        return LocalDensity(0.0)
     far_below, below, above, far_above = types.cdf(switch + width * np.array([-2, -1, 1, 2]))
     if above - below < _ATOM:
-        return Density((above - below) / (2 * width))
+        return LocalDensity((above - below) / (2 * width))
     if above - passed < passed - below:
-        return Density((far_above - above) / width, 1)
-    return Density((below - far_below) / width, -1)
+        return LocalDensity((far_above - above) / width, 1)
+    return LocalDensity((below - far_below) / width, -1)

@@ -15,7 +15,7 @@ from pyomo.core.expr.numvalue import is_potentially_variable
 
 from optcontract import numeric
 from optcontract.errors import InputError
-from optcontract.side_constraints.rules import CONSTANT, Form, combine
+from optcontract.side_constraints.linear_forms import CONSTANT, Form, combine
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational
 
 #: A number with more digits than this was computed and rounded, not written down.

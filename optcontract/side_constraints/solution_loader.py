@@ -12,47 +12,49 @@ from optcontract.formulations.blocks import Model
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import exact_steps
 from optcontract.formulations.scaled import Scaled
-from optcontract.side_constraints.incumbent import Contract
+from optcontract.side_constraints.primal_heuristic import Contract
 
 
-def place(model: Model, scaled: Scaled, cells: Cells, contract: Contract) -> None:
+def load_solution(model: Model, scaled: Scaled, cells: Cells, contract: Contract) -> None:
     """Make a model's variables hold a contract."""
-    task = contract.task
+    instance = contract.instance
     for j, variable in model.amount.items():
         _set(variable, float(contract.point.amounts[j]) / scaled.amount_sizes[j])
-    if len(task.terms.families) > 1:
+    if len(instance.terms.families) > 1:
         for family, variable in model.in_family.items():
             _set(variable, family == contract.family)
 
-    if task.formulation == "textbook":
+    if instance.formulation == "textbook":
         for (k, rank), variable in model.plays.items():
             _set(variable, contract.ranks[k] == rank)
-        for variable, theta in zip(model.utility.values(), task.types.exact_values, strict=True):
+        for variable, theta in zip(
+            model.utility.values(), instance.types.exact_values, strict=True
+        ):
             _set(variable, _utility(scaled, contract, theta))
         return
     switches = _place_envelope(model, scaled, cells, contract)
-    if task.is_listed:
+    if instance.is_listed:
         _place_in_cells(model, cells, contract, switches)
     else:
         _place_totals(model, scaled, cells, contract)
 
 
 def _utility(scaled: Scaled, contract: Contract, theta: Fraction) -> float:
-    least_cost = contract.task.ranked[0].cost
+    least_cost = contract.instance.ranked[0].cost
     best = max(line.worth - theta * (line.cost - least_cost) for line in contract.lines)
     return float(best - scaled.least_worth) / scaled.units.size
 
 
 def _place_envelope(model: Model, scaled: Scaled, cells: Cells, contract: Contract) -> list[float]:
     """Take the true envelope, with its slopes clipped to the types' range. Return the slopes."""
-    task = contract.task
+    instance = contract.instance
     cheapest, dearest = map(Fraction, (cells.cheapest, cells.dearest))
-    if task.is_listed:
-        cheapest = task.types.exact_values[0]
-        dearest = task.types.exact_values[-1]
+    if instance.is_listed:
+        cheapest = instance.types.exact_values[0]
+        dearest = instance.types.exact_values[-1]
     # For each rank that some type in that range takes, the highest such type.
     highest = {
-        task.order.index(span.option): min(span.high, dearest)
+        instance.order.index(span.option): min(span.high, dearest)
         for span in spans(contract.lines)
         if span.high >= cheapest and span.low <= dearest
     }
@@ -89,17 +91,20 @@ def _place_in_cells(model: Model, cells: Cells, contract: Contract, switches: li
 
 
 def _place_totals(model: Model, scaled: Scaled, cells: Cells, contract: Contract) -> None:
-    """Make an outline's totals the true ones. Its segments are too coarse to hold the contract."""
-    task = contract.task
+    """Make a relaxation's totals the true ones. Its segments are too coarse for the contract."""
+    instance = contract.instance
     worth = sum(
-        share * (contract.lines[task.order[rank]].worth - scaled.least_worth)
+        share * (contract.lines[instance.order[rank]].worth - scaled.least_worth)
         for rank, share in contract.shares.items()
     )
-    # The outline leaves out a tail of types, so the envelope's foot takes up what those are paid.
+    # The relaxation leaves out a tail of types, so the envelope's foot takes up their pay.
     missing = float(worth) / scaled.units.size - pyo.value(model.mean_worth)
     _set(model.height[0], model.height[0].value + missing / cells.mass)
-    played = shares(contract.lines, task.problem.types)
-    _set(model.measured_rent, welfare.rent(task.problem, contract.lines, played, task.terms.floor))
+    played = shares(contract.lines, instance.problem.types)
+    _set(
+        model.measured_rent,
+        welfare.rent(instance.problem, contract.lines, played, instance.terms.floor),
+    )
 
 
 def _set(variable: Any, value: Any) -> None:

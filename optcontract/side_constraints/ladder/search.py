@@ -17,20 +17,24 @@ from optcontract.numeric import Floats
 from optcontract.search.branch_and_bound import BranchAndBound
 from optcontract.search.first_contract import evolve
 from optcontract.search.settings import Settings
-from optcontract.side_constraints.adaptive.judging import Branch, Judge
-from optcontract.side_constraints.adaptive.repairing import Repairer
-from optcontract.side_constraints.adaptive.ties import Choice, alternatives, leave_no_room_for_tail
-from optcontract.side_constraints.adaptive.totals import Totals
-from optcontract.side_constraints.incumbent import Contract, Incumbent
-from optcontract.side_constraints.rules import Kind, Rule, Rules, Symbol
-from optcontract.side_constraints.task import in_units
+from optcontract.side_constraints.instance import in_units
+from optcontract.side_constraints.ladder.newton import NewtonRepair
+from optcontract.side_constraints.ladder.primal_heuristic import Disjunct, LadderHeuristic
+from optcontract.side_constraints.ladder.rows import LadderRows
+from optcontract.side_constraints.ladder.ties import (
+    TypeChoice,
+    alternatives,
+    leave_no_room_for_tail,
+)
+from optcontract.side_constraints.linear_forms import Kind, SideConstraints, SideRow, Symbol
+from optcontract.side_constraints.primal_heuristic import ConstrainedHeuristic, Contract
 from optcontract.solvers.rational_simplex import ONE, Rational
 
 #: Payments are rounded to the fewest of these digits that do.
 _DIGITS = range(3, 12)
 #: The search gives up once ties have split the contracts into more branches than this.
 _MOST_BRANCHES = 500
-#: Under a rule on shares, the tail is as light as for this gap. That makes it 1e-12.
+#: Under a constraint on shares, the tail is as light as for this gap. That makes it 1e-12.
 _GAP_FOR_TAIL = 1e-10
 
 
@@ -40,7 +44,7 @@ class _ConstrainedSearch(LadderSearch):
     def _solve(self, domain: LadderDomain, leeway: float) -> RelaxedSolution | None:
         relaxed = super()._solve(domain, leeway)
         if relaxed is not None:
-            # A step may leave the graph only to meet a rule, and then no multiplier shows it.
+            # A step may leave the graph only to meet a constraint, and then no multiplier shows it.
             np.maximum(relaxed.strays, self._misplaced_masses(relaxed), out=relaxed.strays)
         return relaxed
 
@@ -60,12 +64,12 @@ class _ConstrainedSearch(LadderSearch):
     def _refine_relaxation(
         self, domain: LadderDomain, relaxed: RelaxedSolution, error: float
     ) -> bool:
-        # A step that splits an atom to meet a rule shows no error, and finer segments cannot help.
+        # A step that splits an atom to meet a row shows no error, and finer segments cannot help.
         least_error = tolerances.BLUR_SHARE * (relaxed.value - self._enough)
         return super()._refine_relaxation(domain, relaxed, max(error, least_error))
 
     def _refine(self, segments: np.ndarray) -> bool:
-        # A rule can make a trace of mass worth any amount, so the gap is no guide to a cell's mass.
+        # A row can make a trace of mass worth any amount, so the gap is no guide to a cell's mass.
         return self._relaxation.refine(segments, tolerances.NOISE)
 
 
@@ -75,32 +79,34 @@ class LadderRound:
     trusted = True
 
     def __init__(
-        self, incumbent: Incumbent, settings: Settings, size: float, lowest: Rational
+        self, heuristic: ConstrainedHeuristic, settings: Settings, size: float, lowest: Rational
     ) -> None:
-        self._incumbent = incumbent
+        self._heuristic = heuristic
         self._settings = settings
-        task = incumbent.task
-        self.units = Units(size, task.least_value)
-        self._families = [Scaled.of(task.problem, f, self.units) for f in task.terms.families]
+        instance = heuristic.instance
+        self.units = Units(size, instance.least_value)
+        self._families = [
+            Scaled.of(instance.problem, f, self.units) for f in instance.terms.families
+        ]
         self._lowest = in_units(self.units, lowest)
         self.cut_short = False
         self.gave_up = False
 
     def run(self) -> float:
         """Return a bound on the contracts within reach, in `units`."""
-        incumbent = self._incumbent
+        heuristic = self._heuristic
         watch = self._settings.watch
         cells = self._cells()
-        branches = self._possible([Branch(family) for family in range(len(self._families))])
-        if incumbent.contract is None:
+        branches = self._possible([Disjunct(family) for family in range(len(self._families))])
+        if heuristic.contract is None:
             for branch in branches:
                 scaled = self._families[branch.family]
-                # The best contract without the rules is often near one that meets them.
+                # The best contract without the constraints is often near one that meets them.
                 amounts = evolve(scaled, cells, self._settings.seed, watch)
                 self._judge(branch).offer(scaled, cells, amounts, 0.0)
 
         bound = math.inf
-        while not incumbent.is_done and not self._closes(bound):
+        while not heuristic.is_done and not self._closes(bound):
             if not branches:
                 bound = -math.inf
                 break
@@ -117,49 +123,51 @@ class LadderRound:
                 self.cut_short = limited or watch.stopped is not None
                 self.gave_up = not self.cut_short
                 break
-        if best := incumbent.contract:
-            self._judge(Branch(best.family)).polish(best)
+        if best := heuristic.contract:
+            self._judge(Disjunct(best.family)).polish(best)
         return bound
 
     def _cells(self) -> Cells:
-        incumbent = self._incumbent
+        heuristic = self._heuristic
         # Until there is a contract, nothing may be at stake, and then any gap serves for a start.
-        gap = incumbent.gap / self.units.size or tolerances.CONTINUOUS_GAP
+        gap = heuristic.gap / self.units.size or tolerances.CONTINUOUS_GAP
         gap /= self._families[0].spread_of_gains
-        types = incumbent.task.problem.types
-        if not any(s.kind is Kind.SHARE for rule in incumbent.rules.rows for s in rule.form):
+        types = heuristic.instance.problem.types
+        if not any(s.kind is Kind.SHARE for side in heuristic.sides.rows for s in side.form):
             return Cells.of(types, gap)
         # The rows count the tail where it helps them. Where the density is low, the last trace of
         # a share takes a far larger bonus, so the tail is worth much more than its mass.
         cell_mass = float(np.clip(gap / 4, *tolerances.CELL_MASS_RANGE))
         return Cells.of(types, min(gap, _GAP_FOR_TAIL), cell_mass)
 
-    def _judge(self, branch: Branch) -> Judge:
-        return Judge(self._incumbent, branch, self._families[branch.family], self._settings.watch)
+    def _judge(self, branch: Disjunct) -> LadderHeuristic:
+        return LadderHeuristic(
+            self._heuristic, branch, self._families[branch.family], self._settings.watch
+        )
 
-    def _parts(self, judge: Judge) -> list[Branch]:
+    def _parts(self, judge: LadderHeuristic) -> list[Disjunct]:
         """Return branches that hold all contracts of a judge's, and exclude its conflict."""
         family, rows, conflicts = judge.branch
         if not judge.conflict:
             return [judge.branch]
-        task = self._incumbent.task
-        rules = [rule for choice in judge.conflict for rule in alternatives(task, choice)]
+        instance = self._heuristic.instance
+        sides = [side for choice in judge.conflict for side in alternatives(instance, choice)]
         known = (*conflicts, judge.conflict)
-        return self._possible([Branch(family, (*rows, rule), known) for rule in rules])
+        return self._possible([Disjunct(family, (*rows, side), known) for side in sides])
 
-    def _possible(self, branches: list[Branch]) -> list[Branch]:
-        task = self._incumbent.task
-        rows = self._incumbent.rules.rows
-        return [b for b in branches if not leave_no_room_for_tail(task, (*rows, *b.rows))]
+    def _possible(self, branches: list[Disjunct]) -> list[Disjunct]:
+        instance = self._heuristic.instance
+        rows = self._heuristic.sides.rows
+        return [b for b in branches if not leave_no_room_for_tail(instance, (*rows, *b.rows))]
 
     @property
     def _gap(self) -> float:
-        return max(self._incumbent.gap / self.units.size, tolerances.SETTLED)
+        return max(self._heuristic.gap / self.units.size, tolerances.SETTLED)
 
     def _closes(self, bound: float) -> bool:
-        return bound <= in_units(self.units, self._incumbent.value) + self._gap
+        return bound <= in_units(self.units, self._heuristic.value) + self._gap
 
-    def _bound(self, cells: Cells, judges: list[Judge], gap: float) -> float:
+    def _bound(self, cells: Cells, judges: list[LadderHeuristic], gap: float) -> float:
         """Search the contracts of each judge, the most promising first, and bound them all."""
         watch = self._settings.watch
         searches = [
@@ -171,47 +179,51 @@ class LadderRound:
             search.run(self.units.to_money, elsewhere=max(others, default=-math.inf))
         return max(search.bound for search in searches)
 
-    def _search(self, cells: Cells, judge: Judge, gap: float) -> LadderSearch:
+    def _search(self, cells: Cells, judge: LadderHeuristic, gap: float) -> LadderSearch:
         scaled = self._families[judge.branch.family]
-        variant = Variant(extend=partial(judge.totals.extend, cells), lowest=self._lowest)
-        kind = LadderSearch if self._incumbent.is_finite else _ConstrainedSearch
+        variant = Variant(extend=partial(judge.ladder_rows.extend, cells), lowest=self._lowest)
+        kind = LadderSearch if self._heuristic.is_finite else _ConstrainedSearch
         return kind(scaled, cells, judge, self._settings, gap, variant)
 
 
-def tidy(incumbent: Incumbent, bound: Rational) -> None:
-    """Rid a contract for continuous types of dust, as far as the rules and the gap allow."""
-    best = incumbent.contract
+def tidy(heuristic: ConstrainedHeuristic, bound: Rational) -> None:
+    """Rid a contract for continuous types of dust, as far as the constraints and the gap allow."""
+    best = heuristic.contract
     if best is None:
         return
-    task = incumbent.task
-    room = max(incumbent.gap - float(bound - best.value), 0.0)
-    least = best.value - mpq(min(room / 2, tolerances.DUST_SHARE_OF_GAP * incumbent.gap))
-    scaled = Scaled.of(task.problem, task.terms.families[best.family], incumbent.precision.units)
-    symbols = task.pieces(best.family).amounts
+    instance = heuristic.instance
+    room = max(heuristic.gap - float(bound - best.value), 0.0)
+    least = best.value - mpq(min(room / 2, tolerances.DUST_SHARE_OF_GAP * heuristic.gap))
+    scaled = Scaled.of(
+        instance.problem, instance.terms.families[best.family], heuristic.precision.units
+    )
+    symbols = instance.forms(best.family).amounts
 
     def amounts_of(contract: Contract) -> Floats:
         money = [float(contract.point.amounts[symbol.place]) for symbol in symbols]
         return np.array(money) / scaled.amount_sizes
 
-    def repairer_without(dust: list[Symbol]) -> Repairer:
-        rows = (*incumbent.rules.rows, *(Rule("dust", {symbol: -ONE}) for symbol in dust))
-        totals = Totals.of(task, Rules(rows, ()), best.family, scaled)
-        return Repairer(incumbent, best.family, scaled, totals)
+    def repairer_without(dust: list[Symbol]) -> NewtonRepair:
+        rows = (*heuristic.sides.rows, *(SideRow("dust", {symbol: -ONE}) for symbol in dust))
+        ladder_rows = LadderRows.of(instance, SideConstraints(rows, ()), best.family, scaled)
+        return NewtonRepair(heuristic, best.family, scaled, ladder_rows)
 
     def takes(trial: Contract, dust: list[Symbol]) -> bool:
         clean = not any(trial.figure(symbol) for symbol in dust)
-        if clean and trial.value >= least and incumbent.meets_rules(trial):
-            incumbent.contract = trial
-        return incumbent.contract is trial
+        if clean and trial.value >= least and heuristic.meets_sides(trial):
+            heuristic.contract = trial
+        return heuristic.contract is trial
 
     largest = max(best.point.amounts)
     specks = [s for s in symbols if best.figure(s) < tolerances.DUST_PAYMENT * largest]
     slivers = [
         Symbol(Kind.SHARE, rank)
-        for rank in range(len(task.ranked))
+        for rank in range(len(instance.ranked))
         if best.shares.get(rank, 0) < tolerances.DUST_SHARE
     ]
-    taken = [Choice(rank) for rank, share in best.shares.items() if share >= tolerances.DUST_SHARE]
+    taken = [
+        TypeChoice(rank) for rank, share in best.shares.items() if share >= tolerances.DUST_SHARE
+    ]
     removed: list[Symbol] = []
     # All of the dust goes if it can, and otherwise one kind of it.
     for dust in (specks + slivers, slivers, specks):
@@ -219,6 +231,6 @@ def tidy(incumbent: Incumbent, bound: Rational) -> None:
         if any(takes(trial, dust) for trial in trials):
             removed = dust
             break
-    amounts = amounts_of(incumbent.contract or best)
+    amounts = amounts_of(heuristic.contract or best)
     rounder = repairer_without([])
     any(takes(rounder.contract(amounts, digits), removed) for digits in _DIGITS)

@@ -14,9 +14,9 @@ from optcontract import tolerances
 from optcontract.errors import SolverError
 from optcontract.formulations.scaled import Units
 from optcontract.search.settings import Settings
-from optcontract.side_constraints.adaptive.searching import LadderRound
-from optcontract.side_constraints.incumbent import Incumbent
-from optcontract.side_constraints.proposing import MilpRound
+from optcontract.side_constraints.ladder.search import LadderRound
+from optcontract.side_constraints.milp_search import MilpRound
+from optcontract.side_constraints.primal_heuristic import ConstrainedHeuristic
 from optcontract.solvers.rational_simplex import Rational
 
 Round: TypeAlias = type[MilpRound] | type[LadderRound]
@@ -34,7 +34,7 @@ class Claim:
     Attributes
     ----------
     bound
-        No contract that meets the rules earns more, in money.
+        No contract that meets the constraints earns more, in money.
     found_none
         Whether the solver proved that none within its reach meets them. The bound is that reach.
     cut_short
@@ -49,36 +49,38 @@ class Claim:
     failure: SolverError | None = None
 
 
-def reach_out(incumbent: Incumbent, settings: Settings, wished_rent: float, kind: Round) -> Claim:
+def expand_big_ms(
+    heuristic: ConstrainedHeuristic, settings: Settings, wished_rent: float, kind: Round
+) -> Claim:
     """Improve the incumbent by rounds of one `kind`. The reach may always grow to `wished_rent`."""
-    task = incumbent.task
-    first_size = incumbent.precision.units.size
-    welfare = task.greatest_value
+    instance = heuristic.instance
+    first_size = heuristic.precision.units.size
+    welfare = instance.greatest_value
     claim = Claim(welfare)
-    if not task.is_listed:
+    if not instance.is_listed:
         # That bound has room for the error of an integral, which would only inflate the reach.
-        welfare = mpq(task.least_value) + mpq(incumbent.precision.stake)
-        if incumbent.precision.stake == 0:
+        welfare = mpq(instance.least_value) + mpq(heuristic.precision.stake)
+        if heuristic.precision.stake == 0:
             # Effort is worth it for no type, so no integral was needed.
             claim.bound = welfare
     # Under a cap no contract is worth less than this, so a model can reach them all.
-    worst = task.worst_value
-    types = task.problem.types
-    dearest = types.support[1] if incumbent.is_finite else float(types.quantile(_NEARLY_ALL))
-    effort = dearest * float(task.ranked[-1].cost - task.ranked[0].cost)
-    furthest = max(tolerances.FURTHEST_REACH * max(task.problem.scale, effort), wished_rent)
+    worst = instance.worst_value
+    types = instance.problem.types
+    dearest = types.support[1] if heuristic.is_finite else float(types.quantile(_NEARLY_ALL))
+    effort = dearest * float(instance.ranked[-1].cost - instance.ranked[0].cost)
+    furthest = max(tolerances.FURTHEST_REACH * max(instance.problem.scale, effort), wished_rent)
     if worst is not None:
         furthest = min(furthest, float(welfare - worst) + first_size)
 
-    rent = min(float(welfare - mpq(task.least_value)) + tolerances.REACH * first_size, furthest)
+    rent = min(float(welfare - mpq(instance.least_value)) + tolerances.REACH * first_size, furthest)
     magnification = 1
-    while not incumbent.is_within(incumbent.gap, claim.bound) and not settings.watch.stopped:
+    while not heuristic.is_within(heuristic.gap, claim.bound) and not settings.watch.stopped:
         # No contract was found at a far smaller rent, so the gap has grown and the unit may too.
         size = max(first_size, rent / tolerances.REACH_GROWTH / tolerances.REACH)
         beyond = welfare - mpq(rent)
-        round_ = kind(incumbent, settings, size / magnification, beyond)
+        round_ = kind(heuristic, settings, size / magnification, beyond)
         try:
-            within = _in_money(round_.run(), round_.units, incumbent)
+            within = _in_money(round_.run(), round_.units, heuristic)
         except SolverError as error:
             claim.failure = error
             break
@@ -90,22 +92,22 @@ def reach_out(incumbent: Incumbent, settings: Settings, wished_rent: float, kind
         if round_.cut_short:
             claim.cut_short = True
             break
-        if round_.gave_up and not task.is_listed and magnification == 1:
+        if round_.gave_up and not instance.is_listed and magnification == 1:
             # No exact search can take over, but a smaller unit makes a solver's tolerance finer.
             magnification = _MAGNIFICATION
             continue
-        if round_.gave_up or rent >= furthest or incumbent.is_within(incumbent.gap, beyond):
+        if round_.gave_up or rent >= furthest or heuristic.is_within(heuristic.gap, beyond):
             break
         rent = min(tolerances.REACH_GROWTH * rent, furthest)
-        if incumbent.contract:
-            rent = min(rent, float(welfare - incumbent.value) + size)
+        if heuristic.contract:
+            rent = min(rent, float(welfare - heuristic.value) + size)
     return claim
 
 
-def _in_money(bound: float, units: Units, incumbent: Incumbent) -> Rational:
+def _in_money(bound: float, units: Units, heuristic: ConstrainedHeuristic) -> Rational:
     """Return a round's bound, with room for a solver's tolerance if that exceeds the gap."""
     if not math.isfinite(bound):
         return bound
-    if not incumbent.is_resolved_by(tolerances.SOLVER * units.size):
+    if not heuristic.is_resolved_by(tolerances.SOLVER * units.size):
         bound += tolerances.CONTRADICTION
     return mpq(units.origin) + mpq(units.size) * mpq(bound)

@@ -1,4 +1,4 @@
-"""A user's constraints as exact linear rules, apart from any formulation or unit."""
+"""A user's constraints as exact linear constraints, apart from any formulation or unit."""
 
 import statistics
 from collections.abc import Callable, Iterable, Sequence
@@ -31,7 +31,7 @@ class Kind(StrEnum):
 
 
 class Symbol(NamedTuple):
-    """A quantity in a rule. `place` says which outcome, bonus, (type, rank) or unknown."""
+    """A quantity in a constraint. `place` says which outcome, bonus, (type, rank) or variable."""
 
     kind: Kind
     place: Any = 0
@@ -76,7 +76,7 @@ def centred(form: Form, parts: Sequence[Symbol], total: Rational) -> Form:
 
 
 @dataclass(frozen=True)
-class Rule:
+class SideRow:
     """The constraint ``form + slack >= 0``, from the user's component of this `name`.
 
     The `slack` allows for numbers that the user's program had rounded.
@@ -87,8 +87,8 @@ class Rule:
     slack: Rational = ZERO
 
 
-class Unknown(NamedTuple):
-    """The range of an unknown of the user's own. A missing limit is None."""
+class UserVariable(NamedTuple):
+    """The range of a variable of the user's own. A missing limit is None."""
 
     lower: Rational | None
     upper: Rational | None
@@ -99,28 +99,30 @@ class Unknown(NamedTuple):
         """Whether only one value is left."""
         return self.lower is not None and self.lower == self.upper
 
-    def fixed_near(self, value: Rational | float) -> "Unknown":
-        """Return this whole unknown, fixed at the number in its range that is nearest a value."""
+    def fixed_near(self, value: Rational | float) -> "UserVariable":
+        """Return this integer variable, fixed at the number in its range nearest to a value."""
         whole = mpq(round(value))
         if self.lower is not None:
             whole = max(whole, self.lower)
         if self.upper is not None:
             whole = min(whole, self.upper)
-        return Unknown(whole, whole, integer=True)
+        return UserVariable(whole, whole, integer=True)
 
 
 @dataclass(frozen=True)
-class Rules:
-    """All that a user asks of a contract. The symbol ``(OWN, i)`` stands for ``unknowns[i]``."""
+class SideConstraints:
+    """All that a user asks of a contract. The symbol ``(OWN, i)`` stands for ``variables[i]``."""
 
-    rows: tuple[Rule, ...]
-    unknowns: tuple[Unknown, ...]
+    rows: tuple[SideRow, ...]
+    variables: tuple[UserVariable, ...]
 
     @property
     def names(self) -> list[str]:
         """The user's components that the rows come from."""
-        return list(dict.fromkeys(rule.name for rule in self.rows))
+        return list(dict.fromkeys(side.name for side in self.rows))
 
-    def without(self, name: str) -> "Rules":
-        """Return the rules less those of one component."""
-        return Rules(tuple(rule for rule in self.rows if rule.name != name), self.unknowns)
+    def without(self, name: str) -> "SideConstraints":
+        """Return the constraints less those of one component."""
+        return SideConstraints(
+            tuple(side for side in self.rows if side.name != name), self.variables
+        )

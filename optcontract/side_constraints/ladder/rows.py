@@ -12,45 +12,45 @@ from optcontract.formulations.blocks import Model, linear
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
-from optcontract.side_constraints.rules import (
+from optcontract.side_constraints.formulation import shares_on_ladder
+from optcontract.side_constraints.instance import Instance
+from optcontract.side_constraints.linear_forms import (
     CONSTANT,
     WORTH,
     Form,
     Kind,
-    Rules,
+    SideConstraints,
     Symbol,
     substitute,
 )
-from optcontract.side_constraints.stating import shares_on_ladder
-from optcontract.side_constraints.task import Task
 
 _TOTALS = (Kind.CONSTANT, Kind.PAYMENT, Kind.AMOUNT, Kind.SHARE, Kind.PAY)
 #: A mass this near to all or none of the types is also stated as a limit on its switch.
 _NEAR_AN_END = 1e-6
 
 
-def obstacle(task: Task, rules: Rules) -> str | None:
-    """Return what keeps the ladder search from taking these rules, if anything does."""
-    hull = task.terms.hull
-    chances = task.problem.probabilities.max(axis=0)
+def obstacle(instance: Instance, sides: SideConstraints) -> str | None:
+    """Return what keeps the ladder search from taking these constraints, if anything does."""
+    hull = instance.terms.hull
+    chances = instance.problem.probabilities.max(axis=0)
     idle = np.array(hull.bonuses, dtype=float) @ chances <= tolerances.IMPOSSIBLE
-    for rule in rules.rows:
-        for symbol in rule.form:
+    for side in sides.rows:
+        for symbol in side.form:
             if symbol.kind is Kind.OWN:
-                return f"{rule.name} holds a variable of your own"
+                return f"{side.name} holds a variable of your own"
             if symbol.kind not in _TOTALS:
-                return f"{rule.name} is about single types"
+                return f"{side.name} is about single types"
             bonuses = [symbol.place] if symbol.kind is Kind.AMOUNT else []
             if symbol.kind is Kind.PAYMENT:
                 bonuses = [j for j, _ in hull.extras[symbol.place]]
             # Its proofs need a limit on every amount, and no rent gives one for these.
             if idle[bonuses].any():
-                return f"{rule.name} is about the pay for an outcome that never happens"
+                return f"{side.name} is about the pay for an outcome that never happens"
     return None
 
 
 @dataclass(frozen=True, eq=False)
-class Totals:
+class LadderRows:
     """The rows ``constant + amounts · x + shares · s + worth · mean_worth >= 0``.
 
     Here x is a contract of one family, and s has each option's share, in the order listed.
@@ -64,26 +64,28 @@ class Totals:
     repeats: set[int]
 
     @classmethod
-    def of(cls, task: Task, rules: Rules, family: int, scaled: Scaled) -> "Totals":
-        """Restate rules for a family, which `scaled` is of."""
-        pieces = task.pieces(family)
+    def of(
+        cls, instance: Instance, sides: SideConstraints, family: int, scaled: Scaled
+    ) -> "LadderRows":
+        """Restate constraints for a family, which `scaled` is of."""
+        forms = instance.forms(family)
 
         def meaning(symbol: Symbol) -> Form | None:
             if symbol.kind is Kind.PAYMENT:
-                return pieces.payments[symbol.place]
-            return task.pay_from_worth(scaled) if symbol.kind is Kind.PAY else None
+                return forms.payments[symbol.place]
+            return instance.pay_from_worth(scaled) if symbol.kind is Kind.PAY else None
 
-        by_option = [Symbol(Kind.SHARE, rank) for rank in np.argsort(task.order).tolist()]
-        columns = [*pieces.amounts, *by_option, WORTH]
+        by_option = [Symbol(Kind.SHARE, rank) for rank in np.argsort(instance.order).tolist()]
+        columns = [*forms.amounts, *by_option, WORTH]
         sizes = np.r_[scaled.amount_sizes, np.ones(len(by_option)), scaled.units.size]
-        table = np.zeros((len(rules.rows), 1 + len(columns)))
-        for row, rule in zip(table, rules.rows, strict=True):
-            form = substitute(rule.form, meaning)
-            row[0] = form.get(CONSTANT, mpq(0)) + rule.slack
+        table = np.zeros((len(sides.rows), 1 + len(columns)))
+        for row, side in zip(table, sides.rows, strict=True):
+            form = substitute(side.form, meaning)
+            row[0] = form.get(CONSTANT, mpq(0)) + side.slack
             row[1:] = sizes * [float(form.get(symbol, 0)) for symbol in columns]
             row /= np.abs(row[1:]).max() or abs(row[0]) or 1
-        first_share = 1 + len(pieces.amounts)
-        repeats = {task.order[rank] for rank in task.repeats}
+        first_share = 1 + len(forms.amounts)
+        repeats = {instance.order[rank] for rank in instance.repeats}
         parts = table[:, 0], table[:, 1:first_share], table[:, first_share:-1], table[:, -1]
         return cls(*parts, repeats)
 

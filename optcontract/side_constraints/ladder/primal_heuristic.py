@@ -1,4 +1,4 @@
-"""Turning the ladder search's proposals into contracts that really meet the rules."""
+"""Turning the ladder search's proposals into contracts that really meet the constraints."""
 
 import math
 from contextlib import suppress
@@ -14,19 +14,19 @@ from optcontract.numeric import Floats
 from optcontract.search.first_contract import climb
 from optcontract.search.primal_heuristic import Proposal, believed_levels, groups_for
 from optcontract.search.subproblem import Group, played_groups
-from optcontract.side_constraints.adaptive.repairing import Repairer, brings_about, density_at
-from optcontract.side_constraints.adaptive.ties import (
-    Choice,
+from optcontract.side_constraints.exact_search import WorkLimit, prove
+from optcontract.side_constraints.instance import in_units
+from optcontract.side_constraints.ladder.newton import NewtonRepair, brings_about, density_at
+from optcontract.side_constraints.ladder.rows import LadderRows
+from optcontract.side_constraints.ladder.ties import (
+    TypeChoice,
     choices_of,
     choices_of_ends,
     conflict_among,
 )
-from optcontract.side_constraints.adaptive.totals import Totals
-from optcontract.side_constraints.incumbent import Contract, Incumbent
-from optcontract.side_constraints.pricing import Case, CaseProgram
-from optcontract.side_constraints.proving import Budget, prove
-from optcontract.side_constraints.rules import Rule, Rules
-from optcontract.side_constraints.task import in_units
+from optcontract.side_constraints.linear_forms import SideConstraints, SideRow
+from optcontract.side_constraints.primal_heuristic import ConstrainedHeuristic, Contract
+from optcontract.side_constraints.relaxation import ExactDomain, ExactRelaxation
 from optcontract.stopping import Stopped, Watch
 
 #: The search is given up once so many proposals in a row looked real and came to nothing.
@@ -37,47 +37,49 @@ _MENDABLE = 0.05
 _AS_GOOD_AS_MET = 1e-5
 
 
-class Branch(NamedTuple):
+class Disjunct(NamedTuple):
     """The contracts of a `family` that meet more `rows`, which exclude some `conflicts`."""
 
     family: int
-    rows: tuple[Rule, ...] = ()
-    conflicts: tuple[tuple[Choice, ...], ...] = ()
+    rows: tuple[SideRow, ...] = ()
+    conflicts: tuple[tuple[TypeChoice, ...], ...] = ()
 
 
-class Judge:
+class LadderHeuristic:
     """The judge of one branch's `LadderSearch`. It raises `Stopped` to end the search.
 
     It does so once it is `outgrown`, since a search that starts with the new contract and its gap
     is much smaller; once it has a `conflict` to branch on; or once it `gave_up`.
     """
 
-    def __init__(self, incumbent: Incumbent, branch: Branch, scaled: Scaled, watch: Watch) -> None:
+    def __init__(
+        self, heuristic: ConstrainedHeuristic, branch: Disjunct, scaled: Scaled, watch: Watch
+    ) -> None:
         family = branch.family
-        rules = Rules((*incumbent.rules.rows, *branch.rows), ())
-        self.totals = Totals.of(incumbent.task, rules, family, scaled)
+        sides = SideConstraints((*heuristic.sides.rows, *branch.rows), ())
+        self.ladder_rows = LadderRows.of(heuristic.instance, sides, family, scaled)
         self.branch = branch
         #: Choices that the relaxation relies on, and that no contract brings about together.
-        self.conflict: tuple[Choice, ...] = ()
-        self._incumbent = incumbent
+        self.conflict: tuple[TypeChoice, ...] = ()
+        self._heuristic = heuristic
         self._family = family
         self._scaled = scaled
-        self._budget = Budget(watch, grace=tolerances.GRACE_SECONDS)
-        self._repairer = Repairer(incumbent, family, scaled, self.totals)
-        self._first_gap = incumbent.gap if incumbent.contract else -math.inf
+        self._budget = WorkLimit(watch, grace=tolerances.GRACE_SECONDS)
+        self._repairer = NewtonRepair(heuristic, family, scaled, self.ladder_rows)
+        self._first_gap = heuristic.gap if heuristic.contract else -math.inf
         self._failures = 0
         self._priced: set[tuple[Group, ...]] = set()
-        self._checked: set[tuple[Choice, ...]] = set()
+        self._checked: set[tuple[TypeChoice, ...]] = set()
 
     @property
     def value(self) -> float:
         """What the best contract earns, in the model's units."""
-        return in_units(self._scaled.units, self._incumbent.value)
+        return in_units(self._scaled.units, self._heuristic.value)
 
     @property
     def outgrown(self) -> bool:
         """Whether the first contract has been found, or the gap has doubled, since the start."""
-        return self._incumbent.contract is not None and self._incumbent.gap > 2 * self._first_gap
+        return self._heuristic.contract is not None and self._heuristic.gap > 2 * self._first_gap
 
     @property
     def gave_up(self) -> bool:
@@ -103,7 +105,7 @@ class Judge:
     def solve_subproblem(self, scaled: Scaled, groups: list[Group]) -> float:
         """Try an assignment of finitely many types, and return the most that it can earn."""
         program = self._program(groups)
-        proof = prove(self._incumbent, [program.case], self._budget, task=program.task)
+        proof = prove(self._heuristic, [program.domain], self._budget, instance=program.instance)
         self._failures += 1
         return in_units(scaled.units, proof.bound)
 
@@ -126,11 +128,11 @@ class Judge:
         levels = np.minimum.accumulate(levels)
         shares = -np.diff(levels)
         promised = float(shares @ scaled.gains(amounts)[ranks])
-        shortfall = -self.totals.room(scaled, amounts, ranks, shares).min(initial=0)
+        shortfall = -self.ladder_rows.room(scaled, amounts, ranks, shares).min(initial=0)
         before = self.value
         if promised <= before + max(worthwhile, tolerances.WORTH_EVALUATING):
             return
-        if shortfall > _MENDABLE and self._incumbent.contract:
+        if shortfall > _MENDABLE and self._heuristic.contract:
             return
         options = [scaled.options[rank] for rank in ranks]
         if isinstance(types, Discrete):
@@ -142,7 +144,7 @@ class Judge:
             return
 
         choices = choices_of(cells, list(map(self._scaled.options.index, options)), levels)
-        gap = self._incumbent.gap / scaled.units.size
+        gap = self._heuristic.gap / scaled.units.size
         enough = promised - tolerances.SHORTFALL_SHARE_OF_GAP * gap
         self._mend(amounts, choices)
         if self.value < enough and shortfall < _AS_GOOD_AS_MET:
@@ -159,21 +161,21 @@ class Judge:
         elif shortfall < _AS_GOOD_AS_MET and promised > before + gap:
             self._failures += 1
 
-    def _look_for_conflict(self, choices: tuple[Choice, ...]) -> None:
+    def _look_for_conflict(self, choices: tuple[TypeChoice, ...]) -> None:
         if self.conflict or choices in self._checked:
             return
         self._checked.add(choices)
-        incumbent = self._incumbent
-        conflict = conflict_among(incumbent.task, incumbent.rules.rows, self._family, choices)
+        heuristic = self._heuristic
+        conflict = conflict_among(heuristic.instance, heuristic.sides.rows, self._family, choices)
         if conflict not in self.branch.conflicts:
             self.conflict = conflict
 
     def _nudged_will_do(self, amounts: Floats, promised: float) -> bool:
         """Try a little more of every bonus, which wins most ties with no need for pricing."""
-        allowed = tolerances.SHORTFALL_SHARE_OF_GAP * self._incumbent.gap / self._scaled.units.size
+        allowed = tolerances.SHORTFALL_SHARE_OF_GAP * self._heuristic.gap / self._scaled.units.size
         if allowed <= tolerances.SETTLED:
             return False
-        self._incumbent.consider(self._repairer.contract(amounts * (1 + allowed / 2)))
+        self._heuristic.consider(self._repairer.contract(amounts * (1 + allowed / 2)))
         return self.value >= promised - allowed
 
     def polish(self, contract: Contract) -> None:
@@ -182,10 +184,10 @@ class Judge:
         if isinstance(problem.types, Discrete):
             self._price(played_groups(problem, numeric.decimals(contract.payments)))
 
-    def _mend(self, amounts: Floats, choices: list[Choice]) -> None:
+    def _mend(self, amounts: Floats, choices: list[TypeChoice]) -> None:
         for contract in self._repairer.attempts(amounts, choices):
-            if self._incumbent.meets_rules(contract):
-                self._incumbent.consider(contract)
+            if self._heuristic.meets_sides(contract):
+                self._heuristic.consider(contract)
                 if brings_about(contract, choices):
                     return
 
@@ -194,9 +196,9 @@ class Judge:
         if groups and tuple(groups) not in self._priced:
             self._priced.add(tuple(groups))
             with suppress(Stopped):
-                self._incumbent.realise(self._program(groups))
+                self._heuristic.solve_subproblem(self._program(groups))
 
-    def _program(self, groups: list[Group]) -> CaseProgram:
-        task, ranks = self._incumbent.task.of_groups(groups)
-        case = Case(self._family, (), ()).giving(ranks)
-        return CaseProgram(task, self._incumbent.rules, case, self._budget.spend)
+    def _program(self, groups: list[Group]) -> ExactRelaxation:
+        instance, ranks = self._heuristic.instance.of_groups(groups)
+        domain = ExactDomain(self._family, (), ()).giving(ranks)
+        return ExactRelaxation(instance, self._heuristic.sides, domain, self._budget.spend)

@@ -1,6 +1,6 @@
 """Small problems with continuous types under random constraints, checked against a plain search.
 
-python -m tests.side_constraints.spreading [--seeds 0 300]
+python -m tests.side_constraints.continuous_cases [--seeds 0 300]
 """
 
 import argparse

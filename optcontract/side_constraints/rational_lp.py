@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
-from optcontract.side_constraints.rules import CONSTANT, Form, substitute
+from optcontract.side_constraints.linear_forms import CONSTANT, Form, substitute
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational, Row, minimise
 
 #: Is told of the operations about to be done, and may raise to stop.

@@ -1,1 +1,0 @@
-"""Rules on payments and totals, solved by the ladder search that `solve` uses."""

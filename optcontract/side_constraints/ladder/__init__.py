@@ -1,0 +1,1 @@
+"""Side constraints on payments and totals, solved by the ladder search that `solve` uses."""
