@@ -74,55 +74,56 @@ HULL_VERTICES = 24
 
 # ---- The ladder search ---------------------------------------------------------------------------
 
-#: Narrowing works on at most this many runs of cells, and this many entries in its tables.
+#: Bound tightening works on at most this many runs of cells, and this many table entries.
 TIGHTENING_RUNS = 4096
 TIGHTENING_ENTRIES = 1_000_000
-#: With fewer ranks than this, finding those that cannot be induced costs more than it saves.
+#: With fewer ranks than this, presolve costs more than it saves.
 FEW_RANKS = 15
 #: The graph starts in this many segments, and is refined until it has this many.
 FIRST_SEGMENTS = 128
 MOST_SEGMENTS = 20_000
 #: The cells of a segment are cut finer if one of them explains this share of its thickness.
 THICKNESS_FROM_CELLS = 0.3
-#: With at most this many ranks, all are knots. With more, this many are at first.
+#: With at most this many ranks, all are breakpoints. With more, this many are at first.
 ALL_BREAKPOINTS = 24
 FIRST_BREAKPOINTS = 8
 #: A span has at most this many ranks, since its columns grow with their square, and ceilings
 #: that differ by at most this factor, since they share a unit.
 RANKS_IN_SPAN = 32
 TYPES_IN_SPAN = 16
-#: So many frames are kept. With 200 ranks, each takes about a quarter of a megabyte.
+#: So many aggregated LPs are kept. With 200 ranks, each takes about a quarter of a megabyte.
 KEPT_AGGREGATIONS = 128
-#: The solver starts with a corner at these distances, in segments, from each span's last one...
+#: The restricted master starts with vertices this many segments from each span's last one...
 VERTEX_DISTANCES = (1, 3, 8, 24)
 #: ...and starts afresh once it has gathered this many for each span.
 VERTICES_PER_SPAN = 18
-#: A case's *excess* is how far its solution is above closing the gap. The bound may be above the
-#: solution by this share of the excess, in which an excess counts for at most this.
-LEEWAY = 0.5
+#: A node's *excess* is how far its LP value is above the pruning threshold. Pricing stops once the
+#: bound is within this share of the excess from that value. The excess is capped at the second.
+PRICING_TOLERANCE = 0.5
 LARGE_EXCESS = 1e-2
-#: Knots are added, or segments refined, if the lack of them explains this share of an error.
-BLUR_SHARE = 0.03
-ROUGH_SHARE = 0.5
-#: There an excess counts for at least this share of the gap, since any split removes a trace.
+#: Breakpoints are added, or segments refined, if their lack explains this share of a violation.
+AGGREGATION_ERROR_SHARE = 0.03
+SEGMENT_ERROR_SHARE = 0.5
+#: In that test the excess is at least this share of the gap, since branching removes a smaller one.
 LEAST_EXCESS = 0.5
-#: The segments that are refined are those with this share of the greatest roughness.
-ROUGHEST = 0.1
-#: A rank is split on before a step if its flaw is this share of what steps gain by straying.
+#: A segment is refined if its error is at least this share of the greatest.
+COARSEST_SEGMENTS = 0.1
+#: A rank is branched on before a step if its violation is this share of the steps' violations.
 RANK_OVER_STEP = 0.1
 #: A bend below the envelope gains little by itself, so it counts for this much of a share.
 WEIGHT_OF_BENDS = 0.02
-#: So many ranks are tried on the envelope before a split. One is costly if that loses this share
-#: of the excess.
-TRIAL_RANKS = 3
-COSTLY_SHARE = 0.3
-#: Of the solutions that use a rank below the envelope, one in so many is tried as a contract, and
-#: it is evaluated only if it would close this share of the gap.
+#: Strong branching tries so many ranks. One is effective if its LP value falls by this share of the
+#: excess.
+STRONG_BRANCHING_RANKS = 3
+EFFECTIVE_SHARE = 0.3
+#: The primal heuristic runs on one in so many solutions that use a rank below the envelope, and
+#: evaluates its contract only if that would close this share of the gap.
 TRY_EVERY = 3
 WORTHWHILE = 0.05
-#: Until the search ends, the incumbent may be short of its exact price by this share of the gap.
+#: Until the search ends, the incumbent may be below the optimum of its fixed-assignment subproblem
+#: by this share of the gap.
 SHORTFALL_SHARE_OF_GAP = 0.25
-#: Below this gap, nothing above the incumbent is dropped unseen.
+#: Below this gap, column generation stops at the incumbent's value and not at the gap above it.
 TINY_GAP = 1e-5
 #: A cell with less than this share of the gap as its mass is not cut.
 FINEST_CELL = 1e-3
@@ -149,7 +150,7 @@ MAX_ROUNDS = 200
 MAX_CUTS = 200
 #: A segment that a solution used is cut into this many.
 SEGMENT_PARTS = 4
-#: A segment counts as used above this weight in the blend.
+#: A segment counts as used above this weight in the convex combination.
 USED_WEIGHT = 1e-7
 
 # ---- One bonus -----------------------------------------------------------------------------------
@@ -167,28 +168,30 @@ MAX_BISECTIONS = 5000
 DEEPEST_FLOOR = 1e6
 #: The reference payment's utility stays below u's supremum by this share of the floor's distance.
 NEAR_SUPREMUM = 1e-13
-#: Each step's outline has this many corners: four for a segment, or two for a flat cell.
-OUTLINE_VERTICES = 32
-#: A stretch with fewer cells than this has its heavy ones cut finer.
-STRETCH_CELLS = 200
+#: Each step's polytope has this many vertices: four for a segment, or two for a flat cell.
+POLYTOPE_VERTICES = 32
+#: A step's range with fewer cells than this has its heavy ones cut finer.
+CELLS_IN_RANGE = 200
 #: The premium of each rank and outcome has this many tangents, none of them steeper than this.
 TANGENTS = 4
 STEEPEST_TANGENT = 1e5
-#: A gap below the solver's tolerance may never close, so only this many regions are spent on it.
-REGIONS_WITHIN_TOLERANCE = 200
-#: A region's relaxation is solved at most this many times before the region is split.
+#: A gap below the solver's tolerance may never close, so only this many nodes are spent on it.
+NODES_WITHIN_TOLERANCE = 200
+#: A node's relaxation is solved at most this many times before the node is branched on.
 PASSES = 12
 #: It is solved again at once if its tangents explain this share of its excess over the cutoff...
 EXCESS_FROM_TANGENTS = 0.3
-#: ...and split at once on a rank that explains this share.
-EXCESS_FROM_CHEATING = 0.1
-#: Otherwise its ranges are shrunk, at most so many times, while less than this share is left.
+#: ...and branched at once on a rank whose violation explains this share.
+EXCESS_FROM_RANKS = 0.1
+#: Otherwise its bounds are tightened by optimisation, at most so many times, while each time leaves
+#: less than this share of the ranges.
 TIGHTENINGS = 3
 WORTH_TIGHTENING = 0.7
-#: No program is solved for an end of a range that a solution came within this share of.
+#: No LP is solved for a bound that a solution came within this share of the range of.
 NEARLY_REACHED = 0.15
-#: A wrong product is put down to its amount with this weight, and to its mass with 1.
-BLAME_ON_AMOUNTS = 0.5
+#: A product's violation counts towards branching on its amount with this weight, and on its mass
+#: with 1.
+WEIGHT_OF_AMOUNTS = 0.5
 
 # ---- The first contract --------------------------------------------------------------------------
 
@@ -197,7 +200,7 @@ POPULATION = 48
 GENERATIONS = 60
 #: Agents get this share of the principal's gain, so that near-ties go the principal's way.
 TILT = 1e-6
-#: The last proposal before a stop is often the best, so pricing it gets these seconds more.
+#: The last proposal before a stop is often the best, so its subproblem gets these seconds more.
 GRACE_SECONDS = 0.3
 
 
@@ -233,5 +236,5 @@ BEYOND_WORK = 3_000_000
 LONG_WORK = 40_000_000
 #: The most times that a contract is moved off the ties that rounding it breaks.
 TIE_REPAIRS = 30
-#: The last proposal before a stop may be the only one, so pricing it gets these seconds more.
+#: The last proposal before a stop may be the only one, so its subproblem gets these seconds more.
 PROPOSAL_GRACE_SECONDS = 1.0

@@ -52,7 +52,7 @@ def _add_outlines(model: Model) -> None:
     These are the ladder's blends again, over corners that move as the region shrinks.
     """
     steps = list(model.switch)
-    corners = range(tolerances.OUTLINE_VERTICES)
+    corners = range(tolerances.POLYTOPE_VERTICES)
     model.given.corner = pyo.Var(steps, corners, _COORDINATES)
     model.mix = pyo.Var(steps, corners, bounds=(0, 1), doc="Weight of a corner of the outline")
     rows = {}

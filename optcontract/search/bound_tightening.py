@@ -1,4 +1,4 @@
-"""Ruling out switches before a model is built."""
+"""Bound tightening by dynamic programming, before any LP is built."""
 
 from typing import NamedTuple
 
@@ -34,12 +34,12 @@ class Ranges(NamedTuple):
 
 
 def tighten_bounds(scaled: Scaled, cells: Cells, cutoff: float) -> Ranges:
-    """Bound each step's switch by pretending that the principal can choose all switches freely.
+    """Bound each step's switch, from the relaxation in which the switches are chosen freely.
 
-    A contract earns ``R_0 - h_0 + Σ_a q_a (ΔR_a - z_a Δc_a)``, with falling switches z_a and
-    their masses q_a. Forgetting that payments must bring the switches about can only raise that.
-    So if even the best free choice with step a in some cell is below the cutoff, no contract that
-    matters has step a there.
+    A contract earns ``R_0 - h_0 + Σ_a q_a (ΔR_a - z_a Δc_a)``, with falling switches z_a and their
+    masses q_a. Dropping the condition that some payments produce those switches leaves a longest
+    path problem. If the best path with step a in some cell is below the cutoff, then so is every
+    contract with step a there, and the cell is removed from the step's range.
     """
     edges = _runs_of_cells(len(cells), len(scaled.costs))
     low = cells.low[edges[:-1]]
@@ -50,27 +50,27 @@ def tighten_bounds(scaled: Scaled, cells: Cells, cutoff: float) -> Ranges:
     # The most that step a adds within each run: at its lowest switch, and either end's mass.
     efforts = np.diff(scaled.costs)[:, None]
     margins = np.diff(scaled.rewards)[:, None] - efforts * low
-    adds = np.maximum(margins * below, margins * above)
+    terms = np.maximum(margins * below, margins * above)
 
     rent = least_rent(scaled, cells)
     constant = cells.mass * (scaled.rewards[0] - rent) + tail_worth(scaled, cells)
-    totals = constant + adds + _best_of_the_others(adds)
+    totals = constant + terms + _best_of_the_others(terms)
     bound = float(totals[0].max()) if len(totals) else constant
     slack = totals - min(cutoff, bound) + tolerances.NOISE * max(1, abs(bound))
-    alive = slack >= 0
+    possible = slack >= 0
 
     # Within a run, raising the switch by 1 costs at least `below · Δc`, which the slack must cover.
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         reach = np.fmin(high, low + slack / (below * efforts))
-    ceilings = np.minimum.accumulate(np.where(alive, reach, 0).max(axis=1))
-    first_alive = alive.argmax(axis=1)
-    past_last_alive = len(low) - alive[:, ::-1].argmax(axis=1)
+    ceilings = np.minimum.accumulate(np.where(possible, reach, 0).max(axis=1))
+    first_possible = possible.argmax(axis=1)
+    past_last_possible = len(low) - possible[:, ::-1].argmax(axis=1)
     past_ceiling = np.searchsorted(cells.low, ceilings, side="right")
     return Ranges(
-        starts=edges[first_alive],
-        stops=np.minimum(edges[past_last_alive], past_ceiling),
+        starts=edges[first_possible],
+        stops=np.minimum(edges[past_last_possible], past_ceiling),
         ceilings=ceilings,
-        # Each unit that the dearest type keeps beyond the least goes to every type.
+        # Raising the dearest type's utility by 1 raises every type's pay by 1.
         rent=rent + max(bound - cutoff, 0) / cells.mass,
         bound=bound,
     )
@@ -83,14 +83,14 @@ def _runs_of_cells(cells: int, ranks: int) -> np.ndarray:
     return np.unique(np.r_[0, 1, np.linspace(0, cells, runs + 1).astype(int)])
 
 
-def _best_of_the_others(adds: Floats) -> Floats:
+def _best_of_the_others(terms: Floats) -> Floats:
     """Return the most that all other steps add, with step a in each run, by dynamic programming."""
     # Earlier steps are in the same run or a later one.
-    earlier = np.zeros_like(adds)
-    for a in range(1, len(adds)):
-        earlier[a] = np.maximum.accumulate((earlier[a - 1] + adds[a - 1])[::-1])[::-1]
+    earlier = np.zeros_like(terms)
+    for a in range(1, len(terms)):
+        earlier[a] = np.maximum.accumulate((earlier[a - 1] + terms[a - 1])[::-1])[::-1]
     # Later steps are in the same run or an earlier one.
-    later = np.zeros_like(adds)
-    for a in reversed(range(len(adds) - 1)):
-        later[a] = np.maximum.accumulate(later[a + 1] + adds[a + 1])
+    later = np.zeros_like(terms)
+    for a in reversed(range(len(terms) - 1)):
+        later[a] = np.maximum.accumulate(later[a + 1] + terms[a + 1])
     return earlier + later

@@ -1,6 +1,6 @@
-"""How far a solution of the relaxation is from being a real contract.
+"""Violations: how far a solution of the relaxation is from being a real contract.
 
-These measures decide only what the search does next, never what it claims.
+These measures guide branching only. No bound depends on them.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from optcontract.search.primal_heuristic import Proposal
 _TINY_TYPE = 1e-300
 
 
-def uses(cells: Cells, switches: Floats, masses: Floats) -> tuple[Floats, Floats]:
+def shares_and_bends(cells: Cells, switches: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """Return the share of the types at each rank, and by what fraction the slope falls there."""
     levels = np.concatenate([[cells.mass], masses, [0]])
     slopes = np.concatenate([[cells.dearest], switches, [cells.cheapest]])
@@ -21,15 +21,18 @@ def uses(cells: Cells, switches: Floats, masses: Floats) -> tuple[Floats, Floats
     return shares, (slopes[:-1] - slopes[1:]) / np.maximum(slopes[:-1], _TINY_TYPE)
 
 
-def reliance(proposal: Proposal) -> Floats:
-    """Measure how much a solution relies on each rank. Times the rank's slack, that is a flaw."""
-    shares, bends = uses(proposal.cells, proposal.switches, proposal.masses)
+def rank_weights(proposal: Proposal) -> Floats:
+    """Return how much a solution uses each rank.
+
+    A rank in use must be on the envelope, so its weight times its slack measures its violation.
+    """
+    shares, bends = shares_and_bends(proposal.cells, proposal.switches, proposal.masses)
     return shares + tolerances.WEIGHT_OF_BENDS * bends
 
 
 def split_tie(proposal: Proposal) -> tuple[int, int] | None:
     """Return two ranks of one cost that both have types. No single contract brings that about."""
-    shares, _ = uses(proposal.cells, proposal.switches, proposal.masses)
+    shares, _ = shares_and_bends(proposal.cells, proposal.switches, proposal.masses)
     taken = np.flatnonzero(shares > tolerances.SWITCH_BLUR)
     same = np.flatnonzero(np.diff(proposal.scaled.costs[proposal.ranks[taken]]) == 0)
     return (int(taken[same[0]]), int(taken[same[0] + 1])) if len(same) else None

@@ -1,15 +1,17 @@
-"""The ladder's linear part, with only as many steps as a part of the search needs.
+"""The aggregated LP: the base LP with consecutive steps merged, to keep each node's LP small.
 
-Few ranks are ever in use. So a frame keeps some as *knots*, and gives the *span* of steps between
-two knots a single point: the mean of its steps' points, weighted by their costs. The value depends
-on the moments only through that mean. A span that costs nothing has the point of its last step.
+A good contract uses few ranks. So only some ranks are kept as *breakpoints*, and the *span* of
+steps between two breakpoints has a single point (switch, mass, moment): the mean of its steps'
+points, weighted by their costs. The objective depends on the moments only through that mean. A span
+that costs nothing has the point of its last step.
 
-Each rank inside a span keeps a *share* and a *bend*: how far the mass and the switch fall across
-it. The steps' own masses and switches follow from those. A bend is counted in the span's ceiling,
-which no switch exceeds, so it is at most 1.
+Each rank inside a span keeps two variables: its *share*, by which the mass falls across it, and its
+*bend*, by which the switch does. The steps' own masses and switches are linear in those. A bend is
+measured in units of the span's ceiling, which no switch exceeds, so it is at most 1.
 
-That is a change of variables, so every contract is still a point of the frame, with the same
-value. What is lost is that each step by itself keeps to its range and to the graph of the CDF.
+This is a change of variables, so every contract is still feasible, with the same value. It is a
+relaxation since only a span's mean, and not each of its steps, is held to its range and to the
+graph of the CDF.
 """
 
 from collections.abc import Callable
@@ -33,16 +35,17 @@ _GREATEST_FALL = 1 + tolerances.MISSING_MASS
 
 
 class AggregatedLP:
-    """The stem in terms of some `breakpoints`. Span i joins ``knots[i]`` to ``knots[i + 1]``.
+    """The base LP over spans. Span i joins ``breakpoints[i]`` to ``breakpoints[i + 1]``.
 
-    The columns of `program` are those of the stem that remain, then a share for each `inner` rank,
-    then a bend for each. The spans' points come last, from column `first_point`, in their `units`.
+    The columns of `program` are those of the base LP that remain, then a share for each `inner`
+    rank, then a bend for each. The spans' points come last, from column `first_point`, in their
+    `units`.
     """
 
-    def __init__(self, base_lp: BaseLP, wanted: tuple[int, ...]) -> None:
+    def __init__(self, base_lp: BaseLP, requested: tuple[int, ...]) -> None:
         self.base_lp = base_lp
         self._is_breakpoint = base_lp.always_breakpoints.copy()
-        self._is_breakpoint[list(wanted)] = True
+        self._is_breakpoint[list(requested)] = True
         self.breakpoints = breakpoints = np.flatnonzero(self._is_breakpoint)
         self.inner = np.flatnonzero(~self._is_breakpoint)
         #: The span of each step. For an inner rank, that is the span which it lies in.
@@ -77,12 +80,12 @@ class AggregatedLP:
         kept_rows = self._kept_rows()
         self._row_of = np.cumsum(kept_rows) - 1
         self.program = self._program(substitution, np.flatnonzero(kept_rows))
-        self._free = self.program.row_lower, self.program.row_upper, self.program.upper
+        self._root_bounds = self.program.row_lower, self.program.row_upper, self.program.upper
 
     def _substitution(self) -> Any:
-        """Return, for each of the frame's variables, how much of it each of the stem's holds.
+        """Return the matrix S of the change of variables: ``base variables = S.T @ aggregated``.
 
-        With t for `_along`, and sums over the inner ranks r of a span from knot k to knot k',
+        With t for `_along`, and sums over the inner ranks r of a span between breakpoints k and k',
         whose costs differ by its width, and with switches in the types' own units::
 
             mass[a]   = mean mass   + Σ share[r] ([r > a] - t[r])
@@ -106,7 +109,7 @@ class AggregatedLP:
         t_r = along[inner[i]]
         lead = (inner[i] > a) - t_r
         bulge = np.minimum(along[a], t_r) * (1 - np.maximum(along[a], t_r))
-        # Each triple says that the stem's columns hold so much of the frame's.
+        # Each triple is (base columns, aggregated columns, coefficients).
         parts = [
             (kept, np.arange(len(kept)), np.ones(len(kept))),
             (base_lp.switch, switch, rescaled),
@@ -128,7 +131,7 @@ class AggregatedLP:
         return scipy.sparse.csr_array((factors, (new, old)), shape=shape)
 
     def _kept_rows(self) -> np.ndarray:
-        """Mark the rows that a frame needs. The new variables make the others true, or idle."""
+        """Mark the base LP's rows to keep. The change of variables makes the others redundant."""
         base_lp = self.base_lp
         kept = np.ones(len(base_lp.arrays.row_lower), dtype=bool)
         kept[base_lp.falls[:, self.inner]] = False
@@ -137,13 +140,13 @@ class AggregatedLP:
         # cost, the sort leaves the last.
         efforts = np.diff(base_lp.scaled.costs[: len(base_lp.height)])
         costliest = np.lexsort((efforts, self.span_of))[self.breakpoints[1:] - 1]
-        for rows in (base_lp.slope, base_lp.whole):
+        for rows in (base_lp.slope, base_lp.convexity):
             kept[rows] = False
             kept[rows[costliest]] = True
         return kept
 
     def _program(self, substitution: Any, rows: np.ndarray) -> LinearProgram:
-        """Return the linear part. The points get no range here, since their corners give one."""
+        """Return the LP. The points get no bounds here, since column generation replaces them."""
         arrays = self.base_lp.arrays
         falls = np.full(2 * len(self.inner), _GREATEST_FALL)
         points = np.zeros(self.units.size)
@@ -168,27 +171,28 @@ class AggregatedLP:
         columns = self.program.matrix[:, self.first_point :].T.toarray()
         entries = columns.reshape(*self.units.shape, len(self.program.row_lower))
         is_filled = entries.any(axis=1)
-        most = is_filled.sum(axis=1).max(initial=0)
-        rows = np.argsort(~is_filled, axis=1, kind="stable")[:, :most]
+        most_rows = is_filled.sum(axis=1).max(initial=0)
+        rows = np.argsort(~is_filled, axis=1, kind="stable")[:, :most_rows]
         return rows.astype(np.int32), np.take_along_axis(entries, rows[:, None], axis=2)
 
     def restrict(self, on: np.ndarray, off: np.ndarray) -> None:
-        """Set the program's limits, for some ranks `on` the envelope and some `off` it.
+        """Set the LP's bounds for a node that fixes some ranks `on` the envelope and some `off` it.
 
-        A rank on the envelope is worth its height, and across one that is off nothing falls.
-        Either way some inequalities become equations, so no big M is needed.
+        A rank on the envelope is worth its height, and across one that is off neither switch nor
+        mass falls. Either way some inequalities become equations, so no big M is needed.
         """
         base_lp = self.base_lp
-        least, most, upper = (limits.copy() for limits in self._free)
+        row_lower, row_upper, upper = (bounds.copy() for bounds in self._root_bounds)
         tight = self._row_of[
             np.append(
                 base_lp.covered[on], base_lp.falls[:, np.flatnonzero(off & self._is_breakpoint)]
             )
         ]
-        least[tight] = most[tight] = np.where(np.isfinite(least[tight]), least[tight], most[tight])
+        finite_side = np.where(np.isfinite(row_lower[tight]), row_lower[tight], row_upper[tight])
+        row_lower[tight] = row_upper[tight] = finite_side
         upper[self._shares] = upper[self._bends] = _GREATEST_FALL * ~off[self.inner]
-        self.program.row_lower = least
-        self.program.row_upper = most
+        self.program.row_lower = row_lower
+        self.program.row_upper = row_upper
         self.program.upper = upper
 
     def read(self, point: Floats, cells: Cells) -> Proposal:
@@ -210,9 +214,10 @@ class AggregatedLP:
         )
 
     def inner_uses(self, point: Floats) -> tuple[np.ndarray, float]:
-        """Return the inner ranks that a solution uses, and about how much that flatters it.
+        """Return the inner ranks that a solution uses, and an estimate of the aggregation error.
 
-        A span's mean point hides that switch and mass fall together at such a rank.
+        Switch and mass fall together at such a rank, so the mean of their product is more than the
+        product of their means. The aggregated LP misses that part of the pay.
         """
         falls = point[self._shares] + point[self._bends]
         is_used = falls > tolerances.SETTLED
@@ -222,10 +227,10 @@ class AggregatedLP:
         return ranks, float(reach @ falls[is_used] ** 2)
 
 
-#: Gives the frame that has some knots.
+#: Maps a choice of breakpoints to its aggregated LP.
 Aggregations: TypeAlias = Callable[[tuple[int, ...]], AggregatedLP]
 
 
 def aggregations_of(base_lp: BaseLP) -> Aggregations:
-    """Return the frames of a stem. Only recent ones are kept, since each is large."""
+    """Return a cache of a base LP's aggregations. Each is large, so only recent ones are kept."""
     return lru_cache(tolerances.KEPT_AGGREGATIONS)(partial(AggregatedLP, base_lp))

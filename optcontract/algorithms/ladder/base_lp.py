@@ -1,4 +1,4 @@
-"""The Pyomo model of the ladder's linear part, compiled once for a whole search."""
+"""The base LP: the linear part of the ladder's Pyomo model, compiled once for a whole search."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from optcontract.numeric import Floats
 from optcontract.solvers.arrays import compile_model
 
 #: Adds rows to a bare ladder, and variables with finite bounds if it needs any. The rows may hold
-#: the moments only through `mean_worth`, since a frame keeps no more of them.
+#: the moments only through `mean_worth`, since aggregation keeps only their weighted means.
 Extension: TypeAlias = Callable[[Model, Scaled], None]
 
 
@@ -48,16 +48,16 @@ class BaseLP:
         ranks = list(model.height)
         contracts = list(model.contract.values()) if variant.menu else [model]
 
-        # A proof needs every variable bounded, and the ceilings bound the envelope.
+        # A safe dual bound needs every variable bounded, and the ceilings bound the envelope.
         slopes = np.append(self.ceilings, np.full(len(scaled.costs) - len(ranks), cells.cheapest))
         tallest = rent + np.append(0, np.cumsum(slopes * np.diff(scaled.costs)))
         for rank in ranks[1:]:
             model.height[rank].setub(float(tallest[rank]))
         for contract in contracts:
-            for amount, most in zip(
+            for amount, upper in zip(
                 contract.amount.values(), greatest_amounts(scaled, tallest), strict=True
             ):
-                amount.setub(float(most))
+                amount.setub(float(upper))
         if variant.extend:
             variant.extend(model, scaled)
         _add_weights(model)
@@ -76,19 +76,20 @@ class BaseLP:
             return np.array([row_of[id(constraint)] for constraint in constraints], dtype=int)
 
         self.idle = rows(list(model.idle.values()))
-        self.whole = rows(list(model.whole.values()))
+        self.convexity = rows(list(model.convexity.values()))
         self.slope = rows(list(model.slope.values()))
-        #: For each rank, the row that keeps its worth below the envelope, and its two falls.
+        #: For each rank, its incentive compatibility row (worth <= height), and the two rows by
+        #: which switch and mass do not rise across it.
         self.covered = rows([model.incentive[a, a if variant.menu else 0] for a in ranks])
         self.falls = rows(list(model.falling.values())).reshape(2, -1)
 
 
 def _add_weights(model: Model) -> None:
-    """Give each step the total weight of the corners that it will be a blend of."""
-    model.weight = pyo.Var(list(model.moment), doc="Total weight of the corners of a step")
+    """Add a convexity row for each step, which column generation fills with vertex weights."""
+    model.weight = pyo.Var(list(model.moment), doc="Total weight of the vertices of a step")
     rows = {a: weight == 1 for a, weight in model.weight.items()}
-    add_rows(model, "whole", "A blend's weights add up to 1", rows)
-    # A step that costs nothing has its moment in no other row. Frames leave these rows out.
+    add_rows(model, "convexity", "A convex combination's weights add up to 1", rows)
+    # A step that costs nothing has its moment in no other row. Aggregation drops these rows.
     rows = {a: moment >= 0 for a, moment in model.moment.items()}
     add_rows(model, "idle", "Every moment gets a column", rows)
 

@@ -1,6 +1,7 @@
-"""Choosing a step that is off the graph of the CDF, and a place at which to split its range.
+"""The rule for spatial branching: which step's range to split, and where.
 
-The two parts hold all of the case, so any choice made here is valid.
+The two children cover the node's domain, so the choice affects only speed. Branching on ranks is in
+`LadderSearch._strong_branching`.
 """
 
 from typing import NamedTuple
@@ -13,44 +14,44 @@ from optcontract.numeric import Floats
 from optcontract.search.partition import Segments
 
 
-class Stray(NamedTuple):
-    """A `step` that gains about `error` by leaving the graph, and the `place` to split it at."""
+class StepViolation(NamedTuple):
+    """A `step` whose point gains about `error` by being off the CDF, and a `place` to branch at."""
 
     step: int
     error: float
     place: float
 
 
-def worst_step(
+def most_violated_step(
     domain: LadderDomain, segments: Segments, relaxed: RelaxedSolution, masses: Floats
-) -> Stray | None:
-    """Return a step of the span that strays most, among those with more than one segment."""
+) -> StepViolation | None:
+    """Return a step of the most violated span, among those with more than one segment."""
     starts, stops = segments.between(domain.starts, domain.stops)
     divisible = stops - starts > 1
     if not divisible.any():
         return None
-    first_used, past_used = _blended(relaxed, len(segments))
-    errors = relaxed.strays[relaxed.aggregated.span_of]
+    first_used, past_used = _segments_in_use(relaxed, len(segments))
+    errors = relaxed.violations[relaxed.aggregated.span_of]
     # The steps of a span have one error, and the costliest of them moves the envelope most.
     efforts = np.diff(relaxed.aggregated.base_lp.scaled.costs[: len(domain.on)])
     order = np.lexsort((efforts, past_used - first_used > 1, np.where(divisible, errors, -1)))
     step = int(order[-1])
 
     edges = np.arange(starts[step] + 1, stops[step])
-    parting = edges[(edges > first_used[step]) & (edges < past_used[step])]
-    if len(parting):
-        edge = _nearest(segments, parting, masses[step])
+    separating = edges[(edges > first_used[step]) & (edges < past_used[step])]
+    if len(separating):
+        edge = _nearest(segments, separating, masses[step])
     else:
-        # The solution is in one segment, so fence that in, from the side with more room.
+        # The solution is within one segment, so branch at its end that cuts off more of the range.
         room_before = first_used[step] - starts[step]
         room_after = stops[step] - past_used[step]
-        fence = first_used[step] if room_before > room_after else past_used[step]
-        edge = np.clip(fence, edges[0], edges[-1])
-    return Stray(step, errors[step], segments.places[edge])
+        boundary = first_used[step] if room_before > room_after else past_used[step]
+        edge = np.clip(boundary, edges[0], edges[-1])
+    return StepViolation(step, errors[step], segments.places[edge])
 
 
-def _blended(relaxed: RelaxedSolution, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return, for each step, the range of segments that the solution blends for it."""
+def _segments_in_use(relaxed: RelaxedSolution, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return, for each step, the range of the segments whose vertices the solution combines."""
     aggregated = relaxed.aggregated
     firsts = np.full(len(aggregated.units), count)
     pasts = np.zeros(len(aggregated.units), dtype=int)

@@ -1,4 +1,4 @@
-"""Sets of contracts that the search examines, and the ways to split one."""
+"""The domain of a node, how branching divides it, and its warm start."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,17 +10,17 @@ from optcontract.numeric import Floats
 
 
 class WarmStart(NamedTuple):
-    """Where to take up the solving of a case.
+    """The columns and basis from which to solve a node's LP.
 
     Attributes
     ----------
-    frames, knots
-        The search's frames, and the knots of the one to state the case in.
+    aggregations, breakpoints
+        The search's aggregated LPs, and the breakpoints of the one that this node uses.
     spans, places, kinds
-        The corners that were last in use: of which span, in the segment at which place, and which
-        of that segment's corners.
+        The vertices that were last in use: of which span, in the segment at which place, and which
+        of that segment's vertices.
     basis
-        The other columns and rows of that solution's basis, if it was in this frame.
+        The other columns and rows of that solution's basis, if it had the same breakpoints.
     """
 
     aggregations: Aggregations
@@ -32,11 +32,11 @@ class WarmStart(NamedTuple):
 
     @property
     def aggregated(self) -> AggregatedLP:
-        """The frame to state the case in."""
+        """The aggregated LP that the node uses."""
         return self.aggregations(self.breakpoints)
 
     def with_breakpoints(self, ranks: np.ndarray) -> "WarmStart":
-        """Return the same start in a frame with other knots."""
+        """Return the same vertices in the aggregated LP with other breakpoints."""
         breakpoints = tuple(np.unique(ranks).tolist())
         first_steps = self.aggregations(breakpoints).breakpoints[:-1]
         spans, picks = np.nonzero(self.aggregated.span_of[first_steps, None] == self.spans)
@@ -47,11 +47,11 @@ class WarmStart(NamedTuple):
 
 @dataclass
 class LadderDomain:
-    """Contracts of which none earns more than `bound`.
+    """The contracts of a node, of which none earns more than `bound`.
 
     They have the ranks `on` on the envelope and those `off` off it, and step a lies between the
-    places ``starts[a]`` and ``stops[a]`` (see `Segments`). The `start` only saves time. Cases share
-    these arrays, so none is ever changed.
+    places ``starts[a]`` and ``stops[a]`` (see `Segments`). The warm `start` only saves time. Nodes
+    share these arrays, so none is ever changed.
     """
 
     bound: float
@@ -67,12 +67,13 @@ class LadderDomain:
 
     def with_off(self, ranks: list[int]) -> list["LadderDomain"]:
         """Return the contracts that have all of these ranks off the envelope, if there are any."""
-        return replace(self, off=_with(self.off, ranks, True)).ordered()
+        return replace(self, off=_with(self.off, ranks, True)).propagated()
 
     def split_tie(self, ranks: tuple[int, int]) -> list["LadderDomain"]:
-        """Return, for each of two ranks of one cost, the contracts under which nothing falls there.
+        """Return, for each of two ranks of one cost, the contracts that have it off the envelope.
 
-        All types order such ranks alike, so the envelope bends at one of them at most.
+        All types order such ranks alike, so the envelope bends at one of them at most, and the two
+        children cover the domain.
         """
         return [part for rank in ranks for part in self.with_off([rank])]
 
@@ -85,16 +86,16 @@ class LadderDomain:
             self.add_breakpoints(np.array([step, step + 1]))
         earlier = replace(self, stops=_with(self.stops, step, place))
         later = replace(self, starts=_with(self.starts, step, place))
-        return [*earlier.ordered(), *later.ordered()]
+        return [*earlier.propagated(), *later.propagated()]
 
     def add_breakpoints(self, ranks: np.ndarray) -> None:
-        """Move to a frame in which these ranks are knots, and those off the envelope are not."""
+        """Make these ranks breakpoints, and drop those that are fixed off the envelope."""
         breakpoints = self.start.aggregated.breakpoints
         wanted = [ranks, breakpoints[~self.off[breakpoints]], np.flatnonzero(self.on)]
         self.start = self.start.with_breakpoints(np.concatenate(wanted))
 
-    def ordered(self) -> list["LadderDomain"]:
-        """Return the case without what the order of the steps rules out, if anything is left."""
+    def propagated(self) -> list["LadderDomain"]:
+        """Return the domain tightened by the order of the steps, or nothing if it is empty."""
         # Steps that only ranks off the envelope separate are in one cell.
         begins_run = np.append(True, ~self.off[1:-1])[: len(self.starts)]
         run = np.cumsum(begins_run) - 1

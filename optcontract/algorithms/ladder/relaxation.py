@@ -1,12 +1,13 @@
-"""The linear relaxation of a case, and the proof of its bound.
+"""A node's LP relaxation, solved by column generation, and its safe dual bound.
 
-In the relaxation, the frame's rows hold and each span's point is a blend of the corners in its
-range. A true step is a blend of one segment's corners, or worth no more than one (see `Segments`).
-So the same holds for a mean of steps.
+The relaxation is the aggregated LP, with each span's point a convex combination of the vertices in
+its range. It holds every contract of the node: a true step is a convex combination of one segment's
+vertices, or worth no more than one (see `Segments`), and so the same holds for a mean of steps.
 
-For any multipliers, the value is at most a linear function of the frame's variables (see
-`Lagrangian`). That is greatest with each point at its best corner, and each other variable at one
-of its bounds. So the bound holds whichever corners the solver was given, and whatever it claims.
+The bound is Lagrangian. For any multipliers, the objective is at most a linear function of the
+variables (see `Lagrangian`). That is greatest with each point at its best vertex, which pricing
+finds, and each other variable at one of its bounds. So the bound is valid whichever columns the
+restricted master has, and even if the solver's multipliers are wrong.
 """
 
 import math
@@ -25,23 +26,23 @@ from optcontract.search.settings import Settings
 from optcontract.solvers.safe_bounds import Lagrangian
 from optcontract.solvers.simplex import LPResult, Simplex
 
-#: No coordinate of a corner is larger than this, in its span's units (see `RestrictedMaster`).
+#: No coordinate of a vertex is larger than this, in its span's units (see `RestrictedMaster`).
 _LARGEST_COORDINATE = 4
 
 
 @dataclass(frozen=True, eq=False)
 class RelaxedSolution:
-    """A solution of the relaxation. It is `final` if no other corner would raise its `value`."""
+    """A solution of the restricted master. It has `converged` if no column would raise `value`."""
 
     value: float
-    final: bool
+    converged: bool
     _master: RestrictedMaster
     _columns: Floats
     _slopes: Floats
 
     @property
     def aggregated(self) -> AggregatedLP:
-        """The frame that it is stated in."""
+        """The aggregated LP that it solves."""
         return self._master.aggregated
 
     @cached_property
@@ -50,31 +51,31 @@ class RelaxedSolution:
 
     @cached_property
     def spans(self) -> np.ndarray:
-        """The span of each corner in use."""
+        """The span of each vertex in use."""
         return self._master.spans[self._used]
 
     @cached_property
     def segments(self) -> np.ndarray:
-        """The segment of each corner in use."""
-        return self._master.corners[self._used] // self._master.segments.kinds
+        """The segment of each vertex in use."""
+        return self._master.vertices[self._used] // self._master.segments.kinds
 
     @cached_property
     def _weighted(self) -> Floats:
         weights = self._columns[self.aggregated.first_point + self._used]
-        return weights[:, None] * self._master.points(self.spans, self._master.corners[self._used])
+        return weights[:, None] * self._master.points(self.spans, self._master.vertices[self._used])
 
     @cached_property
     def point(self) -> Floats:
-        """The value of each of the frame's variables."""
+        """The value of each of the aggregated LP's variables."""
         points = np.zeros(self.aggregated.units.shape)
         np.add.at(points, self.spans, self._weighted)
         return np.concatenate([self._columns[: self.aggregated.first_point], points.ravel()])
 
     @cached_property
-    def strays(self) -> Floats:
-        """For each span, about how much it gains because its point is off the graph of the CDF.
+    def violations(self) -> Floats:
+        """For each span, about how much the objective gains because its point is off the CDF.
 
-        That is what the multipliers would charge for the true point at the same switch.
+        The estimate is the size of the reduced cost of the true point at the same switch.
         """
         aggregated = self.aggregated
         on_switch, on_mass, on_moment, on_weight = (self._slopes / aggregated.units).T
@@ -82,15 +83,15 @@ class RelaxedSolution:
             self.point[aggregated.first_point :].reshape(aggregated.units.shape) * aggregated.units
         ).T
         # On an atom, the mass on either side is a true one.
-        blur = tolerances.SWITCH_BLUR * switch + tolerances.NOISE * aggregated.units[:, 0]
-        mass = self._master.segments.cells.estimate(np.array([switch - blur, switch + blur]))
+        margin = tolerances.SWITCH_BLUR * switch + tolerances.NOISE * aggregated.units[:, 0]
+        mass = self._master.segments.cells.estimate(np.array([switch - margin, switch + margin]))
         gains = on_switch * switch + on_mass * mass + on_moment * switch * mass + on_weight
         reduced_costs = -gains.max(axis=0)
         return np.where(reduced_costs > tolerances.NOISE, reduced_costs, 0.0)
 
     @cached_property
-    def roughness(self) -> Floats:
-        """For each corner in use, about how much it gains by lying off the graph of the CDF."""
+    def segment_errors(self) -> Floats:
+        """For each vertex in use, about how much it gains from its segment's thickness."""
         switch, _, _, weight = self._weighted.T
         _, on_mass, on_moment, _ = self._slopes[self.spans].T
         _, _, moment_units, _ = self.aggregated.units[self.spans].T
@@ -100,7 +101,7 @@ class RelaxedSolution:
 
 
 class LadderRelaxation:
-    """Bounds cases. They all share its `segments`, which only ever get finer."""
+    """Bounds nodes. They all share its `segments`, which only ever get finer."""
 
     def __init__(self, segments: Segments, settings: Settings) -> None:
         self.segments = segments
@@ -117,59 +118,61 @@ class LadderRelaxation:
         return True
 
     def solve(
-        self, domain: LadderDomain, cutoff: float, enough: float, leeway: float
+        self, domain: LadderDomain, cutoff: float, threshold: float, tolerance: float
     ) -> RelaxedSolution | None:
-        """Lower a case's bound, and return a solution unless it falls to `cutoff` or none is found.
+        """Lower a node's bound by column generation, and return the master's solution.
 
-        A solution worth more than `enough` keeps the case open anyway. So no more corners are
-        sought once ``bound - value <= leeway * (value - enough)``.
+        Return None if the bound falls to `cutoff`, or if the solver finds no solution. A node whose
+        LP value is above the pruning `threshold` must be branched on anyway, so pricing stops early
+        once ``bound - value <= tolerance * (value - threshold)``.
         """
-        if self._master is None or not self._master.suits(domain.start):
+        if self._master is None or not self._master.can_warm_start(domain.start):
             self._master = RestrictedMaster(domain.start.aggregated, self.segments, self._simplex)
         master = self._master
-        master.take_up(domain)
+        master.set_node(domain)
         # The solver may stop once its bound is this low. Stopping at the cutoff itself would be
-        # too soon, since the corners that it lacks raise the bound again.
-        hopeless = cutoff - (domain.bound - cutoff)
-        attempts = self._simplex.attempts(hopeless)
+        # too soon, since the vertices that it lacks raise the bound again.
+        objective_limit = cutoff - (domain.bound - cutoff)
+        attempts = self._simplex.attempts(objective_limit)
         while (result := next(attempts, None)) is not None:
             if result.duals is None:
                 continue
-            bound, slopes, wanted = _proved(master, result)
+            bound, slopes, entering = _dual_bound(master, result)
             domain.bound = min(domain.bound, bound)
             if domain.bound <= cutoff:
                 return None
-            excess = min(result.value - enough, tolerances.LARGE_EXCESS)
-            will_do = excess > 0 and bound - result.value <= leeway * excess
-            if not will_do and master.add(wanted):
-                attempts = self._simplex.attempts(hopeless)
+            excess = min(result.value - threshold, tolerances.LARGE_EXCESS)
+            close_enough = excess > 0 and bound - result.value <= tolerance * excess
+            if not close_enough and master.add(entering):
+                attempts = self._simplex.attempts(objective_limit)
             elif result.point is not None:
-                domain.start = master.moved_on(domain.start)
-                final = leeway == 0 or not (will_do and wanted)
-                return RelaxedSolution(result.value, final, master, result.point, slopes)
+                domain.start = master.warm_start_at_basis(domain.start)
+                converged = tolerance == 0 or not (close_enough and entering)
+                return RelaxedSolution(result.value, converged, master, result.point, slopes)
         return None
 
 
-def _proved(
+def _dual_bound(
     master: RestrictedMaster, result: LPResult
 ) -> tuple[float, Floats, list[tuple[int, int]]]:
-    """Return the bound that a claim's multipliers prove, and the slopes that they give the points.
+    """Price the vertices, and return the safe bound that an LP result's multipliers give.
 
-    Also return each span whose best corner would gain, with that corner.
+    Also return the reduced costs of the points' coordinates, and the entering columns: each span
+    whose best vertex has a positive reduced cost, with that vertex.
     """
     assert result.duals is not None
     aggregated = master.aggregated
     program = aggregated.program
-    aim = np.zeros(len(program.objective)) if result.infeasible else program.objective
-    lagrangian = Lagrangian.of(program, aim, result.duals)
+    objective = np.zeros(len(program.objective)) if result.infeasible else program.objective
+    lagrangian = Lagrangian.of(program, objective, result.duals)
     slopes = lagrangian.gains[aggregated.first_point :].reshape(aggregated.units.shape)
-    corners, gains = master.best(slopes)
+    vertices, reduced_costs = master.price(slopes)
     rounding = _LARGEST_COORDINATE * lagrangian.rounding[aggregated.first_point :].sum()
-    most = lagrangian.most(program.lower, program.upper) + float(gains.sum() + rounding)
+    bound = lagrangian.most(program.lower, program.upper) + float(reduced_costs.sum() + rounding)
 
-    spans = np.flatnonzero(gains > tolerances.NOISE)
-    wanted = list(zip(spans.tolist(), corners[spans].tolist(), strict=True))
+    spans = np.flatnonzero(reduced_costs > tolerances.NOISE)
+    entering = list(zip(spans.tolist(), vertices[spans].tolist(), strict=True))
     if result.infeasible:
-        # If even 0 is bounded by less than 0, there is no point.
-        return -math.inf if most < 0 else math.inf, slopes, wanted
-    return program.offset + most, slopes, wanted
+        # Farkas's lemma: a negative bound on the objective 0 proves that the node is infeasible.
+        return -math.inf if bound < 0 else math.inf, slopes, entering
+    return program.offset + bound, slopes, entering

@@ -1,4 +1,4 @@
-"""The first case of a search, which holds every contract that can beat the incumbent."""
+"""The root node: tighten bounds, presolve, and build the base LP and the first segments."""
 
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
@@ -19,12 +19,12 @@ from optcontract.search.settings import Settings
 def root_domain(
     scaled: Scaled, cells: Cells, cutoff: float, variant: Variant, settings: Settings
 ) -> tuple[LadderDomain, Segments] | None:
-    """State the model, and return a case with every contract worth `cutoff`, if any may be."""
+    """Return a domain with every contract worth at least `cutoff`, or None if there is none."""
     cutoff = max(cutoff, variant.lowest)
     ranges = tighten_bounds(scaled, cells, cutoff)
     rent = ranges.rent
-    most = greatest_amounts(scaled, rent + cells.dearest * scaled.costs)
-    ranks = inducible_ranks(scaled, cells, most, settings)
+    most_amounts = greatest_amounts(scaled, rent + cells.dearest * scaled.costs)
+    ranks = inducible_ranks(scaled, cells, most_amounts, settings)
     if len(ranks) < len(scaled.costs):
         scaled = scaled.only(ranks)
         ranges = tighten_bounds(scaled, cells, cutoff)

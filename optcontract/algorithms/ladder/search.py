@@ -1,13 +1,18 @@
-"""Spatial branch and bound on the ladder's linear relaxation.
+"""Spatial branch and bound on the ladder's LP relaxation.
 
-A relaxed solution can violate the model in two ways. Types may stop at a rank that is below the
-envelope, and then the search branches on whether that rank is on it. Or a step may leave the graph
-of the CDF, and then its range is split, or the relaxation is refined. A MILP solver would branch on
-the same things, but would have to carry every rank and every cell all the way.
+The root is built in `root_node.py`, after bound tightening and presolve. Each node's LP is solved
+by column generation, which gives a safe dual bound (see `relaxation.py`). Its solution goes to the
+primal heuristic, and can violate the true model in two ways:
 
-Each node's bound is proved in `relaxation.py`. The one approximation is that of `presolve.py`: it
-may leave out ranks that a sliver of the types could take, which moves a contract's value by a tenth
-of `tolerances.SETTLED` at most.
+1. Types stop at a rank that is below the envelope. The search then branches on whether that rank
+   is on the envelope, and chooses the rank by strong branching.
+2. A step's point is off the graph of the CDF. The search then branches on that step's range, or
+   refines the relaxation with more breakpoints or finer segments.
+
+A MILP solver would branch on the same things, but with every rank and every cell in every LP.
+
+The one approximation is that of `presolve.py`: it may remove ranks that a negligible share of the
+types could take, which moves a contract's value by a tenth of `tolerances.SETTLED` at most.
 """
 
 import itertools
@@ -18,8 +23,8 @@ from functools import partial
 import numpy as np
 
 from optcontract import tolerances
-from optcontract.algorithms.ladder import branching_rules as branching_rules
 from optcontract.algorithms.ladder.base_lp import Variant
+from optcontract.algorithms.ladder.branching_rules import most_violated_step
 from optcontract.algorithms.ladder.domain import LadderDomain
 from optcontract.algorithms.ladder.relaxation import LadderRelaxation, RelaxedSolution
 from optcontract.algorithms.ladder.root_node import root_domain
@@ -27,7 +32,7 @@ from optcontract.core.distributions import Discrete
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
-from optcontract.search import violations as violations
+from optcontract.search import violations
 from optcontract.search.bound_tightening import tighten_bounds
 from optcontract.search.branch_and_bound import Node
 from optcontract.search.first_contract import evolve
@@ -75,140 +80,148 @@ class LadderSearch:
         self.root = Node(tighten_bounds(scaled, cells, heuristic.value).bound, self._presolve)
 
     @property
-    def _enough(self) -> float:
-        """A bound this low closes the gap."""
+    def _threshold(self) -> float:
+        """A node whose bound is this low is within the gap of the incumbent, and is pruned."""
         return self._heuristic.value + self._gap
 
     @property
     def _cutoff(self) -> float:
-        """Contracts worth less than this may be dropped unseen.
+        """Column generation stops once a node's bound is this low.
 
-        Within a tiny gap that would save nothing, and would keep the bound off the exact optimum.
+        With a tiny gap it goes on down to the incumbent. Stopping sooner would save nothing, and
+        would keep the reported bound off the exact optimum.
         """
-        return self._enough if self._gap > tolerances.TINY_GAP else self._heuristic.value
+        return self._threshold if self._gap > tolerances.TINY_GAP else self._heuristic.value
 
     def _presolve(self) -> list[Node]:
         """Split the root into the contracts that cannot beat the incumbent, and the others."""
         cutoff = self._heuristic.value
-        opened = root_domain(self._scaled, self._cells, cutoff, self._variant, self._settings)
-        if opened is None:
+        root = root_domain(self._scaled, self._cells, cutoff, self._variant, self._settings)
+        if root is None:
             return [Node(cutoff)]
-        domain, segments = opened
+        domain, segments = root
         self._relaxation = LadderRelaxation(segments, self._settings)
         domain.bound = min(domain.bound, self.root.bound)
-        return [Node(cutoff), *self._nodes(domain.ordered())]
+        return [Node(cutoff), *self._nodes(domain.propagated())]
 
     def _nodes(self, domains: Iterable[LadderDomain]) -> list[Node]:
-        return [Node(domain.bound, partial(self._examine, domain)) for domain in domains]
+        return [Node(domain.bound, partial(self._branch, domain)) for domain in domains]
 
-    def _solve(self, domain: LadderDomain, leeway: float) -> RelaxedSolution | None:
-        """Lower a case's bound. Return a solution, unless none is found or the gap is closed."""
-        if domain.bound <= self._enough:
+    def _solve(self, domain: LadderDomain, tolerance: float) -> RelaxedSolution | None:
+        """Lower a node's bound. Return its LP solution, unless it is pruned or none is found."""
+        if domain.bound <= self._threshold:
             return None
-        relaxed = self._relaxation.solve(domain, self._cutoff, self._enough, leeway)
-        return relaxed if domain.bound > self._enough else None
+        relaxed = self._relaxation.solve(domain, self._cutoff, self._threshold, tolerance)
+        return relaxed if domain.bound > self._threshold else None
 
-    def _examine(self, domain: LadderDomain, thoroughly: bool = False) -> list[Node]:
-        """Bound a case, and return its children."""
-        relaxed = self._solve(domain, 0 if thoroughly else tolerances.LEEWAY)
+    def _branch(self, domain: LadderDomain, to_convergence: bool = False) -> list[Node]:
+        """Solve a node's relaxation, run the primal heuristic, and return the node's children."""
+        relaxed = self._solve(domain, 0 if to_convergence else tolerances.PRICING_TOLERANCE)
         if relaxed is None:
             return [Node(domain.bound)]
         proposal = relaxed.aggregated.read(relaxed.point, self._relaxation.segments.cells)
-        reliance = violations.reliance(proposal) * ~(domain.on | domain.off)
-        below = reliance * proposal.slacks
-        worst_rank = float(below.max()) if below.max() > tolerances.SETTLED else 0.0
+        weights = violations.rank_weights(proposal) * ~(domain.on | domain.off)
+        rank_violations = weights * proposal.slacks
+        greatest = float(rank_violations.max())
+        worst_rank = greatest if greatest > tolerances.SETTLED else 0.0
         # A solution that is far from a real contract seldom gives a good one, so few are tried.
         if not worst_rank or next(self._solutions) % tolerances.TRY_EVERY == 0:
             worthwhile = tolerances.WORTHWHILE * min(domain.bound - self._heuristic.value, 1)
             self._heuristic.propose(proposal, not worst_rank, worthwhile)
-        if domain.bound <= self._enough:
+        if domain.bound <= self._threshold:
             return [Node(domain.bound)]
 
-        # A solution that owes much to a coarse model would mislead the choice of a split.
-        excess = max(relaxed.value - self._enough, tolerances.LEAST_EXCESS * self._gap)
+        # Refine first, since a solution that exploits a coarse relaxation misleads branching.
+        excess = max(relaxed.value - self._threshold, tolerances.LEAST_EXCESS * self._gap)
         if self._refine_relaxation(domain, relaxed, error=excess):
             return self._nodes([domain])
         # Only a side constraint can make it pay to split the types between two equally good ranks.
         if self._variant.extend and (tie := violations.split_tie(proposal)):
             return self._nodes(domain.split_tie(tie))
-        if worst_rank > tolerances.RANK_OVER_STEP * relaxed.strays.sum():
-            return self._strong_branching(domain, relaxed, below, reliance)
+        if worst_rank > tolerances.RANK_OVER_STEP * relaxed.violations.sum():
+            return self._strong_branching(domain, relaxed, rank_violations, weights)
 
-        # With only some of the corners, a step may stray for want of a nearer one.
-        if not relaxed.final:
-            return self._examine(domain, thoroughly=True)
-        stray = branching_rules.worst_step(
-            domain, self._relaxation.segments, relaxed, proposal.masses
-        )
-        error = stray.error if stray else 0.0
+        # A step may be off the graph only because a column is missing, so finish pricing first.
+        if not relaxed.converged:
+            return self._branch(domain, to_convergence=True)
+        violated = most_violated_step(domain, self._relaxation.segments, relaxed, proposal.masses)
+        error = violated.error if violated else 0.0
         if self._refine_relaxation(domain, relaxed, error):
             return self._nodes([domain])
-        # The strays above may have been those of steps that cannot be split.
+        # The violations summed above may have been those of steps that cannot be split.
         if worst_rank > tolerances.RANK_OVER_STEP * error:
-            return self._strong_branching(domain, relaxed, below, reliance)
-        if stray:
-            return self._nodes(domain.split_step(stray.step, stray.place))
-        return self._conclude(domain)
+            return self._strong_branching(domain, relaxed, rank_violations, weights)
+        if violated:
+            return self._nodes(domain.split_step(violated.step, violated.place))
+        return self._close_leaf(domain)
 
     def _refine_relaxation(
         self, domain: LadderDomain, relaxed: RelaxedSolution, error: float
     ) -> bool:
-        """Add knots or refine segments if the lack of them explains an `error`. Tell if it did."""
-        inner, blur = relaxed.aggregated.inner_uses(relaxed.point)
-        if len(inner) and blur >= tolerances.BLUR_SHARE * error:
+        """Add breakpoints or refine segments if their lack explains an `error`. Tell if it did."""
+        inner, aggregation_error = relaxed.aggregated.inner_uses(relaxed.point)
+        if len(inner) and aggregation_error >= tolerances.AGGREGATION_ERROR_SHARE * error:
             domain.add_breakpoints(inner)
             return True
-        roughness = relaxed.roughness
-        if roughness.sum() <= tolerances.ROUGH_SHARE * error:
+        segment_errors = relaxed.segment_errors
+        if segment_errors.sum() <= tolerances.SEGMENT_ERROR_SHARE * error:
             return False
-        rough = roughness > tolerances.ROUGHEST * roughness.max()
-        return self._refine(relaxed.segments[rough])
+        coarse = segment_errors > tolerances.COARSEST_SEGMENTS * segment_errors.max()
+        return self._refine(relaxed.segments[coarse])
 
     def _refine(self, segments: np.ndarray) -> bool:
         return self._relaxation.refine(segments, self._gap * tolerances.FINEST_CELL)
 
     def _strong_branching(
-        self, domain: LadderDomain, relaxed: RelaxedSolution, below: Floats, reliance: Floats
+        self,
+        domain: LadderDomain,
+        relaxed: RelaxedSolution,
+        rank_violations: Floats,
+        weights: Floats,
     ) -> list[Node]:
-        """Branch on ranks that are used `below` the envelope, after trying each on it.
+        """Branch on ranks that are used below the envelope, after solving the LP with each on it.
 
-        Every rank that costs much when it is on gets a part of its own, and the rest of the case
-        has them all off. Failing any, the split is by the rank whose two parts should lose most.
+        A rank is effective if fixing it on the envelope lowers the LP value by much. Each effective
+        rank gets a child in which it is on, and a last child has them all off, so the children
+        cover the node. If none is effective, the rank with the best product score gets two
+        children: the measured fall with it on, times its weight as an estimate of the fall with it
+        off.
         """
-        excess = relaxed.value - self._enough
+        excess = relaxed.value - self._threshold
         children: list[Node] = []
-        costly: list[int] = []
-        cheap: list[tuple[float, int, LadderDomain]] = []
-        worst = np.argsort(-below)[: tolerances.TRIAL_RANKS]
-        for rank in worst[below[worst] > tolerances.SETTLED].tolist():
-            part = domain.with_on(rank)
-            trial = self._solve(part, leeway=math.inf)
+        effective: list[int] = []
+        others: list[tuple[float, int, LadderDomain]] = []
+        worst = np.argsort(-rank_violations)[: tolerances.STRONG_BRANCHING_RANKS]
+        for rank in worst[rank_violations[worst] > tolerances.SETTLED].tolist():
+            child = domain.with_on(rank)
+            trial = self._solve(child, tolerance=math.inf)
             if trial is None:
-                children.append(Node(part.bound))
-                costly.append(rank)
+                children.append(Node(child.bound))
+                effective.append(rank)
                 continue
-            loss = max(relaxed.value - trial.value, tolerances.SETTLED)
-            if loss > tolerances.COSTLY_SHARE * excess:
-                # The parts before this one hold the contracts with an earlier rank on.
-                children += self._nodes(part.with_off(costly))
-                costly.append(rank)
-            elif costly:
+            degradation = max(relaxed.value - trial.value, tolerances.SETTLED)
+            if degradation > tolerances.EFFECTIVE_SHARE * excess:
+                # Earlier children hold the contracts that have an earlier rank on.
+                children += self._nodes(child.with_off(effective))
+                effective.append(rank)
+            elif effective:
                 break
             else:
-                cheap.append((loss * reliance[rank], rank, part))
-        if costly:
-            return children + self._nodes(domain.with_off(costly))
-        _, rank, part = max(cheap)
-        return self._nodes([part, *domain.with_off([rank])])
+                others.append((degradation * weights[rank], rank, child))
+        if effective:
+            return children + self._nodes(domain.with_off(effective))
+        _, rank, child = max(others)
+        return self._nodes([child, *domain.with_off([rank])])
 
-    def _conclude(self, domain: LadderDomain) -> list[Node]:
-        """Deal with a case that has one segment for each step: refine, price, or give it up."""
+    def _close_leaf(self, domain: LadderDomain) -> list[Node]:
+        """Refine a node that has one segment for each step, solve it exactly, or keep its bound."""
         if len(domain.starts) and self._refine(self._relaxation.segments.holding(domain.starts)):
             return self._nodes([domain])
         types = self._cells.types
         if not isinstance(types, Discrete) or np.any(domain.stops - domain.starts > 1):
             return [Node(domain.bound)]
-        # One assignment is left, which only a solver's tolerance kept open. Its price is exact.
+        # One assignment is left, which only the solver's tolerance kept open. Its fixed-assignment
+        # subproblem is solved exactly.
         scaled = domain.start.aggregated.base_lp.scaled
         counts = domain.starts.astype(int).tolist()
         groups = finite_groups(types, scaled.options[: len(domain.on)], counts)

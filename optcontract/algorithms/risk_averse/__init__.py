@@ -1,1 +1,1 @@
-"""Solving for an agent who dislikes risk."""
+"""Spatial branch and bound for a risk-averse agent, and enumeration for one such type."""

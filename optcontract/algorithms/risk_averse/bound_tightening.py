@@ -1,4 +1,7 @@
-"""Shrinking a region by the contracts that its relaxation proves to be below the cutoff."""
+"""Bound tightening at a node: reduced-cost fixing, and optimisation-based bound tightening.
+
+Both discard only contracts that the relaxation proves to be worth less than the cutoff.
+"""
 
 import math
 
@@ -14,12 +17,17 @@ from optcontract.numeric import Floats
 def fix_by_reduced_costs(
     relaxation: PremiumRelaxation, domain: RiskAverseDomain, reduced_costs: Floats, room: float
 ) -> None:
-    """Drop what would lose more than the `room` between the bound and the cutoff. It is free."""
-    # A contract has all its weight in one segment, so it loses at least its cheapest corner's loss.
-    for a, stretch in enumerate(domain.stretches):
-        affordable = stretch.outline.segments[reduced_costs[relaxation.mix[a]] <= room]
+    """Tighten bounds by reduced costs, given the `room` between the LP's bound and the cutoff.
+
+    Moving a variable by d from its bound lowers the objective by at least d times its reduced cost,
+    so d is at most `room` over that. No LP is solved.
+    """
+    # A contract's step has all its weight on one segment's vertices, so it loses at least the
+    # smallest of their reduced costs.
+    for a, cell_range in enumerate(domain.cell_ranges):
+        affordable = cell_range.polytope.segments[reduced_costs[relaxation.mix[a]] <= room]
         if len(affordable):
-            domain.stretches[a] = stretch.part(affordable[0, 0], affordable[-1, 1] + 1)
+            domain.cell_ranges[a] = cell_range.part(affordable[0, 0], affordable[-1, 1] + 1)
     rates = reduced_costs[relaxation.amount]
     with np.errstate(over="ignore"):
         reach = np.divide(room, np.abs(rates), out=np.full(len(rates), np.inf), where=rates != 0)
@@ -31,10 +39,10 @@ def fix_by_reduced_costs(
 def tighten_by_optimisation(
     relaxation: PremiumRelaxation, domain: RiskAverseDomain, point: Floats
 ) -> float:
-    """Push each amount and mass as far as the relaxation lets it go, and end its range there.
+    """Maximise and minimise each amount and mass over the relaxation, and make those its bounds.
 
-    The products' error is that of one range times that of the other, so shrinking both closes the
-    gap far faster than splitting does. Return the mean share of the ranges that is left.
+    The error of a product's McCormick envelope is proportional to both ranges, so tightening both
+    closes the gap far faster than branching does. Return the mean share of the ranges that is left.
     """
     program = relaxation.program
     columns = np.r_[relaxation.amount, relaxation.mass]
@@ -43,7 +51,7 @@ def tighten_by_optimisation(
     reached = np.array([point[columns], point[columns]])
     for i, column in enumerate(columns.tolist()):
         for end, sign in ((HIGH, 1.0), (LOW, -1.0)):
-            # An end that some solution has nearly reached cannot move much.
+            # A bound that a known solution nearly reaches cannot move much, so its LP is skipped.
             if abs(ends[end, i] - reached[end, i]) <= tolerances.NEARLY_REACHED * widths[i]:
                 continue
             safe = program.simplex.extreme(column, sign)
@@ -57,11 +65,11 @@ def tighten_by_optimisation(
     domain.amounts[HIGH] = np.maximum(
         np.minimum(domain.amounts[HIGH], amounts[HIGH]), domain.amounts[LOW]
     )
-    for a, (least, most) in enumerate(masses.T):
-        kept = domain.stretches[a].within(0, math.inf, least, most)
+    for a, (min_mass, max_mass) in enumerate(masses.T):
+        kept = domain.cell_ranges[a].within(0, math.inf, min_mass, max_mass)
         if kept is None:
             domain.bound = -math.inf
             return 0.0
-        domain.stretches[a] = kept
+        domain.cell_ranges[a] = kept
     wide = widths > tolerances.SOLVER
     return float(np.mean((ends[HIGH] - ends[LOW])[wide] / widths[wide])) if wide.any() else 1.0

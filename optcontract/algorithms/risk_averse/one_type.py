@@ -37,7 +37,11 @@ def search_one_type(task: Task) -> float:
 
 
 def _first_bests(scaled: Linearised, theta: float) -> Floats:
-    """Bound each rank's value. None is had for less than the sure wage that matches the floor."""
+    """Bound each rank's value by its first best.
+
+    The type must get at least its utility at the floor. By Jensen's inequality, a sure wage is the
+    cheapest way to give it that.
+    """
     efforts = theta * scaled.costs
     needed = np.max(scaled.base - efforts) + efforts - scaled.base
     totals = scaled.chances.sum(axis=1)

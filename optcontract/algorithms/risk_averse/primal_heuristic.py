@@ -19,7 +19,7 @@ class RiskAverseHeuristic(ContractHeuristic):
 
     def __init__(self, problem: Problem, terms: Terms, units: Units, watch: Watch) -> None:
         super().__init__(problem, terms, units, watch)
-        self._ceilings: dict[tuple[Scaled, tuple[Group, ...]], float] = {}
+        self._bounds: dict[tuple[Scaled, tuple[Group, ...]], float] = {}
         #: For each family, amounts that no contract better than the incumbent exceeds.
         self.most_amounts: dict[Scaled, Floats] = {}
 
@@ -27,11 +27,11 @@ class RiskAverseHeuristic(ContractHeuristic):
         """Try the best payments for an assignment, and bound it if it can beat the incumbent."""
         assert isinstance(scaled, Linearised)
         key = scaled, tuple(groups)
-        if key not in self._ceilings:
+        if key not in self._bounds:
             self.watch.linear_programs += 1
-            assignment = ConvexSubproblem(scaled, groups)
+            subproblem = ConvexSubproblem(scaled, groups)
             cutoff = self.value - tolerances.NOISE
-            amounts, self._ceilings[key] = assignment.solve(self.most_amounts[scaled], cutoff)
-            if amounts is not None and assignment.value(amounts) > cutoff:
-                self.consider(assignment.in_floats(amounts))
-        return self._ceilings[key]
+            amounts, self._bounds[key] = subproblem.solve(self.most_amounts[scaled], cutoff)
+            if amounts is not None and subproblem.value(amounts) > cutoff:
+                self.consider(subproblem.in_floats(amounts))
+        return self._bounds[key]

@@ -1,4 +1,8 @@
-"""The model with a risk premium, compiled once and set to one region after another."""
+"""A node's LP relaxation: the model with a risk premium, compiled once and reset for each node.
+
+The convex premium is bounded below by tangent cuts, and each product of a mass and an amount by its
+McCormick envelope. See `formulations/premium.py` for the rows.
+"""
 
 from typing import NamedTuple
 
@@ -32,7 +36,7 @@ class Point(NamedTuple):
 
 
 class PremiumRelaxation:
-    """Bounds regions of contracts within the `ranges` that narrowing left."""
+    """Bounds nodes within the `ranges` that bound tightening left at the root."""
 
     def __init__(
         self,
@@ -51,12 +55,12 @@ class PremiumRelaxation:
         count = len(steps)
         ranks = count + 1
         outcomes, amounts = scaled.spread.shape
-        corners = tolerances.OUTLINE_VERTICES
+        vertices = tolerances.POLYTOPE_VERTICES
 
         self.amount = program.columns(model.amount)
         self.mass = program.columns(model.mass)
         self.on_envelope = program.columns(model.on_envelope)
-        self.mix = program.columns(model.mix, count, corners)
+        self.mix = program.columns(model.mix, count, vertices)
         self._height = program.columns(model.height)
         self._switch = program.columns(model.switch)
         self._moment = program.columns(model.moment)
@@ -66,7 +70,7 @@ class PremiumRelaxation:
         self._premium = program.columns(model.premium, ranks, outcomes)
 
         given = model.given
-        self._corner = program.slots(given.corner, count, corners, 3)
+        self._vertex = program.slots(given.corner, count, vertices, 3)
         self._mass_end = program.slots(given.mass_end, count, 2)
         self._amount_end = program.slots(given.amount_end, amounts, 2)
         self._end_product = program.slots(given.end_product, count, amounts, 2, 2)
@@ -81,16 +85,17 @@ class PremiumRelaxation:
         self._ladder_bound = ranges.bound
 
     def solve(self, domain: RiskAverseDomain, cutoff: float) -> SafeBound:
-        """Bound the contracts of a region that are worth at least `cutoff`."""
+        """Bound the contracts of a node that are worth at least `cutoff`."""
         program = self.program
-        boxes = np.reshape([stretch.box for stretch in domain.stretches], (-1, 4))
+        boxes = np.reshape([cell_range.box for cell_range in domain.cell_ranges], (-1, 4))
         switches = np.minimum(boxes[:, :2], np.c_[[step.ceiling for step in self._steps]])
         masses = boxes[:, 2:]
         self._set_steps(domain, switches, masses)
         self._set_products(domain, masses)
         self._set_tangents(domain)
         program.lower[self.on_envelope], program.upper[self.on_envelope] = domain.on_envelope
-        # The premium is what a contract earns less than its ladder says, and the root bounds that.
+        # A contract earns its ladder value less its premium. The root's bound limits the first, so
+        # a greater premium would put it below the cutoff.
         program.upper[self._premium] = np.minimum(
             self._greatest_premiums(domain), self._ladder_bound - cutoff
         )
@@ -107,9 +112,9 @@ class PremiumRelaxation:
     def _set_steps(self, domain: RiskAverseDomain, switches: Floats, masses: Floats) -> None:
         program = self.program
         units = self._type_units[:, None]
-        for a, stretch in enumerate(domain.stretches):
+        for a, cell_range in enumerate(domain.cell_ranges):
             unit = self._type_units[a]
-            program.numbers[self._corner[a]] = stretch.outline.corners / [unit, 1, unit]
+            program.numbers[self._vertex[a]] = cell_range.polytope.vertices / [unit, 1, unit]
         program.lower[self._switch], program.upper[self._switch] = (switches / units).T
         program.lower[self.mass], program.upper[self.mass] = masses.T
         program.lower[self._moment], program.upper[self._moment] = (switches * masses / units).T
@@ -127,7 +132,7 @@ class PremiumRelaxation:
 
     def _set_tangents(self, domain: RiskAverseDomain) -> None:
         scaled = self._scaled
-        # A tangent at a level outside the region's range is weaker than the one at its end.
+        # A tangent at a level outside the node's range is weaker than the one at its end.
         lowest, highest = scaled.levels(domain.amounts)
         levels = np.clip(domain.tangents, lowest[:, None], highest[:, None])
         domain.tangents = levels = np.minimum(levels, scaled.steepest)

@@ -1,8 +1,12 @@
-"""Spatial branch and bound for a risk-averse agent, on linear relaxations alone.
+"""Spatial branch and bound for a risk-averse agent, on LP relaxations alone.
 
-The relaxation of a region holds each of its contracts at its true value (see
-`formulations/premium.py`). Bound tightening discards only contracts that a linear program proves to
-be below the cutoff, so every node has a leaf with that bound among its children.
+A node's relaxation holds each of its contracts at its true value (see `formulations/premium.py`).
+At each node the search solves that LP, runs the primal heuristic and fixes by reduced costs. It
+then adds tangent cuts, tightens bounds by optimisation or branches, whichever removes the violation
+most cheaply.
+
+Bound tightening discards only contracts that an LP proves to be below the cutoff, so every node has
+a leaf with that bound among its children.
 """
 
 from functools import partial
@@ -15,12 +19,12 @@ from optcontract.algorithms.risk_averse.bound_tightening import (
     tighten_by_optimisation,
 )
 from optcontract.algorithms.risk_averse.branching_rules import (
+    rank_violations,
     split,
     split_rank,
     split_widest,
-    undecided_cheating,
 )
-from optcontract.algorithms.risk_averse.domain import RiskAverseDomain, Stretch
+from optcontract.algorithms.risk_averse.domain import CellRange, RiskAverseDomain
 from optcontract.algorithms.risk_averse.primal_heuristic import RiskAverseHeuristic
 from optcontract.algorithms.risk_averse.relaxation import Point, PremiumRelaxation
 from optcontract.core.distributions import Discrete
@@ -64,7 +68,7 @@ class RiskAverseSearch:
         self._heuristic = heuristic
         self._settings = settings
         self._gap = gap
-        self._patience = tolerances.REGIONS_WITHIN_TOLERANCE
+        self._nodes_within_tolerance = tolerances.NODES_WITHIN_TOLERANCE
         self._relaxation: PremiumRelaxation
         # The premium is never negative, so whatever bounds the ladder bounds the true value too.
         ranges = tighten_bounds(scaled, cells, heuristic.value)
@@ -95,15 +99,15 @@ class RiskAverseSearch:
             for pair, z in zip(ends, ranges.ceilings, strict=False)
         ]
         self._relaxation = PremiumRelaxation(scaled, cells, steps, ranges, self._settings)
-        whole = Stretch(cells.types, cells.low, cells.high, cells.below, cells.above)
-        most = greatest_amounts(scaled, ranges.rent + cells.dearest * scaled.costs)
+        whole = CellRange(cells.types, cells.low, cells.high, cells.below, cells.above)
+        most_amounts = greatest_amounts(scaled, ranges.rent + cells.dearest * scaled.costs)
         # The first tangents lie around the first contract's levels.
         guess = np.linspace(0.3, 2, tolerances.TANGENTS)[:, None] * self._first_guess
         domain = RiskAverseDomain(
             ranges.bound,
             [whole.part(*pair) for pair in ends],
             on_envelope=np.array([np.zeros(count + 1), np.ones(count + 1)]),
-            amounts=np.array([np.zeros(len(most)), most]),
+            amounts=np.array([np.zeros(len(most_amounts)), most_amounts]),
             tangents=np.tile(scaled.levels(guess).T, (count + 1, 1, 1)),
         )
         return [no_better, *self._nodes([domain])]
@@ -113,15 +117,15 @@ class RiskAverseSearch:
 
     def _branch(self, domain: RiskAverseDomain) -> list[Node]:
         if domain.bound <= self._heuristic.value + tolerances.SOLVER:
-            self._patience -= 1
-            if self._patience < 0:
+            self._nodes_within_tolerance -= 1
+            if self._nodes_within_tolerance < 0:
                 return [Node(domain.bound)]
-        children = self._examine(domain)
-        # Whatever was discarded on the way was below the cutoff.
+        children = self._tighten_and_branch(domain)
+        # The last leaf stands for whatever bound tightening discarded, which was below the cutoff.
         return [*children, Node(self._cutoff)]
 
-    def _examine(self, domain: RiskAverseDomain) -> list[Node]:
-        """Tighten a region as far as pays. Return children that hold all of it above the cutoff."""
+    def _tighten_and_branch(self, domain: RiskAverseDomain) -> list[Node]:
+        """Return children that hold all of a node's contracts above the cutoff."""
         scaled = self._scaled
         relaxation = self._relaxation
         tightenings = 0
@@ -135,20 +139,20 @@ class RiskAverseSearch:
             if domain.bound <= self._cutoff:
                 return []
             if safe.point is None or safe.reduced_costs is None:
-                return self._split_blindly(domain)
+                return self._branch_without_solution(domain)
             point = relaxation.read(safe.point)
             self._propose(point)
             excess = domain.bound - self._cutoff
             if excess <= 0:
                 return []
 
-            # Take the cheapest remedy that explains enough of the excess.
+            # Try tangent cuts, branching on a rank, then bound tightening: the cheapest first.
             fix_by_reduced_costs(relaxation, domain, safe.reduced_costs, safe.bound - self._cutoff)
             if self._move_tangents(domain, point) > tolerances.EXCESS_FROM_TANGENTS * excess:
                 continue
-            cheating = undecided_cheating(scaled, self._cells, domain, point)
-            if cheating.max() > tolerances.EXCESS_FROM_CHEATING * excess:
-                return self._nodes(split_rank(domain, int(np.argmax(cheating))))
+            by_rank = rank_violations(scaled, self._cells, domain, point)
+            if by_rank.max() > tolerances.EXCESS_FROM_RANKS * excess:
+                return self._nodes(split_rank(domain, int(np.argmax(by_rank))))
             tightenings += 1
             if tightenings > tolerances.TIGHTENINGS:
                 break
@@ -157,17 +161,17 @@ class RiskAverseSearch:
                 > tolerances.WORTH_TIGHTENING
             ):
                 break
-        parts = split(scaled, self._cells, domain, point)
-        return self._nodes(parts) if parts else self._split_blindly(domain)
+        children = split(scaled, self._cells, domain, point)
+        return self._nodes(children) if children else self._branch_without_solution(domain)
 
     def _is_one_assignment(self, domain: RiskAverseDomain) -> bool:
         finite = isinstance(self._cells.types, Discrete)
-        return finite and all(len(stretch) == 1 for stretch in domain.stretches)
+        return finite and all(len(cell_range) == 1 for cell_range in domain.cell_ranges)
 
     def _one_assignment(self, domain: RiskAverseDomain) -> list[Node]:
         types = self._cells.types
         assert isinstance(types, Discrete)
-        counts = [stretch.first for stretch in domain.stretches]
+        counts = [cell_range.first for cell_range in domain.cell_ranges]
         # If more types climb a step than the one before it, no contract has this assignment.
         if counts != sorted(counts, reverse=True):
             return []
@@ -193,10 +197,10 @@ class RiskAverseSearch:
         domain.tangents[ranks, outcomes, distances.argmax(axis=1)] = levels[ranks, outcomes]
         return float(np.maximum(understated, 0).sum())
 
-    def _split_blindly(self, domain: RiskAverseDomain) -> list[Node]:
-        """Split a region that no solution says how to, or give it up with the bound that it has."""
-        # Shrinking may have left only one assignment, which needs no split.
+    def _branch_without_solution(self, domain: RiskAverseDomain) -> list[Node]:
+        """Branch with no violation to go by, or make the node a leaf with the bound it has."""
+        # Bound tightening may have left only one assignment, which needs no split.
         if self._is_one_assignment(domain):
             return self._one_assignment(domain)
-        parts = split_widest(self._cells, domain, self._gap)
-        return self._nodes(parts) if parts else [Node(domain.bound)]
+        children = split_widest(self._cells, domain, self._gap)
+        return self._nodes(children) if children else [Node(domain.bound)]

@@ -1,4 +1,4 @@
-"""The contracts ``floor + size · bonus``, and what any range of sizes can earn at most."""
+"""Interval bounds on the value of the contracts ``floor + size · bonus`` over a range of sizes."""
 
 from fractions import Fraction
 
@@ -19,22 +19,24 @@ class SingleBonus:
     """A family with one bonus. Options are numbered by rank, and values are in `units`.
 
     At a size b, rank a is worth ``base[a] + weights[a] · rises(b)`` to the agent, where each of
-    `rises` grows with b. The principal keeps ``gains[a] - b · prices[a]``.
+    `rises` grows with b. The principal keeps ``gains[a] - b · unit_pay[a]``.
 
-    `blur` is a doubt about every worth, which the bounds allow for.
+    `worth_error` is a possible error in every worth, which the bounds allow for.
     """
 
-    def __init__(self, problem: Problem, family: Family, units: Units, blur: float = 0.0) -> None:
+    def __init__(
+        self, problem: Problem, family: Family, units: Units, worth_error: float = 0.0
+    ) -> None:
         self.family = family
         self.types = problem.types
-        self._blur = blur
+        self._worth_error = worth_error
         agent = agent_of(problem)
         self._utility = agent.utility
         order = agent.by_cost
         at_floor = agent.lines([family.floor] * len(problem.outcomes))
         lines = [at_floor[index] for index in order]
         origin = units.origin / problem.types.total_mass
-        # Constants come out in exact arithmetic, and those of the actions matter most.
+        # Constants are subtracted in exact arithmetic, so that they cannot swamp the differences.
         self._costs = _less([line.cost for line in lines], lines[0].cost)
         self._base = _less([line.worth for line in lines], at_floor[0].worth)
         self._gains = _less([line.gain for line in lines], origin) / units.size
@@ -42,7 +44,7 @@ class SingleBonus:
         walking = np.zeros((len(order) - len(problem.actions), len(problem.outcomes)))
         chances = np.vstack([problem.probabilities, walking])[list(order)]
         bonus = np.array(family.bonuses[0], dtype=float)
-        self._prices = chances @ bonus / units.size
+        self._unit_pay = chances @ bonus / units.size
         if self._utility is None:
             self._weights = (chances @ bonus)[:, None]
         else:
@@ -83,14 +85,14 @@ class SingleBonus:
         # The same types, as an interval of the CDF's values.
         starts = self.types.cdf(np.nextafter(np.where(possible, first, 0)[:, kept], -np.inf))
         stops = self.types.cdf(np.where(possible, last, -1)[:, kept])
-        gains = self._gains[ranks[kept]] - np.outer(lows, self._prices[ranks[kept]])
+        gains = self._gains[ranks[kept]] - np.outer(lows, self._unit_pay[ranks[kept]])
         return _integral_of_best(starts, stops, gains), possible
 
     def _takers(self, lows: Floats, highs: Floats, ranks: np.ndarray) -> tuple[Floats, Floats]:
         """Return the first and last type that may take each rank, in each range of sizes.
 
-        A type takes a rank only if it likes it as well as each rival. Any rivals give a true
-        answer, and the nearest ones on the envelope give a tight one.
+        Incentive compatibility against any one rival bounds the types that take a rank. So any
+        rivals give a valid interval, and the nearest ones on the envelope give a tight one.
         """
         low_rises = self._rises(lows)
         high_rises = self._rises(highs)
@@ -102,11 +104,11 @@ class SingleBonus:
             """Return the most by which each rank's worth can exceed its rival's."""
             apart = weights - rival_weights
             lead = high_rises @ np.maximum(apart, 0).T + low_rises @ np.minimum(apart, 0).T
-            # Rounding is judged at the end of the range at which each term was taken.
+            # Rounding error is bounded at the end of the range at which each term was taken.
             sizes = weights + rival_weights
             terms = high_rises @ (sizes * (apart >= 0)).T + low_rises @ (sizes * (apart < 0)).T
             rounding = 8 * _EPSILON * (terms + np.abs(base) + np.abs(rival_base))
-            return base - rival_base + lead + rounding + self._blur
+            return base - rival_base + lead + rounding + self._worth_error
 
         envelope = upper_hull(costs, base + weights @ high_rises[len(highs) // 2])
         cheaper = np.searchsorted(costs[envelope], costs, side="left") - 1
@@ -134,9 +136,9 @@ class SingleBonus:
             base[left] + part * (base[right] - base[left]),
             weights[left] + part[:, None] * (weights[right] - weights[left]),
         )
-        # That holds for the types that the rounding of `part` cannot sway.
-        sway = 8 * _EPSILON * costs[right] * np.maximum(last, 0)
-        return first, np.where(between & (lead + sway < 0), -1, last)
+        # Rounding `part` moves the chord's cost a little, which matters most to the last type.
+        rounding = 8 * _EPSILON * costs[right] * np.maximum(last, 0)
+        return first, np.where(between & (lead + rounding < 0), -1, last)
 
 
 def _less(numbers: list[Fraction], constant: Fraction) -> Floats:

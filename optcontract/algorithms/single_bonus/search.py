@@ -1,4 +1,4 @@
-"""Finding the best size of a single bonus, by branch and bound on ranges of sizes.
+"""Interval branch and bound on the size of a single bonus.
 
 A range's bound comes from `SingleBonus.bounds`, with no linear program.
 """
@@ -21,9 +21,9 @@ from optcontract.search.branch_and_bound import BranchAndBound, Node
 from optcontract.search.primal_heuristic import ContractHeuristic
 from optcontract.search.task import Task
 
-#: A range whose ends differ by more than this factor is cut on a logarithmic scale.
+#: A range whose ends differ by more than this factor is split on a logarithmic scale.
 _WIDE = 4
-#: A range is not cut if it is this many floats wide, or so narrow that its parts would underflow.
+#: A range is not split if it is this many floats wide, or so narrow that its parts would underflow.
 _FEW_FLOATS = 64
 _LEAST_SIZE = 1e-290
 
@@ -50,10 +50,13 @@ def search_single_bonus(task: Task) -> float:
     families = single_bonuses(problem, task.terms)
     assert families is not None
     # With a utility no exact program polishes the answer, so bisection goes on to its last digits.
-    to_the_last = problem.utility and isinstance(problem.types, Discrete)
-    bisection = _Bisection(heuristic, min(task.gap, tolerances.NOISE) if to_the_last else task.gap)
-    blur = _blur(problem, families[0])
-    roots = [bisection.root(SingleBonus(problem, family, units, blur)) for family in families]
+    to_full_precision = problem.utility and isinstance(problem.types, Discrete)
+    gap = min(task.gap, tolerances.NOISE) if to_full_precision else task.gap
+    bisection = _Bisection(heuristic, gap)
+    worth_error = _worth_error(problem, families[0])
+    roots = [
+        bisection.root(SingleBonus(problem, family, units, worth_error)) for family in families
+    ]
     bound = BranchAndBound(roots, heuristic, bisection.gap, task.settings.watch).run(units.to_money)
     if bisection.best:
         _polish(heuristic, *bisection.best, room=max(heuristic.value + task.gap - bound, 0))
@@ -65,17 +68,17 @@ class _Bisection:
 
     def __init__(self, heuristic: ContractHeuristic, gap: float) -> None:
         self._heuristic = heuristic
-        self._cuts_left = tolerances.MAX_BISECTIONS
+        self._branchings_left = tolerances.MAX_BISECTIONS
         self.gap = gap
         self.best: tuple[SingleBonus, float] | None = None
 
     def root(self, bonus: SingleBonus) -> Node:
         """Return the node of all sizes of one bonus."""
-        return Node(math.inf, partial(self._cut, bonus, 0.0, bonus.largest, bonus.ranks))
+        return Node(math.inf, partial(self._branch, bonus, 0.0, bonus.largest, bonus.ranks))
 
-    def _cut(self, bonus: SingleBonus, low: float, high: float, ranks: np.ndarray) -> list[Node]:
-        """Cut the sizes from `low` to `high`, under which types take only these `ranks`."""
-        self._cuts_left -= 1
+    def _branch(self, bonus: SingleBonus, low: float, high: float, ranks: np.ndarray) -> list[Node]:
+        """Split the sizes from `low` to `high`, under which types take only these `ranks`."""
+        self._branchings_left -= 1
         edges = _edges(low, high, self._heuristic.units.size)
         bounds, possible = bonus.bounds(edges[:-1], edges[1:], ranks)
         if bounds.max() > self._heuristic.value + self.gap / 2:
@@ -84,12 +87,14 @@ class _Bisection:
         for (start, stop), bound, taken in zip(pairwise(edges), bounds, possible, strict=True):
             # Rounding the ends of a range that is a few floats wide would not shrink it.
             divisible = stop - start > max(_FEW_FLOATS * math.ulp(stop), _LEAST_SIZE)
-            cut = partial(self._cut, bonus, start, stop, ranks[taken])
-            children.append(Node(float(bound), cut if divisible and self._cuts_left > 0 else None))
+            branch = partial(self._branch, bonus, start, stop, ranks[taken])
+            children.append(
+                Node(float(bound), branch if divisible and self._branchings_left > 0 else None)
+            )
         return children
 
     def _try_best_of(self, bonus: SingleBonus, sizes: Floats, ranks: np.ndarray) -> None:
-        # A range of no width bounds one contract, and is its value unless a tie is in doubt.
+        # A range of no width bounds one contract, and is its value unless types are nearly tied.
         values, _ = bonus.bounds(sizes, sizes, ranks)
         size = float(sizes[np.argmax(values)])
         promising = values.max() > self._heuristic.value + self.gap / 8
@@ -97,8 +102,8 @@ class _Bisection:
             self.best = bonus, size
 
 
-def _blur(problem: Problem, family: Family) -> float:
-    """Return how far a constant in the pay could sway the agent, as rows miss 1 by rounding."""
+def _worth_error(problem: Problem, family: Family) -> float:
+    """Bound how far a constant payment moves one worth against another, as rows may miss 1."""
     if len(problem.outcomes) != 2 or problem.utility:
         return 0.0
     totals = [sum(row) for row in problem.exact.probabilities]
@@ -111,7 +116,7 @@ def _blur(problem: Problem, family: Family) -> float:
 def _edges(low: float, high: float, unit: float) -> Floats:
     parts = tolerances.BISECTION_PARTS
     if low == 0:
-        # Sizes near the unit of money are the likeliest, so the first cut is finest there.
+        # Sizes near the unit of money are the likeliest, so the first split is finest there.
         top = min(high, tolerances.LIKELY_SIZES * unit)
         if top == 0:
             return np.zeros(2)

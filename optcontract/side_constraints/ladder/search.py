@@ -41,11 +41,11 @@ _GAP_FOR_TAIL = 1e-10
 class _ConstrainedSearch(LadderSearch):
     """The ladder search, with the refinement that side constraints on a density call for."""
 
-    def _solve(self, domain: LadderDomain, leeway: float) -> RelaxedSolution | None:
-        relaxed = super()._solve(domain, leeway)
+    def _solve(self, domain: LadderDomain, tolerance: float) -> RelaxedSolution | None:
+        relaxed = super()._solve(domain, tolerance)
         if relaxed is not None:
             # A step may leave the graph only to meet a constraint, and then no multiplier shows it.
-            np.maximum(relaxed.strays, self._misplaced_masses(relaxed), out=relaxed.strays)
+            np.maximum(relaxed.violations, self._misplaced_masses(relaxed), out=relaxed.violations)
         return relaxed
 
     def _misplaced_masses(self, relaxed: RelaxedSolution) -> Floats:
@@ -65,7 +65,7 @@ class _ConstrainedSearch(LadderSearch):
         self, domain: LadderDomain, relaxed: RelaxedSolution, error: float
     ) -> bool:
         # A step that splits an atom to meet a row shows no error, and finer segments cannot help.
-        least_error = tolerances.BLUR_SHARE * (relaxed.value - self._enough)
+        least_error = tolerances.AGGREGATION_ERROR_SHARE * (relaxed.value - self._threshold)
         return super()._refine_relaxation(domain, relaxed, max(error, least_error))
 
     def _refine(self, segments: np.ndarray) -> bool:

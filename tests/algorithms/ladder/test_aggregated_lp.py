@@ -1,4 +1,4 @@
-"""A frame is a change of variables, and the relaxation on it holds every contract."""
+"""Aggregation is a change of variables, and the relaxation on it holds every contract."""
 
 import math
 from dataclasses import replace
@@ -18,7 +18,7 @@ from tests.algorithms.ladder.test_bounds import prepared
 from tests.families import synthetic
 
 
-def opened(problem):
+def at_root(problem):
     scaled, cells = prepared(problem)
     domain, segments = root_domain(scaled, cells, -math.inf, Variant(lowest=-5.0), Settings.of())
     return scaled, domain, LadderRelaxation(segments, Settings.of())
@@ -33,17 +33,17 @@ def with_breakpoints(domain, breakpoints):
 
 
 def solved(relaxation, domain):
-    relaxed = relaxation.solve(domain, -math.inf, -math.inf, leeway=0)
-    assert relaxed.final and domain.bound == pytest.approx(relaxed.value, abs=1e-8)
+    relaxed = relaxation.solve(domain, -math.inf, -math.inf, tolerance=0)
+    assert relaxed.converged and domain.bound == pytest.approx(relaxed.value, abs=1e-8)
     return relaxed
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_frames_solution_is_a_ladder_of_the_same_value(seed):
+def test_an_aggregated_solution_is_a_ladder_of_the_same_value(seed):
     problem = synthetic("noisy", 12, 7, stats.beta(2, 5), seed)
     # Two actions of one cost make a step with no width.
     problem = problem.replace(costs=[problem.costs[4], *problem.costs[1:]])
-    scaled, domain, relaxation = opened(problem)
+    scaled, domain, relaxation = at_root(problem)
     cells = relaxation.segments.cells
     relaxed = solved(relaxation, with_breakpoints(domain, [3 + seed]).with_on(5))
     assert len(relaxed.aggregated.inner_uses(relaxed.point)[0])
@@ -64,16 +64,16 @@ def test_a_frames_solution_is_a_ladder_of_the_same_value(seed):
 def test_an_inner_rank_can_hold_weights_that_add_up_to_a_trace_over_1():
     types = oc.Discrete([0.5], ["1.000000001"])
     problem = oc.Problem([[1, 0], [0.2, 0.8], [0, 1]], [0, 1], [0, 0.1, 0.9], types)
-    _, domain, relaxation = opened(problem)
+    _, domain, relaxation = at_root(problem)
     (own,) = with_breakpoints(domain, []).with_on(1).with_off([0, 2])
     solved(relaxation, own)
     assert own.bound >= 0.75 * 1.000000001 - 1e-14
 
 
 @pytest.mark.parametrize("types", [stats.beta(2, 5), stats.pareto(1.5, scale=0.1), 30])
-def test_any_knots_hold_a_contract_and_more_knots_are_no_looser(types):
+def test_any_breakpoints_hold_a_contract_and_more_breakpoints_are_no_looser(types):
     problem, rng = synthetic("noisy", 12, 7, types, 0), np.random.default_rng(0)
-    scaled, domain, relaxation = opened(problem)
+    scaled, domain, relaxation = at_root(problem)
     for payments in problem.rewards * rng.uniform(0.2, 0.6, (6, 7)):
         amounts = payments / scaled.amount_sizes
         (ranks,) = climb(scaled, relaxation.segments.cells, amounts[None]).ranks

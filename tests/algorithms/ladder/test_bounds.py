@@ -31,8 +31,8 @@ def prepared(problem, gap=1e-4, **terms):
     return Scaled.of(problem, family, Units(1.0)), Cells.of(problem.types, gap)
 
 
-class Deaf:
-    """A judge that stays at one value, so that the search has to bound the optimum unaided."""
+class Stuck:
+    """A primal heuristic that never improves, so the search must bound the optimum unaided."""
 
     def __init__(self, value):
         self.value = value
@@ -44,8 +44,8 @@ class Deaf:
         return math.inf
 
 
-class Late(Deaf):
-    """A judge that moves to another value at the first proposal."""
+class Late(Stuck):
+    """A primal heuristic that moves to another value at the first proposal."""
 
     def __init__(self, value, later):
         self.value = value
@@ -57,7 +57,7 @@ class Late(Deaf):
 
 @pytest.fixture(params=["fine", "coarse"])
 def coarseness(request, monkeypatch):
-    """Make a small problem start as a large one does: with few knots, segments and corners."""
+    """Start a small problem like a large one: with few breakpoints, segments and columns."""
     if request.param == "coarse":
         coarse = {
             "ALL_BREAKPOINTS": 0,
@@ -78,7 +78,7 @@ def test_the_bound_on_finite_types_is_the_optimum_itself(seed):
     best = oc.solve(problem, rational=True, min_payment=floor).value
     scaled, cells = prepared(problem, min_payment=floor)
     for value, variant in ((best - 0.003, Variant()), (-math.inf, Variant(lowest=-5.0))):
-        bound = ladder_bound(scaled, cells, Deaf(value), Settings.of(), 1e-7, variant)
+        bound = ladder_bound(scaled, cells, Stuck(value), Settings.of(), 1e-7, variant)
         assert bound == pytest.approx(best, abs=1e-8)
 
 
@@ -89,8 +89,8 @@ def test_a_pruned_node_still_counts_in_the_bound(seed, gap):
     best = oracles.enumerated(problem, monotone=True)
     # The optimum is within the gap, so its node is pruned: by its LP, or after a proposal.
     near = best - 0.9 * gap
-    for judge in (Deaf(near), Late(best - 2 * gap, near)):
-        bound = ladder_bound(*prepared(problem), judge, Settings.of(), gap)
+    for heuristic in (Stuck(near), Late(best - 2 * gap, near)):
+        bound = ladder_bound(*prepared(problem), heuristic, Settings.of(), gap)
         assert best - 1e-9 <= bound <= near + gap
 
 
@@ -98,7 +98,7 @@ def test_a_pruned_node_still_counts_in_the_bound(seed, gap):
 def test_many_actions_are_bounded_by_the_exact_optimum(family):
     problem = synthetic(family, 30, 3, 6, 0)
     best = oc.solve(problem, rational=True).value
-    bound = ladder_bound(*prepared(problem), Deaf(best - 1e-4), Settings.of(), 1e-7)
+    bound = ladder_bound(*prepared(problem), Stuck(best - 1e-4), Settings.of(), 1e-7)
     assert bound == pytest.approx(best, abs=1e-8)
 
 
@@ -118,7 +118,7 @@ def test_a_solver_that_errs_cannot_lower_the_bound(seed, monkeypatch):
         return LPResult(result.duals + noise, infeasible=rng.random() < 0.3)
 
     monkeypatch.setattr(Simplex, "_run", erring)
-    bound = ladder_bound(*prepared(problem), Deaf(best - 0.01), Settings.of(), 1e-7)
+    bound = ladder_bound(*prepared(problem), Stuck(best - 0.01), Settings.of(), 1e-7)
     assert bound >= best - 1e-12
 
 
@@ -131,12 +131,12 @@ def test_no_good_contract_is_dropped_on_the_way(types, seed):
     best = oc.solve(problem, gap=1e-6)
     scaled, cells = prepared(problem)
     # Asked to prove that nothing comes this near the optimum, the search must not succeed.
-    bound = ladder_bound(scaled, cells, Deaf(best.value - 2e-4), Settings.of(time_limit=0.3), 1e-4)
+    bound = ladder_bound(scaled, cells, Stuck(best.value - 2e-4), Settings.of(time_limit=0.3), 1e-4)
     assert bound >= best.value
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_narrowing_is_the_best_free_choice_of_switches(seed):
+def test_bound_tightening_is_the_best_free_choice_of_switches(seed):
     problem = synthetic("binomial", 4, 3, 5, seed)
     scaled, cells = prepared(problem)
     steps = list(zip(np.diff(scaled.rewards), np.diff(scaled.costs), strict=True))
@@ -167,7 +167,7 @@ def test_narrowing_is_the_best_free_choice_of_switches(seed):
 
 
 @pytest.mark.parametrize("types", [stats.beta(2, 5), stats.pareto(1.5), 6000])
-def test_narrowing_keeps_every_contract_above_its_cutoff(types):
+def test_bound_tightening_keeps_every_contract_above_its_cutoff(types):
     problem, rng = synthetic("noisy", 5, 3, types, 1), np.random.default_rng(0)
     problem = problem.replace(costs=problem.costs / 3)
     scaled, cells = prepared(problem, gap=1e-2)
@@ -208,7 +208,7 @@ def test_exactly_the_actions_that_no_contract_induces_are_left_out():
     assert inducible_ranks(scaled, cells, np.full(3, 10.0), Settings.of()) == list(range(24))
 
 
-def test_narrowing_in_closed_form():
+def test_bound_tightening_in_closed_form():
     # Work costs 1 more and gains 1 more, over the 0.4 that paying the floor earns.
     problem = oc.Problem(
         [[1, 0], [0, 1]], [0.5, 1.5], [0.5, 1.5], stats.expon(), outside_option="none"
@@ -226,7 +226,7 @@ def test_narrowing_in_closed_form():
     assert tighten_bounds(*paid, 0).bound == pytest.approx(2 - 1.2)
 
 
-def test_narrowing_counts_either_end_of_a_cell():
+def test_bound_tightening_counts_either_end_of_a_cell():
     # Within one cell, the step that loses may have no mass, and the one that gains all of it.
     scaled, _ = prepared(oc.Problem([[0, 1], [1, 0], [0, 1]], [0, 1], [0, 0.1, 0.2]))
     box = Cells(scaled.problem.types, *np.array([[0, 0, 1], [0, 1, 1], [0, 0, 1], [0, 1, 1.0]]))

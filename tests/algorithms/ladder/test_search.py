@@ -82,7 +82,7 @@ def test_a_large_sample_is_near_its_source():
 
 
 @pytest.mark.parametrize("types", [stats.beta(0.5, 3), np.random.default_rng(0).random(400) ** 2])
-def test_corners_underestimate_every_point_of_their_bucket(types):
+def test_vertices_underestimate_every_point_of_their_bucket(types):
     graph, rng = Cells.of(synthetic("noisy", 2, 2, types, 0).types, 1e-2), np.random.default_rng(1)
     for _ in range(50):
         start, stop = np.sort(rng.choice(len(graph) + 1, 2, replace=False))

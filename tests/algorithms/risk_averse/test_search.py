@@ -194,7 +194,7 @@ def test_a_capped_bonus_on_a_rare_outcome_changes_next_to_nothing(utility, costs
     assert rare.status == "optimal" and rare.value == pytest.approx(solved(0).value, abs=5e-3)
 
 
-def test_a_region_that_shrinks_to_one_assignment_is_priced():
+def test_a_node_tightened_to_one_assignment_solves_its_subproblem():
     problem = synthetic("binomial", 6, 4, 20, 1003)
     money = {"rewards": 100 * problem.rewards, "costs": 10 * problem.costs}
     assert oc.solve(problem.replace(**money, utility="sqrt", outside_option=1)).status == "optimal"
