@@ -2,11 +2,11 @@
 
 The objective jumps wherever a type switches in some draw, so the search uses no gradients. It is
 differential evolution, in stages: many contracts on few draws, and then few contracts on many.
-SciPy's version needs a box, and payments have no upper limit.
 """
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from optcontract.hedging.draws import Draws
 from optcontract.hedging.guesses import guesses
 from optcontract.hedging.space import Space
 from optcontract.numeric import Floats
+from optcontract.search.differential_evolution import next_generation
 from optcontract.stopping import Watch
 
 
@@ -41,8 +42,6 @@ _FEWEST_DRAWS = 100
 _FEWEST_COUNTED = 25
 #: Each member moves toward one of this best share of the population.
 _LEADERS = 0.2
-#: The range of the factor on a move.
-_MOVE_SIZES = (0.3, 0.9)
 #: A stage starts with copies of its members whose amounts are off by about this share of the pay.
 _JITTER = 0.03
 #: The polish moves one amount at a time by this share of the pay, at most this many times.
@@ -116,7 +115,8 @@ class Search:
             amounts = amounts[: size // 2]
             noise = _JITTER * _pay(space, amounts[0]) * rng.standard_normal(amounts.shape)
             amounts = np.vstack([amounts, space.allowed(amounts + noise * (amounts > 0))])
-        scores = self._scores(space, amounts, draws)
+        score = partial(self._scores, space, draws=draws)
+        scores = score(amounts)
         kept = np.argsort(-scores, kind="stable")[:size]
         amounts = amounts[kept]
         scores = scores[kept]
@@ -124,15 +124,7 @@ class Search:
         for _ in range(stage.generations_per_amount * np.clip(space.dimension, *_AMOUNTS_RANGE)):
             if self._must_stop():
                 break
-            ranking = np.argsort(-scores, kind="stable")
-            leaders = ranking[rng.integers(0, round(_LEADERS * size), size)]
-            first, second = rng.integers(0, size, (2, size))
-            moves = amounts[leaders] - amounts + amounts[first] - amounts[second]
-            trials = space.allowed(amounts + rng.uniform(*_MOVE_SIZES, (size, 1)) * moves)
-            found = self._scores(space, trials, draws)
-            better = found > scores
-            amounts[better] = trials[better]
-            scores[better] = found[better]
+            next_generation(amounts, scores, score, space.allowed, round(_LEADERS * size), rng)
             self._watch.report(float(scores.max()), None)
         ranking = np.argsort(-scores, kind="stable")
         return _Population(space, amounts[ranking], scores[ranking])

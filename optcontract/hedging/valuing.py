@@ -2,25 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from optcontract.core import responses
-from optcontract.core.distributions.base import LARGEST_TYPE
+from optcontract.core.batched_responses import Piece, envelopes, float_lines, mean_gains
 from optcontract.hedging.draws import Draws
 from optcontract.numeric import Floats
 
-#: Agents get a share of the principal's gain that is this small beside their own amounts, so that
-#: ties go the principal's way. Ties outlast the draws: flat pay, free actions and type 0 make them.
-_TILT = 1e-11
-#: Stands in for a size or a difference of cost that is 0.
-_TINY = 1e-150
 #: Contracts are valued in batches of about this many numbers, which fit the processor's cache.
 _BATCH = 60_000
 #: Where ties can last, floats are trusted if they give the exact shares in this many draws...
 _CHECKED_DRAWS = 50
-#: ...to within this, which allows for the tilt's effect on continuous types.
+#: ...to within this, which allows for the effect of breaking ties on continuous types.
 _SAME_SHARE = 1e-7
 
 
@@ -29,14 +25,6 @@ class Played(NamedTuple):
 
     values: Floats
     shares: Floats
-
-
-class _Move(NamedTuple):
-    """In each of these `cases`, this `mass` of types takes this option."""
-
-    cases: np.ndarray
-    options: np.ndarray
-    mass: Floats
 
 
 def values(draws: Draws, contracts: Floats) -> Floats:
@@ -56,10 +44,16 @@ def worst_mean(sample: Floats, share: float) -> Floats:
 
 def play(draws: Draws, payments: Sequence[Fraction]) -> Played:
     """Return what one contract does in each draw, with ties settled as `evaluate` settles them."""
-    worth, gain = _lines(draws, np.array([payments], dtype=float))
+    pieces, gain = _envelopes(draws, np.array([payments], dtype=float))
     masses = np.zeros(draws.costs.shape)
-    for move in _climb(draws, worth):
-        masses[move.cases, move.options] = move.mass
+    _, taken, _ = next(pieces)
+    taken = taken.copy()
+    masses[np.arange(len(draws)), taken] = 1
+    for piece in pieces:
+        moving = _mass_below(draws, piece)
+        masses[piece.cases, taken[piece.cases]] -= moving
+        masses[piece.cases, piece.options] = moving
+        taken[piece.cases] = piece.options
     if draws.problem.trials is None:
         # Exact rows let a tie last through the draws, and floats cannot tell a near miss from it.
         checked = _play_exactly(draws.first(_CHECKED_DRAWS), payments).shares
@@ -84,78 +78,17 @@ def _play_exactly(draws: Draws, payments: Sequence[Fraction]) -> Played:
 
 
 def _batch_values(draws: Draws, contracts: Floats) -> Floats:
-    worth, gain = _lines(draws, contracts)
-    total = np.zeros(worth.shape[1])
-    for move in _climb(draws, worth):
-        total[move.cases] += move.mass * gain[move.options, move.cases]
-    return total.reshape(len(contracts), len(draws))
+    pieces, gain = _envelopes(draws, contracts)
+    return mean_gains(pieces, gain, partial(_mass_below, draws)).reshape(len(contracts), len(draws))
 
 
-def _lines(draws: Draws, contracts: Floats) -> tuple[Floats, Floats]:
-    """Return worth and gain, with a row for each option.
-
-    There is a column for each *case*, which is one contract in one draw.
-    """
-    agent = draws.agent
-    kept = draws.problem.rewards - contracts
-    gain = kept @ draws.by_option
-
-    # Worth is counted from the lowest payment's, so that flat pay gives ties with no rounding.
-    utils = contracts if agent.utility is None else agent.utility.utils(contracts)
-    lowest = utils.min(axis=1, keepdims=True)
-    worth = (utils - lowest) @ draws.by_option
-    size = np.abs(utils).max(axis=1, keepdims=True)
-    if agent.may_leave:
-        outside = float(agent.options[-1].outside)
-        worth[-1] = outside - lowest
-        size = np.maximum(size, abs(outside))
-
-    largest_gain = np.abs(kept).max(axis=1, keepdims=True)
-    tilt = _TILT * np.maximum(size, _TINY) / np.where(largest_gain > 0, largest_gain, 1)
-    worth += tilt * gain
-    return worth.reshape(len(worth), -1), gain.reshape(len(gain), -1)
+def _envelopes(draws: Draws, contracts: Floats) -> tuple[Iterator[Piece], Floats]:
+    """Return the envelopes and the principal's gains, for each contract in each draw."""
+    worth, gain = float_lines(draws.agent, draws.by_option, draws.problem.rewards, contracts)
+    extra_costs = np.ascontiguousarray(draws.costs.T - draws.costs.min(axis=1))
+    costs = np.tile(extra_costs, len(contracts))
+    return envelopes(worth, costs, *draws.problem.types.support), gain
 
 
-def _climb(draws: Draws, worth: Floats) -> Iterator[_Move]:
-    """Follow each case's upper envelope, from the dearest type's option to the cheapest type's."""
-    types = draws.problem.types
-    cheapest = types.support[0]
-    dearest = min(types.support[1], LARGEST_TYPE)
-    cases = np.arange(worth.shape[1])
-    # Counted from the least, a cost does not round away the tilt among the cheapest options.
-    extra = draws.costs.T - draws.costs.min(axis=1)
-    costs = np.tile(np.ascontiguousarray(extra), len(cases) // len(draws))
-    here, _ = _largest(worth - dearest * costs)
-    # The weight of the types that take the present option or a costlier one.
-    remaining = np.ones(len(cases))
-    while cheapest < dearest and len(cases):
-        # The envelope goes on to the costlier option that it reaches by the steepest slope. One
-        # that costs no more is worth no more, or it would be taken, so its slope is not positive.
-        present = here * len(cases) + np.arange(len(cases))
-        extra_worth = worth - worth.take(present)
-        extra_cost = np.maximum(costs - costs.take(present), _TINY)
-        with np.errstate(over="ignore"):
-            there, switch = _largest(extra_worth / extra_cost)
-
-        moving = np.flatnonzero(switch > cheapest)
-        below = types.cdf(np.minimum(switch[moving], dearest))
-        beyond = np.zeros(len(cases))
-        beyond[moving] = draws.redrawn(below, cases[moving] % len(draws))
-        # Rounding must not let a switch rise again.
-        beyond = np.minimum(beyond, remaining)
-        yield _Move(cases, here, remaining - beyond)
-
-        cases = cases[moving]
-        worth = worth.take(moving, axis=1)
-        costs = costs.take(moving, axis=1)
-        here = there[moving]
-        remaining = beyond[moving]
-    yield _Move(cases, here, remaining)
-
-
-def _largest(table: Floats) -> tuple[np.ndarray, Floats]:
-    """Return each column's `argmax` and `max`. NumPy's own `argmax` is slow on short columns."""
-    top = table.max(axis=0)
-    countdown = np.arange(len(table), 0, -1, dtype=np.uint16)[:, None]
-    from_end = np.max((table == top) * countdown, axis=0)
-    return len(table) - from_end.astype(int), top
+def _mass_below(draws: Draws, piece: Piece) -> Floats:
+    return draws.redrawn(draws.problem.types.cdf(piece.highest), piece.cases % len(draws))

@@ -12,7 +12,7 @@ from optcontract.menus.choice import Offer
 from optcontract.menus.incumbent import BestMenu
 from optcontract.menus.rational import solve_subproblem
 from optcontract.numeric import Floats
-from optcontract.search.first_contract import climb
+from optcontract.search.estimates import estimated_response
 from optcontract.search.primal_heuristic import Proposal, believed_levels, groups_for
 from optcontract.search.subproblem import Group
 from optcontract.stopping import Watch
@@ -46,7 +46,7 @@ class MenuJudge:
         if touching:
             ranks = proposal.ranks
             self._try(scaled, ranks, picks[ranks], gains[ranks], proposal.switches, proposal.masses)
-        (value,), (ranks,), (switches,) = climb(by_rank, proposal.cells, bonuses[None])
+        value, ranks, switches = estimated_response(by_rank, proposal.cells, bonuses)
         if value > self.value + max(0 if touching else worthwhile, tolerances.WORTH_EVALUATING):
             masses = proposal.cells.estimate(switches)
             self._try(scaled, ranks, picks[ranks], gains[ranks], switches, masses)

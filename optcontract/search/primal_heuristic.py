@@ -17,7 +17,7 @@ from optcontract.core.terms import Terms
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled, Units
 from optcontract.numeric import Floats
-from optcontract.search.first_contract import climb
+from optcontract.search.estimates import estimated_response
 from optcontract.search.flattest import subproblem_for
 from optcontract.search.incumbent import Incumbent
 from optcontract.search.subproblem import Group, Subproblem, played_groups
@@ -117,7 +117,7 @@ class ContractHeuristic:
         """Keep amounts as they are, if they gain more than `worthwhile`. That solves nothing."""
         # A little more of every bonus tips most ties toward the costlier action.
         amounts = scaled.allowed(amounts * (1 + tolerances.TILT))
-        (value,) = climb(scaled, cells, amounts[None]).values
+        value = estimated_response(scaled, cells, amounts).value
         if value > self.value + worthwhile:
             self._keep(scaled, amounts)
 
@@ -128,7 +128,7 @@ class ContractHeuristic:
     def offer(self, scaled: Scaled, cells: Cells, amounts: Floats) -> None:
         """Try the assignment that some amounts bring about, if they seem to be a gain."""
         amounts = scaled.allowed(amounts)
-        (value,), (ranks,), (switches,) = climb(scaled, cells, amounts[None])
+        value, ranks, switches = estimated_response(scaled, cells, amounts)
         if value > self.value + tolerances.WORTH_EVALUATING:
             self.offer_assignment(scaled, amounts, ranks, switches, cells.estimate(switches))
 

@@ -18,7 +18,7 @@ from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
 from optcontract.search.bound_tightening import tighten_bounds
-from optcontract.search.first_contract import climb
+from optcontract.search.estimates import estimated_response
 from optcontract.search.primal_heuristic import ContractHeuristic, finite_groups
 from optcontract.search.settings import Settings
 
@@ -144,6 +144,6 @@ class Rounds:
 
 def _switches_by_step(scaled: Scaled, cells: Cells, amounts: Floats) -> Floats:
     """Return the slope of a contract's envelope on every step."""
-    _, (ranks,), (switches,) = climb(scaled, cells, amounts[None])
+    _, ranks, switches = estimated_response(scaled, cells, amounts)
     ranks_passed = np.searchsorted(ranks, np.arange(1, len(scaled.costs)))
     return np.r_[cells.dearest, switches, cells.cheapest][ranks_passed]

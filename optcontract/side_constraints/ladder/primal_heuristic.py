@@ -11,7 +11,7 @@ from optcontract.core.distributions import Discrete
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
-from optcontract.search.first_contract import climb
+from optcontract.search.estimates import estimated_response
 from optcontract.search.primal_heuristic import Proposal, believed_levels, groups_for
 from optcontract.search.subproblem import Group, played_groups
 from optcontract.side_constraints.exact_search import WorkLimit, prove
@@ -99,7 +99,7 @@ class LadderHeuristic:
 
     def offer(self, scaled: Scaled, cells: Cells, amounts: Floats, worthwhile: float) -> None:
         """Try amounts that come with no assignment, if they seem to gain more than `worthwhile`."""
-        _, (ranks,), (switches,) = climb(scaled, cells, amounts[None])
+        _, ranks, switches = estimated_response(scaled, cells, amounts)
         self._try(scaled, cells, amounts, ranks, switches, cells.estimate(switches), worthwhile)
 
     def solve_subproblem(self, scaled: Scaled, groups: list[Group]) -> float:

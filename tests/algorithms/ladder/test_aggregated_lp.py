@@ -11,7 +11,7 @@ import optcontract as oc
 from optcontract.algorithms.ladder.base_lp import Variant
 from optcontract.algorithms.ladder.relaxation import LadderRelaxation
 from optcontract.algorithms.ladder.root_node import root_domain
-from optcontract.search.first_contract import climb
+from optcontract.search.estimates import estimated_response
 from optcontract.search.settings import Settings
 from tests import oracles
 from tests.algorithms.ladder.test_bounds import prepared
@@ -76,7 +76,7 @@ def test_any_breakpoints_hold_a_contract_and_more_breakpoints_are_no_looser(type
     scaled, domain, relaxation = at_root(problem)
     for payments in problem.rewards * rng.uniform(0.2, 0.6, (6, 7)):
         amounts = payments / scaled.amount_sizes
-        (ranks,) = climb(scaled, relaxation.segments.cells, amounts[None]).ranks
+        ranks = estimated_response(scaled, relaxation.segments.cells, amounts).ranks
         on = np.isin(np.arange(12), ranks)
         (own,) = replace(domain, on=on).with_off(np.flatnonzero(~on).tolist())
         choices = [], rng.choice(12, 3), ranks, range(12)
