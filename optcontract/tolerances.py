@@ -144,9 +144,7 @@ TIDY_SHARE_OF_GAP = 1e-2
 #: A step starts with this many segments, or with one for each cell if they are this few.
 SEGMENTS = 24
 FEW_CELLS = 64
-#: Past this many rounds the gap is held open by the solver's tolerances, not by the segments.
-MAX_ROUNDS = 200
-#: Past this many assignments cut off, more would only chase the solver's tolerance.
+#: Past this many rounds of cuts or of finer segments, more would only chase a solver's tolerance.
 MAX_CUTS = 200
 #: A segment that a solution used is cut into this many.
 SEGMENT_PARTS = 4

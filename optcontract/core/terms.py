@@ -62,11 +62,19 @@ class Family:
         return (*shared, *alone)
 
     @cached_property
-    def rows(self) -> tuple[Inequality, ...]:
-        """Every constraint on the amounts but that they are at least 0: the cap on payments."""
+    def cap_rows(self) -> tuple[Inequality, ...]:
+        """The rows that keep every payment within the cap."""
         if self.headroom is None:
             return ()
         return tuple(Inequality(peak, self.headroom) for peak in self.peaks)
+
+    @property
+    def rows(self) -> tuple[Inequality, ...]:
+        """Every constraint on the amounts, but that they are at least 0.
+
+        A row that is added here reaches the Pyomo models, the exact programs and the heuristics.
+        """
+        return self.cap_rows
 
     @cached_property
     def upper_bounds(self) -> tuple[Fraction | None, ...]:

@@ -10,8 +10,9 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from optcontract import tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem
+from optcontract.core.terms import Terms
 from optcontract.errors import InputError
-from optcontract.formulations.scaled import Scaled
+from optcontract.formulations.scaled import Scaled, Units
 
 #: A Pyomo model or block, whose components are attributes that exist only at run time.
 Model: TypeAlias = Any
@@ -51,16 +52,15 @@ def add_contract(block: Model, scaled: Scaled) -> list[Any]:
     ::
 
         worth[a] = base[a] + pay[a] · amount
-        0 <= amount[j] <= limits[j]
+        amount[j] >= 0                                  (limited liability)
+        amount[j] <= limits[j]
         stacks · amount <= 1                            (payment_cap)
+
+    The last two are `Family.rows`, scaled. A new constraint on contracts belongs there.
     """
-    bounds = {
-        j: (0, limit if limit < tolerances.LARGEST_BOUND else None)
-        for j, limit in enumerate(scaled.limits.tolist())
-    }
     block.amount = pyo.Var(
-        list(bounds),
-        bounds=bounds,
+        range(len(scaled.limits)),
+        bounds=dict(enumerate(_amount_bounds(scaled))),
         initialize=0,
         doc="Size of each bonus, scaled so that 1 is worth one unit to its likeliest taker",
     )
@@ -68,3 +68,30 @@ def add_contract(block: Model, scaled: Scaled) -> list[Any]:
     caps = {i: linear(stack, amounts) <= 1 for i, stack in enumerate(scaled.stacks)}
     add_rows(block, "payment_cap", "Bonuses that add up on an outcome stay within the cap", caps)
     return [linear(row, amounts, base) for row, base in zip(scaled.pay, scaled.base, strict=True)]
+
+
+def _amount_bounds(scaled: Scaled) -> list[tuple[float, float | None]]:
+    limits = scaled.limits.tolist()
+    return [(0, limit if limit < tolerances.LARGEST_BOUND else None) for limit in limits]
+
+
+def check_one_statement(problem: Problem, terms: Terms) -> None:
+    """Refuse to solve if `add_contract` constrains a contract further than the terms do.
+
+    Heuristics, exact programs and some whole algorithms build no Pyomo model. They would overlook
+    such a constraint, and a contract that breaks it would be called optimal.
+    """
+    scaled = Scaled.of(problem, terms.families[0], Units(problem.scale))
+    block = pyo.Block(concrete=True)
+    add_contract(block, scaled)
+    rows = list(block.component_data_objects(pyo.Constraint, active=True))
+    added = rows[len(scaled.stacks) :]
+    for amount, bounds in zip(block.amount.values(), _amount_bounds(scaled), strict=True):
+        if amount.bounds != bounds or amount.fixed or not amount.is_continuous():
+            added.append(amount)
+    if added:
+        raise NotImplementedError(
+            f"add_contract constrains {added[0].name} beyond the terms, and only Pyomo models "
+            "would know. State it in Family.rows (core/terms.py), which every algorithm reads, "
+            "or add it to the model from build_model."
+        )

@@ -29,7 +29,7 @@ from optcontract.menus.incumbent import BestMenu
 from optcontract.menus.judge import MenuJudge
 from optcontract.search.bound_tightening import Ranges, tighten_bounds
 from optcontract.search.branch_and_bound import BranchAndBound
-from optcontract.search.no_good_cuts import Priced, solve_price_cut
+from optcontract.search.no_good_cuts import NoGoodCut, solve_with_no_good_cuts
 from optcontract.search.primal_heuristic import finite_groups
 from optcontract.search.settings import Settings
 
@@ -69,13 +69,13 @@ def _search_whole(
     model = build_ladder(scaled, cells, steps, ranges.rent, menu=True)
     model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
 
-    def price(_: float) -> Priced:
+    def price(_: float) -> NoGoodCut:
         climbers = [_climbers(model, a, step) for a, step in enumerate(steps)]
         groups = finite_groups(types, scaled.options, climbers)
         ceiling = judge.solve_subproblem(scaled, groups)
-        return Priced(ceiling, differs_from(model, steps, climbers))
+        return NoGoodCut(ceiling, differs_from(model, steps, climbers))
 
-    return solve_price_cut(
+    return solve_with_no_good_cuts(
         model,
         model.excluded,
         price,

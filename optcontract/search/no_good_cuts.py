@@ -1,77 +1,137 @@
-"""Solve, price exactly, cut off: the loop around every model that goes to a solver whole.
+"""The cutting-plane loop around every model that goes to a MILP solver whole.
 
-A solver's tolerance can make an assignment of types to actions look better than it is. So each
-assignment that it proposes is priced exactly, and then cut off. Every assignment is either still
-in the model, and under the solver's bound, or cut off, and under its own ceiling. The larger of
-the two is therefore a bound on all of them.
+A solver's tolerance can make an assignment of types to actions look better than it is. So the
+fixed-assignment subproblem of each solution is solved exactly, and a no-good cut then removes that
+assignment from the model. To the driver this is branching: one child is the assignment, a leaf
+with the subproblem's bound, and the other is the rest of the model, with the solver's bound.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 from optcontract import tolerances
 from optcontract.formulations.blocks import Model
 from optcontract.formulations.scaled import Units
+from optcontract.search.branch_and_bound import Best, BranchAndBound, Node
 from optcontract.search.settings import Settings
 from optcontract.solvers import solve_once
+from optcontract.solvers.threads import OnSolverProgress
 
 
-class Priced(NamedTuple):
-    """The most that an assignment can earn, and the row that cuts it off.
+class MasterMILP(Protocol):
+    """A MILP that holds some contracts, each at no less than its value."""
 
-    The `ceiling` is -inf if no payments bring it about, and inf if that is not known.
+    def solve(self, progress: OnSolverProgress) -> tuple[float, bool]:
+        """Return a bound on its contracts, and whether the solver found a solution."""
+
+    def cut(self, bound: float) -> float | None:
+        """Offer that solution to the incumbent, and change the MILP so that it is not found again.
+
+        Return a bound on the contracts that this removes, or None if the search is to end.
+        """
+
+
+class CuttingPlaneSearch(BranchAndBound):
+    """Solves and cuts some MILPs in turn. Each comes with a first bound, in `units`."""
+
+    def __init__(
+        self,
+        masters: Iterable[tuple[float, MasterMILP]],
+        incumbent: Best,
+        gap: float,
+        settings: Settings,
+        units: Units,
+    ) -> None:
+        self._units = units
+        roots = [self._node(bound, master, tolerances.MAX_CUTS) for bound, master in masters]
+        super().__init__(roots, incumbent, gap, settings.watch)
+
+    def _node(self, bound: float, master: MasterMILP, cuts_left: int) -> Node:
+        if not cuts_left:
+            return Node(bound)
+        return Node(bound, partial(self._solve_and_cut, bound, master, cuts_left))
+
+    def _solve_and_cut(self, bound: float, master: MasterMILP, cuts_left: int) -> list[Node]:
+        claimed, found = master.solve(lambda _, so_far: self._report_during(min(so_far, bound)))
+        bound = min(bound, claimed)
+        removed = master.cut(bound) if found else None
+        if removed is None:
+            return [Node(bound)]
+        return [Node(min(removed, bound)), self._node(bound, master, cuts_left - 1)]
+
+    def _report_during(self, solver_bound: float) -> None:
+        """Report progress while a solver works on one node, whose bound has come down so far."""
+        value = self._incumbent.value
+        waiting = [node.bound for _, _, node in self._heap]
+        bound = max(solver_bound, self._pruned, value, *waiting)
+        known = self._units.to_money(value) if math.isfinite(value) else None
+        self._watch.report(known, self._units.to_money(bound))
+
+
+class NoGoodCut(NamedTuple):
+    """The `row` that removes one assignment, and a `bound` on what that assignment can earn.
+
+    The bound is -inf if no payments bring it about, and inf if it is not known.
     """
 
-    ceiling: float
-    cut: Any
+    bound: float
+    row: Any
 
 
-def solve_price_cut(
+@dataclass
+class _ModelWithCuts:
+    """A Pyomo model that changes only by no-good cuts. It is also the search's incumbent."""
+
+    model: Model
+    cuts: Any
+    separate: Callable[[float], NoGoodCut]
+    best: Callable[[], float]
+    settings: Settings
+    gap: float
+
+    @property
+    def value(self) -> float:
+        return self.best()
+
+    def solve(self, progress: OnSolverProgress) -> tuple[float, bool]:
+        gap = tolerances.MILP_SHARE_OF_GAP * self.gap
+        return solve_once(self.model, self.settings.solver, self.settings.watch, gap, progress)
+
+    def cut(self, bound: float) -> float | None:
+        before = self.best()
+        no_good = self.separate(bound)
+        self.cuts.add(no_good.row)
+        # A solver whose bounds are not trusted can never close the gap, only improve the contract.
+        if not self.settings.solver.certifies and -math.inf < self.best() <= before:
+            return None
+        return no_good.bound
+
+
+def solve_with_no_good_cuts(
     model: Model,
     cuts: Any,
-    price: Callable[[float], Priced],
+    separate: Callable[[float], NoGoodCut],
     best: Callable[[], float],
     *,
     settings: Settings,
     units: Units,
     gap: float,
     bound: float,
-    objective_unit: float = 1.0,
 ) -> float:
     """Tighten `bound` until it is within `gap` of the best value. All values are in `units`.
 
     Parameters
     ----------
     cuts
-        The model's empty `ConstraintList` for the assignments that are cut off.
-    price
-        Given the solver's bound, prices the assignment that the model's variables hold, and keeps
-        whatever good contract it finds.
+        The model's empty `ConstraintList` for the no-good cuts.
+    separate
+        Given the solver's bound, solves the subproblem of the assignment that the model's
+        variables hold, keeps whatever good contract it finds, and returns the cut.
     best
         Returns the value of the best contract so far.
-    objective_unit
-        What a value of 1 is in the model's objective.
     """
-    watch = settings.watch
-    remaining = bound
-    cut_off = -math.inf
-
-    def report(_: float, claimed: float) -> None:
-        value = units.to_money(best()) if math.isfinite(best()) else None
-        watch.report(value, units.to_money(max(min(claimed, remaining), cut_off, best())))
-
-    while remaining > best() + gap and not watch.stopped and len(cuts) < tolerances.MAX_CUTS:
-        milp_gap = tolerances.MILP_SHARE_OF_GAP * gap
-        claim, found = solve_once(model, settings.solver, watch, milp_gap, objective_unit, report)
-        remaining = min(remaining, claim)
-        if not found:
-            break
-        before = best()
-        priced = price(remaining)
-        cut_off = max(cut_off, min(priced.ceiling, remaining))
-        cuts.add(priced.cut)
-        # A solver whose bounds are not trusted can never close the gap, only improve the contract.
-        if not settings.solver.certifies and -math.inf < best() <= before:
-            break
-    return max(remaining, cut_off)
+    master = _ModelWithCuts(model, cuts, separate, best, settings, gap)
+    return CuttingPlaneSearch([(bound, master)], master, gap, settings, units).run()

@@ -8,7 +8,7 @@ import pyomo.core as pyo
 
 from optcontract import tolerances
 from optcontract.formulations.textbook import greatest_welfare
-from optcontract.search.no_good_cuts import Priced, solve_price_cut
+from optcontract.search.no_good_cuts import NoGoodCut, solve_with_no_good_cuts
 from optcontract.search.settings import Settings
 from optcontract.side_constraints.exact_search import WorkLimit, prove, root_domains
 from optcontract.side_constraints.instance import in_units
@@ -53,7 +53,7 @@ class MilpRound:
         model = self._milp.model
         gap = max(heuristic.gap / size, tolerances.SETTLED)
         # A best value of inf ends the loop, and leaves its bound as valid as ever.
-        bound = solve_price_cut(
+        bound = solve_with_no_good_cuts(
             model,
             model.excluded,
             self._price,
@@ -68,7 +68,7 @@ class MilpRound:
         self.cut_short = left_open and not self.gave_up
         return bound
 
-    def _price(self, claimed: float) -> Priced:
+    def _price(self, claimed: float) -> NoGoodCut:
         choices = self._milp.choices
         all_ranks = range(len(self._instance.ranked))
         ranks = [
@@ -78,7 +78,7 @@ class MilpRound:
         agreeing = sum(choices[k, rank] for k, rank in enumerate(ranks))
         ceiling = self._ceiling_of(ranks, claimed)
         self._ceiling = max(self._ceiling, min(ceiling, claimed))
-        return Priced(ceiling, agreeing + 0 * self._milp.model.mean_worth <= len(ranks) - 1)
+        return NoGoodCut(ceiling, agreeing + 0 * self._milp.model.mean_worth <= len(ranks) - 1)
 
     def _ceiling_of(self, ranks: list[int], claimed: float) -> float:
         """Try an assignment, and return the most that it can earn, in units."""

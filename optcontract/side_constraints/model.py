@@ -9,7 +9,7 @@ from optcontract import tolerances
 from optcontract.core.problem import Problem, agent_of, labels_of
 from optcontract.core.shapes import Shape
 from optcontract.core.welfare import fallback_of, stake
-from optcontract.formulations.blocks import Model, linear
+from optcontract.formulations.blocks import Model, check_one_statement, linear
 from optcontract.formulations.ladder import tail_worth
 from optcontract.formulations.textbook import greatest_welfare
 from optcontract.numeric import Number
@@ -87,6 +87,7 @@ def build_model(
 
 def full_model(instance: Instance, size: float, reach: float) -> Formulation:
     """State an instance in units of `size`, down to `reach` of them below paying only the floor."""
+    check_one_statement(instance.problem, instance.terms)
     scaled = instance.scaled(size)
     # Paying only the floor is worth 0 in these units.
     if instance.is_listed:

@@ -2,6 +2,6 @@
 
 from optcontract.solvers.arrays import Answer
 from optcontract.solvers.choice import Solver
-from optcontract.solvers.program import Program, solve_once
+from optcontract.solvers.program import solve_once
 
-__all__ = ["Answer", "Program", "Solver", "solve_once"]
+__all__ = ["Answer", "Solver", "solve_once"]

@@ -63,6 +63,12 @@ class Arrays:
         spare = len(self.variables)
         return np.array([self._places.get(id(v), spare) for v in variables], dtype=np.int32)
 
+    def load(self, point: Floats) -> None:
+        """Give the model's variables the values of a point."""
+        values = np.where(self.integer, np.rint(point), np.clip(point, self.lower, self.upper))
+        for variable, value in zip(self.variables, values.tolist(), strict=False):
+            variable.set_value(value, skip_validation=True)
+
     def value(self, cost: float) -> float:
         """Return the model's objective at a point of this cost."""
         return -cost - self.offset
@@ -82,8 +88,8 @@ class Answer(NamedTuple):
     point: Floats | None = None
 
 
-def compile_model(model: Model, unit: float = 1.0) -> Arrays:
-    """Compile a model that maximises. Its objective is divided by `unit`.
+def compile_model(model: Model) -> Arrays:
+    """Compile a model that maximises.
 
     Pyomo raises `InfeasibleConstraintException` for a constant row that does not hold.
     """
@@ -91,7 +97,7 @@ def compile_model(model: Model, unit: float = 1.0) -> Arrays:
     variables = form.columns
     # A missing bound is None, which becomes NaN.
     bounds = np.array([*(variable.bounds for variable in variables), (0, 0)], dtype=float)
-    costs = np.append(form.c.toarray()[0], 0.0) / unit
+    costs = np.append(form.c.toarray()[0], 0.0)
     matrix = scipy.sparse.csr_array(form.A)
     matrix.resize(matrix.shape[0], len(costs))
     limits = np.array(form.rhs, dtype=float)
@@ -108,7 +114,7 @@ def compile_model(model: Model, unit: float = 1.0) -> Arrays:
         upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
         integer=np.array([*(not variable.is_continuous() for variable in variables), False]),
         costs=costs,
-        offset=float(form.c_offset[0]) / unit,
+        offset=float(form.c_offset[0]),
         matrix=matrix,
         row_lower=np.where(sides <= 0, limits * factors, -np.inf),
         row_upper=np.where(sides >= 0, limits * factors, np.inf),

@@ -117,7 +117,7 @@ class Solver:
         return answer._replace(bound=answer.bound + blur_of(self.brand, self.options))
 
     def maximise(self, arrays: Arrays, watch: Watch, goal: Goal) -> Answer:
-        """Solve a whole program."""
+        """Solve a whole program. A solver that stopped early never gives a bound of -inf."""
         watch.linear_programs += 1
         if self._module:
             # A bound that is enough has to stay so when it is widened.

@@ -56,7 +56,9 @@ def maximise(arrays: Arrays, options: Mapping[str, Any], watch: Watch, goal: Goa
             _configure(environment, {**ours, **options})
             environment.start()
             with gurobipy.Model(env=environment) as model:
-                return _solve(model, arrays, Run(watch, goal), goal.cutoff)
+                answer = _solve(model, arrays, Run(watch, goal), goal.cutoff)
+                watch.nodes += int(model.NodeCount)
+                return answer
     except gurobipy.GurobiError as error:
         raise SolverError(f"Gurobi failed: {error}") from error
 

@@ -172,6 +172,7 @@ def maximise(arrays: Arrays, user_options: Mapping[str, Any], watch: Watch, goal
         highs = load_highs(arrays, options | retry, watch, integer)
         if integer:
             status = _run_milp(highs, arrays, options, watch, goal)
+            watch.nodes += max(highs.getInfo().mip_node_count, 0)
         else:
             status = run_highs(highs, options, watch)
         if status in _NOTHING_LEFT and (retry or has_cutoff):

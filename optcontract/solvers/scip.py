@@ -57,6 +57,7 @@ def maximise(arrays: Arrays, options: Mapping[str, Any], watch: Watch, goal: Goa
             raise SolverError(f"SCIP failed: {error}") from error
 
     Run(watch, goal).wait_for(solve, cancel=scip.interruptSolve)
+    watch.nodes += scip.getNTotalNodes()
     status = scip.getStatus()
     if status == "infeasible":
         return Answer(goal.cutoff)

@@ -11,13 +11,15 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from optcontract.stopping import Watch
 
 _POLL_SECONDS = 0.05
 
 Outcome = TypeVar("Outcome")
+#: Is called with a solver's value and bound.
+OnSolverProgress: TypeAlias = Callable[[float, float], None]
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Goal:
     gap: float = 0.0
     cutoff: float = -math.inf
     enough: float = -math.inf
-    progress: Callable[[float, float], None] | None = None
+    progress: OnSolverProgress | None = None
 
 
 class Run:

@@ -108,6 +108,11 @@ _ORDINAL_SHAPE = Need(
     "shape: this one mixes several bonuses in money, which is not linear in the agent's utility. "
     "Use another shape, or leave out the utility.",
 )
+_ONLY_A_CAP = Need(
+    lambda task: task.terms.hull.rows == task.terms.hull.cap_rows,
+    "utility: the terms have a row in money besides the cap, and only the cap is translated into "
+    "the agent's utility. Leave out the utility.",
+)
 
 # ---- The table -----------------------------------------------------------------------------------
 
@@ -143,13 +148,13 @@ ALGORITHMS = (
         "grossman_hart",
         search_one_type,
         when=(_in_floats, _is_risk_averse, _has_one_type),
-        needs=(_LADDER, _HIGHS, _ORDINAL_SHAPE),
+        needs=(_LADDER, _HIGHS, _ORDINAL_SHAPE, _ONLY_A_CAP),
     ),
     Algorithm(
         "risk_averse",
         search_risk_averse,
         when=(_in_floats, _is_risk_averse, _has_several_types),
-        needs=(_LADDER, _HIGHS, _ORDINAL_SHAPE),
+        needs=(_LADDER, _HIGHS, _ORDINAL_SHAPE, _ONLY_A_CAP),
     ),
     Algorithm(
         "ladder",

@@ -16,6 +16,7 @@ from optcontract.core.shapes import Shape
 from optcontract.core.solution import ExactSolution, Solution, checked_solution
 from optcontract.core.terms import Terms
 from optcontract.errors import warn
+from optcontract.formulations.blocks import check_one_statement
 from optcontract.numeric import Number
 from optcontract.search.postsolve import tidy
 from optcontract.search.precision import Precision
@@ -160,6 +161,7 @@ def _cure(problem: Problem, settings: Settings, found: Solution) -> str:
 
 def optimise(problem: Problem, terms: Terms, settings: Settings, precision: Precision) -> Solution:
     """Return the best contract that the algorithms find, with their bound."""
+    check_one_statement(problem, terms)
     watch = settings.watch
     task = _task(problem, terms, settings, precision)
     if in_fractions(task) and not settings.rational and len(problem.actions) > _QUICK_ACTIONS:

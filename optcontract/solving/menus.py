@@ -13,7 +13,7 @@ from optcontract.core.problem import Problem, agent_of, check_problem, refuse_ut
 from optcontract.core.terms import Terms
 from optcontract.core.welfare import welfare_bound
 from optcontract.errors import SolverError, warn
-from optcontract.formulations.blocks import few_types
+from optcontract.formulations.blocks import check_one_statement, few_types
 from optcontract.menus.choice import Item, Menu, Offer, evaluate_menu
 from optcontract.menus.deterministic import has_few_types, search_deterministic
 from optcontract.menus.incumbent import BestMenu
@@ -92,6 +92,7 @@ def menu(
         "evaluate_menu values a menu of your own.",
     )
     terms = Terms.of(problem, None, min_payment, max_payment)
+    check_one_statement(problem, terms)
     settings = Settings.of(
         gap=gap,
         time_limit=time_limit,

@@ -127,7 +127,7 @@ def test_a_bound_that_cannot_be_trusted_is_widened_with_a_warning(sizeable, monk
 
 
 def test_a_solver_that_calls_a_small_model_infeasible_is_overruled(translation, monkeypatch):
-    monkeypatch.setattr(milp_search, "solve_price_cut", lambda *_, **__: -float("inf"))
+    monkeypatch.setattr(milp_search, "solve_with_no_good_cuts", lambda *_, **__: -float("inf"))
     solution = oc.solve_model(budgeted(translation, 200))
     assert (solution.status, solution.value) == ("optimal", pytest.approx(2488 / 7))
 

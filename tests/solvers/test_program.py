@@ -1,11 +1,12 @@
 import math
 
 import highspy
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import optcontract as oc
-from optcontract.solvers import program as solvers
+from optcontract import solvers
 from optcontract.stopping import Watch
 from tests.families import synthetic
 
@@ -53,3 +54,20 @@ def test_an_assignment_that_only_tolerances_allow_is_cut_off(formulation):
     problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12])
     solution = oc.solve(problem, max_payment="19.9999999999", formulation=formulation)
     assert (solution.status, solution.value) == ("optimal", 20)
+
+
+@pytest.mark.parametrize(
+    ("name", "package"), [("highs", "highspy"), ("scip", "pyscipopt"), ("gurobi", "gurobipy")]
+)
+def test_a_solver_s_own_nodes_are_counted(name, package):
+    pytest.importorskip(package)
+    # A small market split problem, whose relaxation is too weak to settle it at the root.
+    weights = np.random.default_rng(0).integers(100, size=(2, 14)).tolist()
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(14), domain=pyo.Binary)
+    loads = [sum(w * model.x[j] for j, w in enumerate(row)) for row in weights]
+    model.fits = pyo.Constraint(range(2), rule=lambda _, i: loads[i] <= sum(weights[i]) // 2)
+    model.value = pyo.Objective(expr=sum(loads), sense=pyo.maximize)
+    watch = Watch()
+    solvers.solve_once(model, solvers.Solver(name), watch, 0)
+    assert watch.linear_programs == 1 and watch.nodes > 1

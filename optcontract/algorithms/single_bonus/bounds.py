@@ -55,9 +55,8 @@ class SingleBonus:
     @property
     def largest(self) -> float:
         """The greatest size that the cap, or else the range of numbers, allows."""
-        return (
-            _LARGEST if self.family.headroom is None else numeric.float_above(self.family.headroom)
-        )
+        (upper,) = self.family.upper_bounds
+        return _LARGEST if upper is None else numeric.float_above(upper)
 
     @property
     def ranks(self) -> np.ndarray:

@@ -75,10 +75,10 @@ class Mesh:
         # segments needs gates, or one across segments too narrow to cut much further.
         distant = used[-1] > used[0] + 1
         if distant or edges[home + 1] - edges[home] <= _NARROW:
-            self.gate(a, edges[used[0] + 1 : used[-1] + 1])
-            self.gate(a, [edges[home], edges[home + 1]])
+            self.add_binaries(a, edges[used[0] + 1 : used[-1] + 1])
+            self.add_binaries(a, [edges[home], edges[home + 1]])
             if self.cells.is_flat(cell, cell + 1):
-                self.gate(a, [cell, cell + 1])
+                self.add_binaries(a, [cell, cell + 1])
         return len(used) > 1 or any(could_be_cut)
 
     def _cut(self, a: int, start: int, stop: int, gap: float) -> bool:
@@ -95,7 +95,7 @@ class Mesh:
         self._too_coarse.update((start + heavy).tolist())
         return stop - start > 1 or len(heavy) > 0
 
-    def gate(self, a: int, edges: Sequence[int]) -> None:
+    def add_binaries(self, a: int, edges: Sequence[int]) -> None:
         """Give step `a` a binary at each of these edges."""
         self._edges[a].update(edges)
         self._gates[a].update(edges)

@@ -9,14 +9,13 @@ from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import Step, build_ladder, differs_from
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
-from optcontract.search.settings import Settings
-from optcontract.solvers import Program
+from optcontract.solvers.arrays import compile_model
 
 _TINY_TYPE = 1e-300
 
 
 class RoundMILP:
-    """The model's `program`, and the columns of each of its variables in a point."""
+    """The model's `arrays`, and the columns of each of its variables in a point."""
 
     def __init__(
         self,
@@ -25,7 +24,6 @@ class RoundMILP:
         steps: list[Step],
         rent: float,
         excluded: list[list[int]],
-        settings: Settings,
     ) -> None:
         self.cells = cells
         self.steps = steps
@@ -34,11 +32,11 @@ class RoundMILP:
         for assignment in excluded:
             model.excluded.add(differs_from(model, steps, assignment))
 
-        self.program = Program(model, settings.solver, settings.watch)
-        self.amount = self.program.columns(model.amount.values())
-        self.mass = self.program.columns(model.mass.values())
-        self.blend = self.program.columns(model.blend.values())
-        self._switch = self.program.columns(model.switch.values())
+        self.arrays = compile_model(model)
+        self.amount = self.arrays.columns(model.amount.values())
+        self.mass = self.arrays.columns(model.mass.values())
+        self._vertex_weight = self.arrays.columns(model.blend.values())
+        self._switch = self.arrays.columns(model.switch.values())
 
         # Segments are numbered through all steps. Each corner 0 starts a new one.
         starts_segment = [corner == 0 for _, _, corner in model.blend]
@@ -49,9 +47,10 @@ class RoundMILP:
         """Return each step's switch as a type."""
         return point[self._switch] * [step.unit for step in self.steps]
 
-    def by_segment(self, values: np.ndarray) -> list[Floats]:
-        """Add up a value of each corner over every segment, in an array for each step."""
-        totals = np.bincount(self._segment_of_corner, values, minlength=self._first_segments[-1])
+    def segment_weights(self, point: Floats) -> list[Floats]:
+        """Return the total weight of each segment's vertices, in an array for each step."""
+        weights = point[self._vertex_weight]
+        totals = np.bincount(self._segment_of_corner, weights, minlength=self._first_segments[-1])
         return [totals[first:last].astype(float) for first, last in pairwise(self._first_segments)]
 
     def distinct_steps(self, point: Floats, tolerance: float) -> list[int]:

@@ -1,8 +1,7 @@
-"""Solving the ladder as a MILP, in rounds with ever finer segments.
+"""Solving the ladder as a MILP, in rounds with an ever finer piecewise relaxation of the CDF.
 
 Each round's model holds every contract above the cutoff at no less than its value (see
-`ladder.py`), but for the assignments that were priced exactly and cut off. So the least of the
-rounds' bounds, or the cutoff or one of those prices if that is larger, bounds every contract.
+`ladder.py`), but for the assignments that no-good cuts have removed.
 """
 
 import math
@@ -21,13 +20,18 @@ from optcontract.search.bound_tightening import tighten_bounds
 from optcontract.search.estimates import estimated_response
 from optcontract.search.primal_heuristic import ContractHeuristic, finite_groups
 from optcontract.search.settings import Settings
+from optcontract.solvers.threads import Goal, OnSolverProgress
 
 
 class Rounds:
-    """Improves an incumbent within one family of contracts, and bounds what that family earns.
+    """The `MasterMILP` of one family of contracts, none of which earns more than `first_bound`.
 
     The first segments are finest around the switches of the contract with these `amounts`.
     """
+
+    #: The last round's model, and its solution.
+    _milp: RoundMILP
+    _point: Floats
 
     def __init__(
         self,
@@ -44,14 +48,8 @@ class Rounds:
         self._gap = gap
         ranges = tighten_bounds(scaled, cells, self._cutoff)
         self._mesh = Mesh(cells, ranges, _switches_by_step(scaled, cells, amounts))
-        self._in_model = ranges.bound
-        self._set_aside = min(self._cutoff, ranges.bound)
         self._excluded: list[list[int]] = []
-
-    @property
-    def bound(self) -> float:
-        """No contract of the family earns more."""
-        return max(self._in_model, self._set_aside)
+        self.first_bound = ranges.bound
 
     @property
     def _cutoff(self) -> float:
@@ -59,87 +57,68 @@ class Rounds:
         value = self._heuristic.value
         return value - tolerances.CUTOFF_MARGIN * max(1, abs(value))
 
-    def run(self, elsewhere: float) -> None:
-        """Search until the gap is closed. Reports count `elsewhere`, the other families' bound."""
-        heuristic = self._heuristic
-        watch = self._settings.watch
-
-        def report(_: float, claimed: float) -> None:
-            bound = max(min(claimed, self._in_model), self._set_aside, elsewhere, heuristic.value)
-            watch.report(float(heuristic.incumbent.earns), heuristic.units.to_money(bound))
-
-        for _ in range(tolerances.MAX_ROUNDS):
-            if self._in_model <= heuristic.value + self._gap or watch.stopped:
-                return
-            self._set_aside = max(self._set_aside, self._cutoff)
-            relaxation = self._next_relaxation()
-            if relaxation is None:
-                self._in_model = -math.inf
-                return
-            answer = relaxation.program.maximise(
-                gap=tolerances.MILP_SHARE_OF_GAP * self._gap,
-                cutoff=self._cutoff,
-                enough=heuristic.value + self._gap / 2,
-                progress=report,
-            )
-            self._in_model = min(self._in_model, answer.bound)
-            if answer.point is None:
-                return
-            amounts = answer.point[relaxation.amount]
-            ranks = np.arange(len(relaxation.steps) + 1)
-            switches = relaxation.switches(answer.point)
-            heuristic.offer_assignment(
-                self._scaled, amounts, ranks, switches, answer.point[relaxation.mass]
-            )
-            heuristic.offer(self._scaled, relaxation.cells, amounts)
-            if self._in_model > heuristic.value + self._gap and not self._tighten(
-                relaxation, answer.point
-            ):
-                return
-            self._mesh.advance()
-
-    def _next_relaxation(self) -> RoundMILP | None:
-        """Return the next round's model, or None if no contract above the cutoff is left."""
+    def solve(self, progress: OnSolverProgress) -> tuple[float, bool]:
+        """Solve the next round. All that bound tightening has removed is below the cutoff."""
+        cutoff = self._cutoff
+        self._mesh.advance()
         cells = self._mesh.cells
-        ranges = tighten_bounds(self._scaled, cells, self._cutoff)
+        ranges = tighten_bounds(self._scaled, cells, cutoff)
         steps = self._mesh.steps(ranges)
         if steps is None:
-            return None
+            return cutoff, False
         try:
-            return RoundMILP(
-                self._scaled, cells, steps, ranges.rent, self._excluded, self._settings
-            )
+            self._milp = RoundMILP(self._scaled, cells, steps, ranges.rent, self._excluded)
         except InfeasibleConstraintException:
-            return None
+            return cutoff, False
+        goal = Goal(
+            gap=tolerances.MILP_SHARE_OF_GAP * self._gap,
+            cutoff=cutoff,
+            enough=self._heuristic.value + self._gap / 2,
+            progress=progress,
+        )
+        answer = self._settings.solver.maximise(self._milp.arrays, self._settings.watch, goal)
+        if answer.point is not None:
+            self._point = answer.point
+        return max(answer.bound, cutoff), answer.point is not None
 
-    def _tighten(self, relaxation: RoundMILP, point: Floats) -> bool:
-        """Make the next round's model refuse this solution. Return False if nothing can."""
-        steps = relaxation.steps
-        weights = relaxation.by_segment(point[relaxation.blend])
-        switches = relaxation.switches(point)
+    def cut(self, bound: float) -> float | None:
+        """Try the solution, and remove it by finer segments, or else by a no-good cut."""
+        milp = self._milp
+        point = self._point
+        amounts = point[milp.amount]
+        ranks = np.arange(len(milp.steps) + 1)
+        switches = milp.switches(point)
+        self._heuristic.offer_assignment(self._scaled, amounts, ranks, switches, point[milp.mass])
+        self._heuristic.offer(self._scaled, milp.cells, amounts)
+        if bound <= self._heuristic.value + self._gap:
+            return None
+        weights = milp.segment_weights(point)
         # Steps across unused ranks share one point, so refining the first usually serves them all.
-        for chosen in (relaxation.distinct_steps(point, tolerances.SOLVER), range(len(steps))):
+        for chosen in (milp.distinct_steps(point, tolerances.SOLVER), range(len(milp.steps))):
             refined = [
-                self._mesh.refine(a, steps[a], weights[a], switches[a], self._gap) for a in chosen
+                self._mesh.refine(a, milp.steps[a], weights[a], switches[a], self._gap)
+                for a in chosen
             ]
             if any(refined):
-                return True
-        types = relaxation.cells.types
-        if not isinstance(types, Discrete):
-            return False
+                # A finer relaxation still holds every contract.
+                return -math.inf
         # The segments are exact, so only the solver's tolerance made this assignment look better.
-        assignment = [step.edges[int(np.argmax(weights[a]))] for a, step in enumerate(steps)]
-        if assignment in self._excluded:
-            return False
-        # If more types climb a step than the one before it, no contract has this assignment.
-        if assignment == sorted(assignment, reverse=True):
-            groups = finite_groups(types, self._scaled.options[: len(steps) + 1], assignment)
-            ceiling = self._heuristic.solve_subproblem(self._scaled, groups)
-            self._set_aside = max(self._set_aside, min(ceiling, self._in_model))
+        assignment = [step.edges[int(np.argmax(weights[a]))] for a, step in enumerate(milp.steps)]
+        return self._add_no_good_cut(assignment)
+
+    def _add_no_good_cut(self, assignment: list[int]) -> float | None:
+        """Remove an assignment, which gives each step's cell, and return a bound on it."""
+        types = self._mesh.cells.types
+        if not isinstance(types, Discrete) or assignment in self._excluded:
+            return None
         for a, cell in enumerate(assignment):
-            self._mesh.gate(a, [cell, cell + 1])
+            self._mesh.add_binaries(a, [cell, cell + 1])
         self._excluded.append(assignment)
-        return True
+        # If more types climb a step than the one before it, no contract has this assignment.
+        if assignment != sorted(assignment, reverse=True):
+            return -math.inf
+        groups = finite_groups(types, self._scaled.options[: len(assignment) + 1], assignment)
+        return self._heuristic.solve_subproblem(self._scaled, groups)
 
 
 def _switches_by_step(scaled: Scaled, cells: Cells, amounts: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """Handing a formulation to a MILP solver whole, and checking the bound that it gives."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ from optcontract.algorithms.whole_milp.textbook import search_textbook
 from optcontract.errors import SolverError
 from optcontract.formulations.blocks import few_types
 from optcontract.search.first_contract import evolve
+from optcontract.search.no_good_cuts import CuttingPlaneSearch
 from optcontract.search.settings import Settings
 from optcontract.search.task import Task
 from optcontract.stopping import Watch
@@ -41,16 +41,14 @@ def _checked(task: Task, run: Callable[[Task, Settings], float]) -> float:
 
 
 def _rounds(task: Task, settings: Settings) -> float:
-    searches = []
+    heuristic = task.heuristic
+    masters = []
     for scaled in task.families:
         amounts = evolve(scaled, task.cells, settings.seed, settings.watch)
-        task.heuristic.offer(scaled, task.cells, amounts)
-        searches.append(Rounds(scaled, task.cells, task.heuristic, settings, task.gap, amounts))
-    # The most promising family goes first, since its contract may rule out the others.
-    for search in sorted(searches, key=lambda search: -search.bound):
-        others = [other.bound for other in searches if other is not search]
-        search.run(elsewhere=max(others, default=-math.inf))
-    return max(search.bound for search in searches)
+        heuristic.offer(scaled, task.cells, amounts)
+        rounds = Rounds(scaled, task.cells, heuristic, settings, task.gap, amounts)
+        masters.append((rounds.first_bound, rounds))
+    return CuttingPlaneSearch(masters, heuristic, task.gap, settings, heuristic.units).run()
 
 
 def _textbook(task: Task, settings: Settings) -> float:

@@ -7,7 +7,7 @@ from optcontract import tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.formulations.scaled import Scaled
 from optcontract.formulations.textbook import build_textbook, greatest_welfare, rule_out_waste
-from optcontract.search.no_good_cuts import Priced, solve_price_cut
+from optcontract.search.no_good_cuts import NoGoodCut, solve_with_no_good_cuts
 from optcontract.search.primal_heuristic import ContractHeuristic
 from optcontract.search.settings import Settings
 from optcontract.search.subproblem import single_groups
@@ -24,19 +24,19 @@ def search_textbook(
     rule_out_waste(model, scaled, types)
     model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
 
-    def price(_: float) -> Priced:
+    def separate(_: float) -> NoGoodCut:
         plays = np.reshape([choice.value for choice in model.plays.values()], (len(types), -1))
         ranks = np.argmax(plays, axis=1).tolist()
         groups = single_groups(types, [scaled.options[rank] for rank in ranks])
-        ceiling = heuristic.solve_subproblem(scaled, groups)
+        bound = heuristic.solve_subproblem(scaled, groups)
         heuristic.consider(scaled.contract(np.array([x.value for x in model.amount.values()])))
         agreeing = sum(model.plays[k, rank] for k, rank in enumerate(ranks))
-        return Priced(ceiling, agreeing <= len(ranks) - 1)
+        return NoGoodCut(bound, agreeing <= len(ranks) - 1)
 
-    return solve_price_cut(
+    return solve_with_no_good_cuts(
         model,
         model.excluded,
-        price,
+        separate,
         lambda: heuristic.value,
         settings=settings,
         units=scaled.units,
