@@ -108,6 +108,14 @@ def _code_page(content: bytes) -> str:
     if any(re.search(rb"[\x80-\xff]{4}", word) for word in words):
         from charset_normalizer import from_bytes
 
-        if guess := from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best():
+        pages = [page for page in _CODE_PAGES if _keeps_bars(content[:1_000_000], page)]
+        if guess := from_bytes(b" ".join(words), cp_isolation=pages).best():
             return guess.encoding
     return "cp1252"
+
+
+def _keeps_bars(content: bytes, page: str) -> bool:
+    """Say whether bars that part columns survive. A double-byte page may take one into a letter."""
+    per_line = {line.count(b"|") for line in content.splitlines()[:-1]} - {0}
+    kept = content.decode(page, errors="replace").count("|")
+    return len(per_line) != 1 or kept == content.count(b"|")
