@@ -11,7 +11,6 @@ from optcontract import storage
 from optcontract.cli import common
 from optcontract.display import InFull, Record, cell, counted, text_table
 from optcontract.errors import check_choice, import_extra, naming
-from optcontract.files.logs import read_offers
 from optcontract.stopping import Watch
 
 _IMAGES = (".png", ".svg", ".pdf")
@@ -59,8 +58,7 @@ def _take_log(args: Namespace, learner: Any, write: Callable[[str], None]) -> Re
         raise oc.InputError(
             f"{args.state}: holds simulated rounds. Give the log its own state file."
         )
-    write("reading the log")
-    log = read_offers(args.log, learner.problem, **common.log_reading(args))
+    log, _ = common.read_log(args, learner.problem)
     write(f"taking in {len(log.observations):,} rows")
     before = learner.rounds
     with naming("standard input" if args.log == "-" else args.log):

@@ -13,7 +13,7 @@ from optcontract import storage
 from optcontract.cli import lists
 from optcontract.core.shapes import SHAPES
 from optcontract.display import cell
-from optcontract.errors import import_extra, warn
+from optcontract.errors import import_extra, printable, warn
 
 #: A search that ends sooner than this shows no progress.
 _QUIET_SECONDS = 0.5
@@ -64,7 +64,11 @@ def add_problem(parser: ArgumentParser, many: bool = False) -> None:
     tables.add_argument("--sheet", help="the problem's sheet in FILE")
     tables.add_argument("--types-sheet", metavar="SHEET", help="in --types, or else in FILE")
     tables.add_argument("--type-column", metavar="NAME", help="the types' header or letter")
-    tables.add_argument("--count-column", metavar="NAME", help="that of their counts or weights")
+    tables.add_argument("--action-column", metavar="NAME", help="that of the jobs' actions")
+    tables.add_argument("--outcome-column", metavar="NAME", help="that of the jobs' outcomes")
+    tables.add_argument(
+        "--count-column", metavar="NAME", help="that of the counts of types or jobs, or 'none'"
+    )
 
 
 def read_problem(args: Namespace) -> "oc.Problem":
@@ -76,11 +80,9 @@ def read_problem(args: Namespace) -> "oc.Problem":
 
 def read_file(args: Namespace, path: str) -> tuple["oc.Problem", list[Any]]:
     """Return a file's problem as the flags change it, and the notes on its other cells."""
-    # Loaded only here, so that --help starts without SciPy.
-    from optcontract.files.problems import problem_with_notes
-
     keywords = pick(args, "types", "decimal", "sheet", "outside_option")
     keywords |= pick(args, "types_sheet", "type_column", "count_column")
+    keywords |= pick(args, "action_column", "outcome_column")
     if args.trials:
         trials = lists.numbers(args.trials, "trials")
         keywords["trials"] = trials[0] if isinstance(trials, list) and len(trials) == 1 else trials
@@ -92,7 +94,8 @@ def read_file(args: Namespace, path: str) -> tuple["oc.Problem", list[Any]]:
         else:
             keywords[field] = text
     try:
-        stated, notes = problem_with_notes(path, **keywords)
+        with _notes_on_tables() as notes:
+            stated = oc.load(path, **keywords)
     except oc.InputError as error:
         if not amounts or not storage.exists(path) or storage.holds_json(path):
             raise
@@ -112,6 +115,18 @@ def read_file(args: Namespace, path: str) -> tuple["oc.Problem", list[Any]]:
     return problem, notes
 
 
+@contextmanager
+def _notes_on_tables() -> Iterator[list[Any]]:
+    """Yield the notes on the tables that are read in the block, and then say what each held."""
+    # Loaded only here, so that --help starts without NumPy.
+    from optcontract.files.tables.account import recorded
+
+    with recorded() as report:
+        yield report.notes
+    for summary in report.summaries:
+        print(printable(summary), file=sys.stderr)
+
+
 def warn_without_types(args: Namespace) -> None:
     """Say what it means that a table, which holds no types, came without any."""
     has_types = any(pick(args, "types", "types_sheet", "type", "type_range").values())
@@ -120,16 +135,21 @@ def warn_without_types(args: Namespace) -> None:
 
 
 def add_log(parser: ArgumentParser) -> None:
-    """Add the arguments that `log_reading` reads."""
+    """Add the arguments that `read_log` reads."""
     parser.add_argument("--log-sheet", metavar="SHEET", help="the log's sheet in its workbook")
+    parser.add_argument("--log-outcome-column", metavar="NAME", help="the log's column of outcomes")
     parser.add_argument(
-        "--log-count-column", metavar="NAME", help="the log's column that repeats a row"
+        "--log-count-column", metavar="NAME", help="the log's column that repeats a row, or 'none'"
     )
 
 
-def log_reading(args: Namespace) -> dict[str, Any]:
-    """Return the keywords for `read_log` and `read_offers`."""
-    return {"decimal": args.decimal, "sheet": args.log_sheet, "count_column": args.log_count_column}
+def read_log(args: Namespace, problem: "oc.Problem") -> tuple[Any, list[Any]]:
+    """Return the log that the command's arguments describe, and the notes on its other cells."""
+    from optcontract.files.logs import read_offers
+
+    columns = args.log_count_column, args.log_outcome_column
+    with _notes_on_tables() as notes:
+        return read_offers(args.log, problem, args.decimal, args.log_sheet, *columns), notes
 
 
 def add_terms(parser: ArgumentParser, shape: bool = True) -> None:

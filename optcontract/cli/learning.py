@@ -131,7 +131,8 @@ def _check_flags(args: Namespace) -> None:
             "--seeds: repeats a simulation. Give --simulate, "
             "and no --state, --plot or --time-limit."
         )
-    if not args.log and (args.trust_log or args.log_sheet or args.log_count_column):
+    describing = (args.trust_log, args.log_sheet, args.log_count_column, args.log_outcome_column)
+    if not args.log and any(describing):
         raise oc.InputError("--log: is missing, though other flags describe it. Give the log.")
     if by_the_paper and args.time_limit and not simulating:
         raise oc.InputError(f"--time-limit: {args.algorithm} takes it only with --simulate.")

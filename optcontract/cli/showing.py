@@ -7,7 +7,7 @@ from typing import Any
 from optcontract.cli import common
 from optcontract.display import counted
 from optcontract.errors import printable
-from optcontract.files.logs import Log, read_offers
+from optcontract.files.logs import Log
 from optcontract.files.tables.account import Note
 
 
@@ -22,9 +22,9 @@ def register(commands: Any) -> None:
 def _show(args: Namespace) -> int:
     problem, notes = common.read_file(args, args.file)
     common.warn_without_types(args)
-    log = None if args.log is None else read_offers(args.log, problem, **common.log_reading(args))
+    log, log_notes = (None, []) if args.log is None else common.read_log(args, problem)
     counts = {} if log is None else _counts(log)
-    notes = notes if log is None else notes + log.notes
+    notes += log_notes
 
     if args.json:
         data = {"problem": problem.to_dict(), "notes": [note._asdict() for note in notes]}

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from optcontract.core.spelling import named_number
 from optcontract.errors import InputError, brief, suggest, warn
 
 Labels = Sequence[Any]
@@ -47,8 +48,15 @@ def matching(given: Labels, wanted: Labels) -> list[int] | None:
     order = _permutation(given, wanted)
     if order is None and not are_positions(given):
         # A problem's names are text, so the label 20 stands for the name "20".
-        return _permutation(list(map(str, given)), list(map(str, wanted)))
+        order = _permutation(list(map(str, given)), list(map(str, wanted)))
+        return order or _permutation(list(map(by_value, given)), list(map(by_value, wanted)))
     return order
+
+
+def by_value(label: Any) -> float | str:
+    """Return a label as its number, if it is one. A sheet may show the name 0.05 as 5%."""
+    number = named_number(str(label))
+    return str(label) if number is None else number
 
 
 def _permutation(given: Labels, wanted: Labels) -> list[int] | None:

@@ -15,7 +15,7 @@ from optcontract.core.distributions import Distribution, as_distribution
 from optcontract.core.fields import MAX_ACTIONS, ExactData
 from optcontract.core.fields import MAX_CELLS as MAX_CELLS
 from optcontract.core.fields import MAX_OUTCOMES as MAX_OUTCOMES
-from optcontract.core.labels import warn_if_shuffled
+from optcontract.core.labels import by_value, warn_if_shuffled
 from optcontract.core.utility import as_utility
 from optcontract.errors import InputError, brief, check_keys, suggest, warn
 from optcontract.numeric import Floats
@@ -358,6 +358,9 @@ def index_of(key: Any, names: tuple[str, ...], field: str) -> int:
         return numeric.whole(key, field, 0, len(names) - 1)
     if isinstance(key, str) and key in names:
         return names.index(key)
+    values = list(map(by_value, names))
+    if isinstance(key, str) and values.count(by_value(key)) == 1:
+        return values.index(by_value(key))
     raise InputError(f"{field}: {brief(key)} is not in the problem. {suggest(key, names)}")
 
 

@@ -1,26 +1,27 @@
 """Costs and rewards that are given apart from the table of outcomes."""
 
 import os
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from optcontract import numeric, storage
+from optcontract.core.labels import named_numbers
 from optcontract.core.problem import Problem
 from optcontract.errors import InputError, brief, naming
-from optcontract.files.tables import grid, summaries
-from optcontract.files.tables.account import Account
-from optcontract.files.tables.cells import is_missing, keyword
-from optcontract.files.tables.choosing import Reading, read_file
-from optcontract.files.tables.grid import NoTableError, Table
-from optcontract.files.tables.headers import Header, is_heading, with_units
+from optcontract.files.tables import summaries
+from optcontract.files.tables.cells import is_missing
+from optcontract.files.tables.columns import is_heading
+from optcontract.files.tables.dataset import Dataset
+from optcontract.files.tables.frames import is_frame
+from optcontract.files.tables.headers import Header
+from optcontract.files.tables.layouts import Layout
 from optcontract.files.tables.names import distinct_names
-from optcontract.files.tables.numbers import Numbers
+from optcontract.files.tables.roles import MissingColumnError, Role
+from optcontract.files.tables.sources import Source, open_table
 
-#: One ``NAME=NUMBER``. A name may itself hold commas and equals signs.
-_PAIR = re.compile(r"\s*([^\n]+?)\s*=\s*([+-]?[\d./]+(?:[eE][+-]?\d+)?)\s*(?:[,;]|$)")
+_REWARD = r"reward( in \w+| ?[$€£¥]| usd| eur| gbp)?"
 _OWNERS = {"cost": "action|effort", "reward": "outcome|result|grade"}
 
 
@@ -31,22 +32,21 @@ class Amounts(NamedTuple):
     rewards: dict[str, Fraction]
 
 
-def read_amounts(costs: Any, rewards: Any, decimal: str | None) -> Reading[Amounts]:
-    """Read the arguments `costs` and `rewards`. A file that holds both need be named only once."""
-    from_costs, notes = _read(costs, "costs", decimal)
-    if from_costs.rewards and _is_path(rewards) and costs == rewards:
-        from_rewards = from_costs
-    else:
-        from_rewards, more_notes = _read(rewards, "rewards", decimal)
-        notes = notes + more_notes
-    if costs is not None and not from_costs.costs:
-        raise InputError(f"costs: {costs} has none. Give it a column headed 'cost'.")
-    if rewards is not None and not from_rewards.rewards:
-        raise InputError(f"rewards: {rewards} has none. Give it a column headed 'reward'.")
-    amounts = Amounts(
+def says_reward(text: str) -> bool:
+    """Say whether a cell labels the row of rewards."""
+    return is_heading(text, _REWARD)
+
+
+def read_amounts(costs: Any, rewards: Any, decimal: str | None) -> Amounts:
+    """Read the arguments `costs` and `rewards`. A table that holds both need be given only once."""
+    from_costs = _read(costs, "cost", decimal)
+    is_same = costs is rewards or (_is_path(costs) and _is_path(rewards) and costs == rewards)
+    if from_costs.rewards and is_same:
+        return from_costs
+    from_rewards = _read(rewards, "reward", decimal)
+    return Amounts(
         from_costs.costs or from_rewards.costs, from_rewards.rewards or from_costs.rewards
     )
-    return Reading(amounts, notes)
 
 
 def _is_path(source: Any) -> bool:
@@ -55,17 +55,18 @@ def _is_path(source: Any) -> bool:
     return isinstance(source, os.PathLike)
 
 
-def _read(source: Any, field: str, decimal: str | None) -> Reading[Amounts]:
+def _read(source: Any, kind: str, decimal: str | None) -> Amounts:
+    field = f"{kind}s"
     if source is None:
-        return Reading(Amounts({}, {}), [])
-    if _is_path(source):
-        if not storage.exists(source):
-            raise InputError(
-                f"{field}: {brief(source)} is no file. Check the path, or write it like 'a=0,b=2'."
-            )
-        return _from_file(source, _AmountsReader(field.removesuffix("s"), decimal))
-    amounts = by_name(_pairs(source, field) if isinstance(source, str) else source, field)
-    return Reading(Amounts(amounts, {}) if field == "costs" else Amounts({}, amounts), [])
+        return Amounts({}, {})
+    if _is_path(source) and not storage.exists(source):
+        raise InputError(
+            f"{field}: {brief(source)} is no file. Check the path, or write it like 'a=0,b=2'."
+        )
+    if _is_path(source) or is_frame(source):
+        return _from_table(Source.of(source, field), kind, decimal)
+    amounts = by_name(named_numbers(source, field) if isinstance(source, str) else source, field)
+    return Amounts(amounts, {}) if kind == "cost" else Amounts({}, amounts)
 
 
 def by_name(source: Any, field: str) -> dict[str, Fraction]:
@@ -82,124 +83,84 @@ def by_name(source: Any, field: str) -> dict[str, Fraction]:
     return amounts
 
 
-def _pairs(text: str, field: str) -> Mapping[str, str]:
-    pairs: dict[str, str] = {}
-    position = 0
-    while position < len(text):
-        pair = _PAIR.match(text, position)
-        if pair is None or pair[1] in pairs:
-            raise InputError(
-                f"{field}: cannot read {brief(text[position:])}. "
-                "Give each name once, like 'skim=0,read=1.5', or give a file."
-            )
-        pairs[pair[1]] = pair[2]
-        position = pair.end()
-    return pairs
+def _from_table(source: Source, kind: str, decimal: str | None) -> Amounts:
+    """Read columns headed cost and reward, or the margins of a problem."""
+    if (content := source.json()) is not None:
+        with naming(source.name):
+            problem = Problem.from_dict(content)
+        costs = dict(zip(problem.actions, problem.exact.costs, strict=True))
+        return Amounts(costs, dict(zip(problem.outcomes, problem.exact.rewards, strict=True)))
+
+    def check(header: Header) -> None:
+        if not header.find(kind) and not (header.find("cost") and _reward_rows(header)):
+            raise MissingColumnError(f"has no column headed {kind!r}")
+
+    layout = Layout(
+        "A table of costs and rewards needs the columns name, cost and reward.",
+        (Role("cost", "cost", required=False), Role("reward", "reward", required=False)),
+        check=check,
+        sheet_flag="a workbook or CSV file that holds only one",
+    )
+    with open_table(source, [layout], decimal) as data:
+        amounts = Amounts(_column(data, "cost"), _column(data, "reward") or _reward_row(data))
+        if not (amounts.costs if kind == "cost" else amounts.rewards):
+            raise InputError(f"has no {kind}s. Fill in the column headed {kind!r}.")
+        return amounts
 
 
-def _from_file(path: storage.PathLike, reader: "_AmountsReader") -> Reading[Amounts]:
-    content = storage.read_bytes(path)
-    if not storage.holds_json(path, content):
-        return read_file(content, path, reader)
-    data = storage.parse_json(content, path)
-    with naming(path):
-        problem = Problem.from_dict(data)
-    costs = dict(zip(problem.actions, problem.exact.costs, strict=True))
-    rewards = dict(zip(problem.outcomes, problem.exact.rewards, strict=True))
-    return Reading(Amounts(costs, rewards), [])
+def _column(data: Dataset, kind: str) -> dict[str, Fraction]:
+    if kind not in data.columns:
+        return {}
+    table = data.table
+    column = data.columns[kind].place
+    owner = _owner(data.header, kind, column)
+    labels = summaries.find_labels(table, data.rows, [owner])
+    totals = [place for place, label in labels.items() if label.sure]
+    is_total = np.isin(np.arange(len(data.rows)), totals)
+    data.skip(is_total, "left out as a summary, by its label.", warning=True)
+
+    numbers = data.numbers([column])
+    numbers = numbers.part(~numbers.missing[:, 0] & ~np.isin(data.rows, _reward_rows(data.header)))
+    numbers.check(data.account)
+    if kind == "cost":
+        numbers.refuse_negative()
+    data.account.use([*data.header.rows, *numbers.rows], [owner, column])
+    names = distinct_names(table, [(row, owner) for row in numbers.rows.tolist()])
+    return dict(zip(names, numbers.exact()[:, 0], strict=True))
 
 
-@dataclass(frozen=True)
-class _AmountsReader:
-    """Reads columns headed cost and reward, or the margins of a problem table."""
-
-    #: "cost" or "reward", whichever the table must hold.
-    wanted: str
-    decimal: str | None
-
-    sheet_flag = "a workbook or CSV file that holds only one"
-    has_columns = True
-
-    def locate(self, table: Table) -> Header:
-        for row in table.top:
-            header = Header.at(table, row)
-            if not header.find("cost|reward") or len(table.columns_in(row)) < 2:
-                continue
-            if header.find(self.wanted) or _reward_rows(table, header):
-                return with_units(table, header)
-        raise NoTableError(
-            f"has no column headed {self.wanted!r}. Start the table with: name, cost, reward."
-        )
-
-    def limit(self, preview: Table) -> grid.Limit:
-        return grid.ANY_TABLE
-
-    def read(self, account: Account) -> Amounts:
-        header = self.locate(account.table)
-        costs = self._column(account, header, "cost")
-        rewards = self._column(account, header, "reward") or self._reward_row(account, header)
-        return Amounts(costs, rewards)
-
-    def _column(self, account: Account, header: Header, kind: str) -> dict[str, Fraction]:
-        table = account.table
-        if not (columns := header.find(kind)[:1]):
-            return {}
-        owner = _owner(table, header, kind, columns[0])
-        rows = [
-            row
-            for row in table.below(header.last).tolist()
-            if not is_missing(table.cells[row, columns[0]])
-            and not is_heading(keyword(table.text(row, owner)), "reward")
-        ]
-        labels = summaries.find_labels(table, rows, [owner])
-        totals = [rows[place] for place, label in labels.items() if label.sure]
-        new = [row for row in totals if account.has_left([row], owner)]
-        account.skip_rows(new, "left out as a summary, by its label.", warning=True)
-        rows = [row for row in rows if row not in totals]
-
-        numbers = Numbers(table, rows, columns, self.decimal)
-        numbers.check(account)
-        if kind == "cost":
-            numbers.refuse_negative()
-        account.use([*header.rows, *rows], [owner, *columns])
-        names = distinct_names(table, [(row, owner) for row in rows])
-        return dict(zip(names, numbers.exact()[:, 0], strict=True))
-
-    def _reward_row(self, account: Account, header: Header) -> dict[str, Fraction]:
-        table = account.table
-        cost = header.find("cost|reward")[0]
-        owner = _owner(table, header, "cost", cost)
-        body = table.below(header.last).tolist()
-        rows = _reward_rows(table, header)[:1]
-        if not rows:
-            return {}
-        columns = [c for c in table.columns_in(rows[0]) if c not in (owner, cost)]
-        columns = [
-            c for c in columns if header.names[c] and not is_missing(table.cells[rows[0], c])
-        ]
-        numbers = Numbers(table, rows, columns, self.decimal)
-        numbers.check(account)
-        account.use([*header.rows, *rows], [owner, *columns])
-        if any(account.has_left(body, column) for column in columns):
-            account.note("", "only its costs and rewards were used.")
-        account.ignore([*header.rows, *body], [cost, *columns, *header.find("trial")])
-        names = distinct_names(table, [(header.last, column) for column in columns])
-        return dict(zip(names, numbers.exact()[0], strict=True))
+def _reward_row(data: Dataset) -> dict[str, Fraction]:
+    table, header, account = data.table, data.header, data.account
+    if not (rows := _reward_rows(header)[:1]):
+        return {}
+    cost = header.find("cost|reward")[0]
+    owner = _owner(header, "cost", cost)
+    columns = [
+        column
+        for column, name in enumerate(header.names)
+        if name and column not in (owner, cost) and not is_missing(table.cells[rows[0], column])
+    ]
+    numbers = data.numbers(columns, rows=rows)
+    numbers.check(account)
+    account.use([*header.rows, *rows], [owner, *columns])
+    account.note("", "only its costs and rewards were used.")
+    account.ignore([*header.rows, *data.rows], [cost, *columns, *header.find("trial")])
+    names = distinct_names(table, [(header.last, column) for column in columns])
+    return dict(zip(names, numbers.exact()[0], strict=True))
 
 
-def _reward_rows(table: Table, header: Header) -> list[int]:
-    owner = _owner(table, header, "cost", header.find("cost|reward")[0])
-    body = table.below(header.last).tolist()
-    return [row for row in body if is_heading(keyword(table.text(row, owner)), "reward")]
+def _reward_rows(header: Header) -> list[int]:
+    owner = header.columns[_owner(header, "cost", header.find("cost|reward")[0])]
+    return [row for row in owner.rows.tolist() if says_reward(owner.table.text(row, owner.place))]
 
 
-def _owner(table: Table, header: Header, kind: str, column: int) -> int:
+def _owner(header: Header, kind: str, column: int) -> int:
     """Return the column that names what the costs or the rewards belong to."""
     named = header.find(_OWNERS[kind]) or header.find("name")
     if named:
         return named[0]
     # Otherwise it is the nearest column on the left that holds no amounts itself.
-    others = [c for c in range(table.width) if c not in header.find("cost|reward")]
+    others = [c for c in range(len(header.names)) if c not in header.find("cost|reward")]
     if not others:
         raise InputError("has no column of names. Start the table with: name, cost, reward.")
     return max((c for c in others if c < column), default=others[0])

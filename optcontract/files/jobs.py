@@ -1,57 +1,155 @@
 """Problems from observed jobs, each with an action and an outcome."""
 
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from optcontract import display
 from optcontract.core.problem import Problem
 from optcontract.errors import InputError, brief, warn
-from optcontract.files import records
 from optcontract.files.amounts import Amounts
 from optcontract.files.frequencies import check_size
-from optcontract.files.tables.account import Account
-from optcontract.files.tables.cells import is_missing
-from optcontract.files.tables.grid import NoTableError, Positions, Table, area
-from optcontract.files.tables.headers import (
-    DATES,
-    IDENTIFIERS,
-    SAMPLE_ROWS,
-    Header,
-    explain_other_columns,
+from optcontract.files.tables.cells import is_missing, is_open
+from optcontract.files.tables.dataset import Dataset
+from optcontract.files.tables.layouts import Layout
+from optcontract.files.tables.names import UNKNOWN, Names, meaning
+from optcontract.files.tables.roles import CountRole, NameRole, Role
+
+_NEEDS = (
+    "A table of jobs needs a column of actions and one of outcomes, spelt as in --costs and "
+    "--rewards. Name them with --action-column and --outcome-column."
 )
-from optcontract.files.tables.names import UNKNOWN, Names
-from optcontract.files.tables.numbers import Numbers
-
-_COUNT_CURE = "If it says how often each row occurred, name it 'count'."
 
 
-class JobLayout(NamedTuple):
-    """The header of a table of jobs, and the columns of their `action` and their `outcome`."""
+def name_role(name: str, amounts: dict[str, Fraction], named: str | None) -> NameRole:
+    """Return the role "action" or "outcome", for a column of the names in `amounts`."""
+    return NameRole(
+        name,
+        plain=name,
+        hints="effort" if name == "action" else "result|grade",
+        flag=f"--{name}-column",
+        named=named,
+        by_content=bool(amounts),
+        names=Names(list(amounts)) if amounts else None,
+        needs_all=name == "action",
+    )
 
-    header: Header
-    action: int
-    outcome: int
+
+def jobs_layout(
+    given: Amounts,
+    action_column: str | None,
+    outcome_column: str | None,
+    count_column: str | None,
+    is_shared: bool = False,
+) -> Layout:
+    """Return the layout with a row for each job. `count_column` may be shared with the types."""
+    roles = (
+        name_role("action", given.costs, action_column),
+        name_role("outcome", given.rewards, outcome_column),
+        CountRole(
+            flag="--count-column",
+            named=count_column,
+            is_shared=is_shared,
+            by_hint=action_column is None or outcome_column is None,
+        ),
+        *([] if given.costs else [Role("cost", "cost", required=False)]),
+        *([] if given.rewards else [Role("reward", "reward", required=False)]),
+    )
+    return Layout(_NEEDS, roles)
+
+
+def read_jobs(data: Dataset, given: Amounts, smoothing: Fraction = Fraction(0)) -> Problem:
+    """Count the jobs. Costs and rewards that are not `given` must have columns of their own."""
+    for kind, amounts in (("cost", given.costs), ("reward", given.rewards)):
+        if not amounts and kind not in data.columns:
+            cure = data.table.advice("Give --costs and --rewards")
+            raise InputError(
+                f"is a table of jobs, with no column of {kind}s. {cure}, "
+                "each like 'name=1,other=2' or as a table."
+            )
+    actions = data.positions("action", Names(list(given.costs)))
+    outcomes = data.positions("outcome", Names(list(given.rewards)))
+    if all(given):
+        unnamed = (actions == UNKNOWN) & (outcomes == UNKNOWN)
+    else:
+        unnamed = data.holds("action", is_missing) | data.holds("outcome", is_missing)
+    kept = data.skip_non_records(unnamed)
+    actions, outcomes = actions[kept], outcomes[kept]
+    waiting = data.holds("outcome", is_open, among=outcomes == UNKNOWN)
+    data.skip(waiting, "left out, as a job with no outcome yet.", warning=True)
+    actions, outcomes = actions[~waiting], outcomes[~waiting]
+
+    costs, rewards = given
+    if not costs:
+        costs = _own_amounts(data, "action", "cost")
+        actions = data.positions("action", Names(list(costs)))
+    if not rewards:
+        rewards = _own_amounts(data, "outcome", "reward")
+        outcomes = data.positions("outcome", Names(list(rewards)))
+    data.check_names("action", actions == UNKNOWN, list(costs))
+    data.check_names("outcome", outcomes == UNKNOWN, list(rewards))
+    times = data.counts()
+    for kind in ("cost", "reward"):
+        if kind not in data.columns:
+            data.skip_columns(data.header.find(kind), f"is ignored, since {kind}s were given.")
+    data.explain_rest()
+
+    problem = counted(actions, outcomes, times, Amounts(costs, rewards), smoothing)
+    data.describe(display.counted(int(times.sum(dtype=object)), "job"), always=True)
+    return problem
+
+
+def _own_amounts(data: Dataset, owner: str, kind: str) -> dict[str, Fraction]:
+    """Read each action's cost, or each outcome's reward, from a column that repeats it."""
+    numbers = data.numbers([data.columns[kind].place])
+    numbers.check(data.account)
+    texts = [data.table.text(row, data.columns[owner].place) for row in data.rows.tolist()]
+    exact = numbers.exact()[:, 0]
+    pairs = list(zip(texts, numbers.values[:, 0].tolist(), strict=True))
+    places = dict(zip(pairs, range(len(pairs)), strict=True))
+    seen: dict[str, float] = {}
+    # "Pass" is another spelling of "pass", unless the two have different amounts.
+    spellings: dict[tuple[Hashable, float], str] = {}
+    amounts = {}
+    for (name, amount), place in places.items():
+        if is_missing(name):
+            continue
+        if seen.setdefault(name, amount) != amount:
+            raise InputError(
+                f"{numbers.address(place, 0)}: differs from an earlier {kind} of {brief(name)}. "
+                f"Give one for each with {data.table.option(f'--{kind}s')}."
+            )
+        usual = spellings.setdefault((meaning(name), amount), name)
+        if usual == name:
+            amounts[name] = exact[place]
+        else:
+            data.account.note(data.columns[owner].title, f"{brief(name)} is {brief(usual)}.")
+    return amounts
 
 
 def counted(
-    counts: Mapping[tuple[int, int], int], amounts: Amounts, smoothing: Fraction = Fraction(0)
+    actions: NDArray[np.intp],
+    outcomes: NDArray[np.intp],
+    times: NDArray[np.int64],
+    amounts: Amounts,
+    smoothing: Fraction,
 ) -> Problem:
-    """Build a problem from the number of jobs with each pair of an action and an outcome."""
+    """Build a problem from the positions of jobs' actions and outcomes, and their repeats."""
     check_size(len(amounts.costs), len(amounts.rewards))
+    # Python's integers cannot overflow.
+    counts = np.zeros((len(amounts.costs), len(amounts.rewards)), dtype=object)
+    np.add.at(counts, (actions, outcomes), times.astype(object))
     rows = []
-    trials = []
-    for a, action in enumerate(amounts.costs):
-        seen = [counts.get((a, o), 0) for o in range(len(amounts.rewards))]
-        total = sum(seen) + smoothing * len(seen)
+    trials = counts.sum(axis=1).tolist()
+    for action, seen, jobs in zip(amounts.costs, counts.tolist(), trials, strict=True):
+        total = jobs + smoothing * len(seen)
         if not total:
             raise InputError(f"no job has the action {action!r}. Add some, or drop its cost.")
-        if not sum(seen):
+        if not jobs:
             warn(f"No job has the action {action!r}, so the problem has no trials. Add some jobs.")
         rows.append([(count + smoothing) / total for count in seen])
-        trials.append(sum(seen))
     return Problem(
         rows,
         list(amounts.rewards.values()),
@@ -60,139 +158,3 @@ def counted(
         outcomes=list(amounts.rewards),
         trials=trials if all(trials) else None,
     )
-
-
-def locate_jobs(table: Table, amounts: Amounts) -> JobLayout:
-    """Find the columns by their headers, or else by the names of `amounts` that they hold."""
-    headers = [Header.at(table, row) for row in table.top]
-    for header in headers:
-        actions = header.find("action")
-        outcomes = header.find("outcome")
-        if len(actions) == len(outcomes) == 1:
-            return JobLayout(header, actions[0], outcomes[0])
-    if not all(amounts):
-        raise NoTableError("has no columns headed action and outcome.")
-
-    rows = table.rows[: len(headers) + SAMPLE_ROWS]
-    in_actions = _holds_names(table, rows, list(amounts.costs))
-    in_outcomes = _holds_names(table, rows, list(amounts.rewards))
-    has_both = in_actions.any(axis=1) & in_outcomes.any(axis=1)
-    starts = np.flatnonzero(has_both & ((in_actions | in_outcomes).sum(axis=1) > 1))
-    if not len(starts):
-        raise NoTableError(
-            "has no row with both an action of --costs and an outcome of --rewards. "
-            "Check their spelling, or head the columns action and outcome."
-        )
-    header = _header_above(table, (in_actions | in_outcomes)[: starts[0]])
-    body = rows > header.last
-    action = _column_of(header, in_actions[body], "action", header.find("outcome"))
-    outcome = _column_of(header, in_outcomes[body], "outcome", [action])
-    return JobLayout(header, action, outcome)
-
-
-def _holds_names(table: Table, rows: Positions, names: list[str]) -> np.ndarray:
-    known = Names(names)
-    found = [known.in_column(table, rows, column) != UNKNOWN for column in range(table.width)]
-    return np.array(found, dtype=bool).reshape(table.width, len(rows)).T
-
-
-def _header_above(table: Table, holds_name: np.ndarray) -> Header:
-    """Return the nearest row above the first job that names nothing, as a mistyped job would."""
-    for place in reversed(range(len(holds_name))):
-        if not holds_name[place].any():
-            return Header.at(table, int(table.rows[place]))
-    return Header((), ("",) * table.width)
-
-
-def _column_of(header: Header, holds_name: np.ndarray, kind: str, taken: list[int]) -> int:
-    columns = header.find(kind)
-    if not columns:
-        shares = holds_name.mean(axis=0)
-        # Where names are numbers, a column of IDs holds some by chance.
-        shares[header.find(f"{IDENTIFIERS}|{DATES}")] /= 2
-        shares[taken] = 0
-        columns = np.flatnonzero((shares == shares.max()) & (shares > 0)).tolist()
-    if len(columns) != 1:
-        raise InputError(f"it is unclear which column holds each job's {kind}. Head it {kind!r}.")
-    return columns[0]
-
-
-def read_jobs(account: Account, layout: JobLayout, given: Amounts, decimal: str | None) -> Problem:
-    """Count the jobs. Costs and rewards that are not `given` must have columns of their own."""
-    table = account.table
-    header, action, outcome = layout
-    used = [action, outcome]
-    rows = records.body(account, header, used)
-    unnamed = _unnamed(table, rows, layout, given)
-    rows = rows[~records.skip_non_records(account, header, rows, unnamed, used)]
-    waiting = records.is_open(table, rows, outcome, _unknown(table, rows, outcome, given.rewards))
-    account.skip_rows(rows[waiting], "left out, as a job with no outcome yet.", warning=True)
-    rows = rows[~waiting]
-
-    costs = given.costs or _own_amounts(account, layout, rows, "cost", decimal)
-    rewards = given.rewards or _own_amounts(account, layout, rows, "reward", decimal)
-    used += [] if given.costs else header.find("cost")
-    used += [] if given.rewards else header.find("reward")
-    actions = _positions(account, rows, action, list(costs), "action")
-    outcomes = _positions(account, rows, outcome, list(rewards), "outcome")
-    columns = records.find_counts(account, header, rows, used, None, "head it 'count'")
-    times = records.read_times(account, Numbers(table, rows, columns, decimal))
-    explain_other_columns(account, header, rows, [*used, *columns], _COUNT_CURE)
-
-    counts: Counter[tuple[int, int]] = Counter()
-    for pair, count in zip(zip(actions, outcomes, strict=True), times, strict=True):
-        counts[pair] += count
-    return counted(counts, Amounts(costs, rewards))
-
-
-def _unknown(
-    table: Table, rows: Positions, column: int, names: Mapping[str, Fraction]
-) -> np.ndarray:
-    return Names(list(names)).in_column(table, rows, column) == UNKNOWN
-
-
-def _unnamed(table: Table, rows: np.ndarray, layout: JobLayout, given: Amounts) -> np.ndarray:
-    """Return which rows may be something else than a job."""
-    if all(given):
-        no_action = _unknown(table, rows, layout.action, given.costs)
-        return no_action & _unknown(table, rows, layout.outcome, given.rewards)
-    columns = [layout.action, layout.outcome]
-    cells = table.cells[area(rows, columns)]
-    is_header = (cells == table.cells[layout.header.last, columns]).all(axis=1)
-    return is_header | (cells == "").any(axis=1)
-
-
-def _own_amounts(
-    account: Account, layout: JobLayout, rows: np.ndarray, kind: str, decimal: str | None
-) -> dict[str, Fraction]:
-    """Read each action's cost, or each outcome's reward, from a column that repeats it."""
-    table = account.table
-    columns = layout.header.find(kind)
-    if len(columns) != 1:
-        raise InputError(
-            f"is a table of jobs, with no column of {kind}s. Give --costs and --rewards, "
-            "each like 'name=1,other=2' or as a table."
-        )
-    numbers = Numbers(table, rows, columns, decimal)
-    numbers.check(account)
-    owner = layout.action if kind == "cost" else layout.outcome
-    amounts: dict[str, Fraction] = {}
-    for place, (row, amount) in enumerate(zip(rows.tolist(), numbers.exact()[:, 0], strict=True)):
-        name = table.text(row, owner)
-        if not is_missing(name) and amounts.setdefault(name, amount) != amount:
-            raise InputError(
-                f"{numbers.address(place, 0)}: differs from an earlier {kind} of {brief(name)}. "
-                f"Give one for each with --{kind}s."
-            )
-    return amounts
-
-
-def _positions(
-    account: Account, rows: np.ndarray, column: int, names: list[str], kind: str
-) -> list[int]:
-    known = Names(names)
-    positions = known.in_column(account.table, rows, column)
-    if (positions == UNKNOWN).any():
-        raise known.refuse(account.table, rows[positions == UNKNOWN][0], column, kind)
-    account.use(rows, [column])
-    return positions.tolist()

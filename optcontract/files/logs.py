@@ -1,8 +1,9 @@
 """Logs of past offers and their outcomes."""
 
 import re
-from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,30 +12,19 @@ from optcontract import storage
 from optcontract.core.agent import WALK_AWAY
 from optcontract.core.problem import Problem, check_payment, check_problem
 from optcontract.display import counted
-from optcontract.errors import InputError, warn
-from optcontract.files import frames, records
-from optcontract.files.tables import grid, summaries
-from optcontract.files.tables.account import Account, Note, listed_rows
-from optcontract.files.tables.cells import keyword
-from optcontract.files.tables.choosing import read_file, read_table
-from optcontract.files.tables.grid import NoTableError, Table, area
-from optcontract.files.tables.headers import (
-    Header,
-    explain_other_columns,
-    headers_around,
-    is_heading,
-    with_units,
-)
-from optcontract.files.tables.names import UNKNOWN, Names
+from optcontract.errors import warn
+from optcontract.files.tables import summaries
+from optcontract.files.tables.cells import is_open, keyword
+from optcontract.files.tables.dataset import Dataset
+from optcontract.files.tables.grid import area
+from optcontract.files.tables.headers import Header
+from optcontract.files.tables.layouts import Layout
+from optcontract.files.tables.names import UNKNOWN, WITH_UNIT, Names
 from optcontract.files.tables.numbers import Numbers
+from optcontract.files.tables.roles import CountRole, MissingColumnError, NameRole
+from optcontract.files.tables.sources import Source, open_table
 
 _DECLINED = (WALK_AWAY, "walks away", "walked away", "walk away", "declined")
-_INSIST = "give --log-count-column"
-_OTHER_COLUMN = f"If it says how often each row occurred, name it 'count' or {_INSIST}."
-_PAY = r"(pay|payment|payout|bonus)s?"
-_PREFIXED = re.compile(rf"{_PAY}[:.]?(?: if| for| on)?[ .](?P<name>.+)")
-_SUFFIXED = re.compile(rf"(?P<name>.+)[ .]{_PAY}")
-_WITH_UNIT = re.compile(r"(?P<name>.+?) ?(?P<unit>[(\[][^(\[]*[)\]]|[$€£¥]| usd| eur| gbp)")
 _SCALED = re.compile(r"000|\b(k|m|thousands?|millions?|cents?)\b|%")
 
 
@@ -50,7 +40,7 @@ class Observation(NamedTuple):
     times
         How often that happened.
     row
-        The row's number in the file, as a spreadsheet shows it.
+        The row's number in the file, as a spreadsheet shows it. A frame's first row is 2.
 
     Examples
     --------
@@ -66,16 +56,11 @@ class Observation(NamedTuple):
 
 
 class Log(NamedTuple):
-    """A log's `observations`, the offers still `pending`, and `notes` on its other cells."""
+    """A log's `observations`, the number of its `open_offers`, and `where` those stand."""
 
     observations: list[Observation]
-    pending: list[Observation]
-    notes: list[Note]
-
-    @property
-    def open_offers(self) -> int:
-        """The number of offers whose outcome is not known yet."""
-        return sum(offer.times for offer in self.pending)
+    open_offers: int
+    where: str
 
 
 def read_log(
@@ -85,6 +70,7 @@ def read_log(
     decimal: str | None = None,
     sheet: str | None = None,
     count_column: str | None = None,
+    outcome_column: str | None = None,
 ) -> list[Observation]:
     r"""Read a table of the contracts that were offered, and of what came of each.
 
@@ -102,6 +88,9 @@ def read_log(
         The sheet's name, for a workbook in which several hold a log.
     count_column
         The header or the letter of a column that repeats rows. By default, one headed `count`.
+        ``"none"`` says that there is none.
+    outcome_column
+        That of the outcomes. Naming it switches off all guessing about other columns.
 
     Returns
     -------
@@ -116,173 +105,105 @@ def read_log(
     >>> oc.read_log("log.csv", oc.load("models/code_review.json"))
     [Observation(payments=(Fraction(0, 1), Fraction(250, 1)), outcome=1, times=1, row=2)]
     """
-    log = read_offers(path, problem, decimal=decimal, sheet=sheet, count_column=count_column)
-    if log.pending:
-        where = listed_rows([offer.row - 1 for offer in log.pending])
+    log = read_offers(path, problem, decimal, sheet, count_column, outcome_column)
+    if log.open_offers:
         count = counted(log.open_offers, "open offer")
-        name = "frame" if hasattr(path, "itertuples") else path
-        warn(f"{name}: {where}: no outcome yet, so the log leaves out {count}.")
+        warn(f"{log.where}: no outcome yet, so the log leaves out {count}.")
     return log.observations
 
 
 def read_offers(
-    path: storage.PathLike,
+    path: Any,
     problem: Problem,
-    *,
     decimal: str | None = None,
     sheet: str | None = None,
     count_column: str | None = None,
+    outcome_column: str | None = None,
 ) -> Log:
     """Do as `read_log`, and return the open offers in place of a warning."""
     check_problem(problem)
-    reader = _LogReader(problem, decimal, count_column)
-    if hasattr(path, "itertuples"):
-        log, notes = read_table(frames.as_table(path), "frame", reader)
-    elif isinstance(path, str) and path == "-":
-        log, notes = read_file(storage.read_input(), "standard input", reader, sheet)
-    else:
-        log, notes = read_file(storage.read_bytes(path), path, reader, sheet)
-    return log._replace(notes=notes)
+    is_piped = isinstance(path, str) and path == "-"
+    source = Source(storage.read_input(), "standard input") if is_piped else Source.of(path, "log")
+    names = Names(problem.outcomes)
+    with open_table(source, [_layout(names, count_column, outcome_column)], decimal, sheet) as data:
+        return _read(data, problem, names)
 
 
-class _Layout(NamedTuple):
-    header: Header
-    payments: list[int]
-    outcome: int
+def _layout(names: Names, count_column: str | None, outcome_column: str | None) -> Layout:
+    # Payments are numbers too, so a column of outcomes is known by its header or by the user.
+    outcome = NameRole(
+        "outcome",
+        plain="outcome",
+        hints="result|grade",
+        flag="--log-outcome-column",
+        named=outcome_column,
+        names=Names([*names.names, *_DECLINED]),
+    )
+    counts = CountRole(flag="--log-count-column", named=count_column, by_hint=not outcome_column)
+    needs = (
+        "A log needs a column of payments for each outcome, and the column outcome, which "
+        "--log-outcome-column can name."
+    )
+    return Layout(needs, (outcome, counts), names, partial(_check, names), sheet_flag="--log-sheet")
 
 
-@dataclass(frozen=True)
-class _LogReader:
-    problem: Problem
-    decimal: str | None
-    count_column: str | None
-
-    sheet_flag = "--log-sheet"
-    has_columns = True
-
-    def locate(self, table: Table) -> _Layout:
-        hint = f"Start the log with: {', '.join(self.problem.outcomes[:12])}, outcome."
-        faults = []
-        for row in table.top:
-            if any(is_heading(keyword(text), "outcome") for text in table.texts(row)):
-                for header in headers_around(table, row):
-                    try:
-                        return self._layout(table, with_units(table, header))
-                    except InputError as error:
-                        if len(table.columns_in(row)) > 1:
-                            faults.append(f"row {row + 1}: {error}")
-        raise NoTableError(f"{faults[0] if faults else 'has no header row'}. {hint}")
-
-    def _layout(self, table: Table, header: Header) -> _Layout:
-        payments = _payment_columns(header, self.problem.outcomes)
-        outcome = [c for c in header.find("outcome") if c not in payments]
-        outcome = [c for c in outcome if header.words[c] == "outcome"] or outcome
-        if len(outcome) != 1:
-            raise InputError("needs one 'outcome' column")
-        return _Layout(header, payments, outcome[0])
-
-    def limit(self, preview: Table) -> grid.Limit:
-        return grid.ANY_TABLE
-
-    def read(self, account: Account) -> Log:
-        table = account.table
-        header, payments, column = self.locate(table)
-        names = Names(self.problem.outcomes)
-        _doubt_units(account, header, payments, names)
-        rows = records.body(account, header, [*payments, column])
-        outcomes = names.in_column(table, rows, column)
-
-        declined = records.says(table, rows, column, outcomes == UNKNOWN, _DECLINED)
-        unnamed = (outcomes == UNKNOWN) & ~declined
-        kept = ~records.skip_non_records(account, header, rows, unnamed, [*payments, column])
-        # A row with neither an outcome nor a payment only holds a date or a name for later use.
-        unused = kept & unnamed & ~table.filled[area(rows, [*payments, column])].any(axis=1)
-        account.skip_rows(rows[unused], "ignored, as it holds no offer.", warning=False)
-        kept &= ~unused
-        is_open = records.is_open(table, rows, column, unnamed & kept)
-        if (wrong := unnamed & kept & ~is_open).any():
-            raise names.refuse(table, rows[wrong][0], column, "outcome")
-
-        rows = rows[kept]
-        numbers = Numbers(table, rows, payments, self.decimal)
-        contracts = self._contracts(account, numbers)
-        account.use(rows, [column])
-        used = [*payments, column]
-        counts = records.find_counts(account, header, rows, used, self.count_column, _INSIST)
-        times = records.read_times(
-            account, Numbers(table, rows, counts, self.decimal, numbers.marks)
-        )
-        explain_other_columns(account, header, rows, [*used, *counts], _OTHER_COLUMN)
-
-        results = [None if o == UNKNOWN else o for o in outcomes[kept].tolist()]
-        offers = map(Observation, contracts, results, times, (rows + 1).tolist())
-        log = Log([], [], [])
-        for offer, waits in zip(offers, is_open[kept].tolist(), strict=True):
-            if offer.times:
-                (log.pending if waits else log.observations).append(offer)
-        return log
-
-    def _contracts(self, account: Account, numbers: Numbers) -> list[tuple[Fraction, ...]]:
-        rows = numbers.rows
-        numbers.check(account)
-        if not len(rows):
-            return []
-        if summaries.ends_in_sums(numbers.values):
-            text = "its payments are the sums of those above. If it is a total, delete it."
-            account.warn(listed_rows(rows[-1:]), text)
-        exact = numbers.exact()
-        # Whatever rules out a payment rules out all lower ones, so the lowest speaks for all.
-        lowest = np.unravel_index(np.argmin(numbers.values), exact.shape)
-        check_payment(self.problem, exact[lowest], numbers.address(*map(int, lowest)))
-        # Equal cells of one column share a fraction, so equal contracts can share a tuple.
-        shared: dict[tuple[int, ...], tuple[Fraction, ...]] = {}
-        return [shared.setdefault(tuple(map(id, row)), tuple(row)) for row in exact.tolist()]
+def _check(names: Names, header: Header) -> None:
+    columns = names.in_header(header.names)
+    for outcome, name in enumerate(names.names):
+        if (count := len(columns.get(outcome, []))) != 1:
+            raise MissingColumnError(f"has {count} columns of payments for {name!r}")
 
 
-def _payment_columns(header: Header, outcomes: tuple[str, ...]) -> list[int]:
-    """Return each outcome's column. A header such as "pay pass" goes before a plain "pass"."""
-    names = Names(outcomes)
+def _read(data: Dataset, problem: Problem, names: Names) -> Log:
+    payments = [data.outcomes[outcome][0] for outcome in range(len(problem.outcomes))]
+    _doubt_units(data, payments, names)
+    outcomes = data.positions("outcome", names)
+    declined = data.holds("outcome", lambda text: keyword(text) in _DECLINED, outcomes == UNKNOWN)
+    unnamed = (outcomes == UNKNOWN) & ~declined
+    kept = data.skip_non_records(unnamed)
+    # A row with neither an outcome nor a payment only holds a date or a name for later use.
+    offer = [*payments, data.columns["outcome"].place]
+    unused = data.table.filled[area(data.rows, offer)].sum(axis=1) == 0
+    data.skip(unused, "ignored, as it holds no offer.", warning=False)
+    outcomes, unnamed = outcomes[kept][~unused], unnamed[kept][~unused]
+    waiting = data.holds("outcome", is_open, among=unnamed)
+    data.check_names("outcome", unnamed & ~waiting, problem.outcomes)
 
-    def prefixed(text: str) -> int:
-        match = _PREFIXED.fullmatch(keyword(text))
-        is_a_name = text in outcomes and f"pay {keyword(text)}" not in header.words
-        return names.find_header(match["name"]) if match and not is_a_name else UNKNOWN
+    numbers = data.numbers(payments)
+    contracts = _contracts(data, problem, numbers)
+    times = data.counts(numbers.marks)
+    data.explain_rest()
+    data.describe(counted(sum(times.tolist()), "offer"))
 
-    def exactly(text: str) -> int:
-        return outcomes.index(text) if text in outcomes else UNKNOWN
-
-    def decorated(text: str) -> int:
-        word = keyword(text)
-        if unit := _WITH_UNIT.fullmatch(word):
-            word = unit["name"]
-        match = _PREFIXED.fullmatch(word) or _SUFFIXED.fullmatch(word)
-        found = names.find_header(word)
-        return names.find_header(match["name"]) if match and found == UNKNOWN else found
-
-    columns: dict[int, list[int]] = {}
-    for reading in (prefixed, exactly, names.find_header, decorated):
-        taken = {column for found in columns.values() for column in found}
-        found: dict[int, list[int]] = {}
-        for column, text in enumerate(header.names):
-            if text and column not in taken:
-                found.setdefault(reading(text), []).append(column)
-        found.pop(UNKNOWN, None)
-        columns = found | columns
-    for outcome, name in enumerate(outcomes):
-        if len(columns.get(outcome, [])) != 1:
-            raise InputError(f"has {len(columns.get(outcome, []))} columns for {name!r}")
-    return [columns[outcome][0] for outcome in range(len(outcomes))]
+    results = [None if outcome == UNKNOWN else outcome for outcome in outcomes.tolist()]
+    offers = map(Observation, contracts, results, times.tolist(), (data.rows + 1).tolist())
+    where = f"{data.account.file}: {data.table.name_rows(data.rows[waiting])}"
+    return Log(list(compress(offers, ~waiting & (times > 0))), sum(times[waiting].tolist()), where)
 
 
-def _doubt_units(account: Account, header: Header, payments: list[int], names: Names) -> None:
+def _contracts(data: Dataset, problem: Problem, numbers: Numbers) -> list[tuple[Fraction, ...]]:
+    numbers.check(data.account)
+    if not len(data.rows):
+        return []
+    summaries.doubt_last_row(data.account, data.rows, numbers.values)
+    exact = numbers.exact()
+    # Whatever rules out a payment rules out all lower ones, so the lowest speaks for all.
+    lowest = np.unravel_index(np.argmin(numbers.values), exact.shape)
+    check_payment(problem, exact[lowest], numbers.address(*map(int, lowest)))
+    # Equal cells of one column share a fraction, so equal contracts can share a tuple.
+    shared: dict[tuple[int, ...], tuple[Fraction, ...]] = {}
+    return [shared.setdefault(tuple(map(id, row)), tuple(row)) for row in exact.tolist()]
+
+
+def _doubt_units(data: Dataset, payments: list[int], names: Names) -> None:
     """Warn of units that are not plain money, or that differ, since nothing is converted."""
     units = {}
-    for column in payments:
-        match = _WITH_UNIT.fullmatch(header.words[column])
-        if match and names.find(header.names[column]) == UNKNOWN:
+    for column in (data.header.columns[place] for place in payments):
+        match = WITH_UNIT.fullmatch(keyword(column.name))
+        if match and names.find(column.name) == UNKNOWN:
             units[column] = match["unit"].strip(" ()[]")
     for column, unit in units.items():
         if _SCALED.search(unit) or unit != next(iter(units.values())):
             text = "was read as written, and not converted. Use the units of the rewards."
-            account.warn(header.title(column), text)
+            data.account.warn(column.title, text)
             return

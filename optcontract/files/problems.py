@@ -1,39 +1,29 @@
 """Problems from JSON files, tables, data frames and records."""
 
-import os
-from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
-from optcontract import numeric, storage
-from optcontract.core import fields
-from optcontract.core.problem import Problem, index_of
-from optcontract.errors import InputError, brief, naming
-from optcontract.files import frames
+import numpy as np
+from numpy.typing import NDArray
+
+from optcontract import numeric
+from optcontract.core.problem import Problem
+from optcontract.errors import InputError, brief, naming, suggest
 from optcontract.files.amounts import Amounts, by_name, read_amounts
-from optcontract.files.frequencies import SIZE_LIMITS
-from optcontract.files.jobs import JobLayout, counted, locate_jobs, read_jobs
+from optcontract.files.jobs import counted, jobs_layout, read_jobs
 from optcontract.files.matrix import read_matrix
-from optcontract.files.matrix_layout import LAYOUT, MatrixLayout, has_reward_row, locate_matrix
-from optcontract.files.tables import grid
-from optcontract.files.tables.account import Account
-from optcontract.files.tables.choosing import Reading, check_decimal, read_file, read_table
-from optcontract.files.tables.grid import Limit, NoTableError, Table
+from optcontract.files.matrix_layout import NEEDS, matrix_layout
+from optcontract.files.tables.frames import is_frame
 from optcontract.files.tables.names import UNKNOWN, Names
-from optcontract.files.types import TypesReader, types_with_notes
+from optcontract.files.tables.sources import Source, check_decimal, open_table
+from optcontract.files.types import is_table, types_from
 from optcontract.numeric import Number
 
 _MAX_RECORDS = 10**8
-#: The most probabilities, with room for the names, costs and notes around them.
-_MATRIX_LIMIT = Limit(
-    fields.MAX_CELLS + 10 * (fields.MAX_ACTIONS + fields.MAX_OUTCOMES),
-    f"has too many cells. {SIZE_LIMITS}",
-)
 
 
 def load(
-    path: storage.PathLike,
+    path: Any,
     types: Any = None,
     *,
     decimal: str | None = None,
@@ -46,14 +36,17 @@ def load(
     types_sheet: str | None = None,
     type_column: str | None = None,
     count_column: str | None = None,
+    action_column: str | None = None,
+    outcome_column: str | None = None,
 ) -> Problem:
-    """Read a problem from a JSON file, or from a table in a text file or a workbook.
+    """Read a problem from a JSON file, or from a table in a text file, a workbook or a frame.
 
     Parameters
     ----------
     path
         A problem file; a table with a row of probabilities or of counts for each action; or a
-        table with a row for each job. Counts and jobs set the problem's `trials`.
+        table with a row for each job. Counts and jobs set the problem's `trials`. A frame may
+        stand for the path of any table, here and in `types`, `costs` and `rewards`.
     types
         Replaces the file's types: anything that `Problem` takes, a short form such as
         ``"beta(2,5)"``, or the path of a file of types.
@@ -68,8 +61,14 @@ def load(
         Replace the file's, as in `Problem`.
     types_sheet
         The sheet that holds the types: in the workbook `types`, or else in this one.
-    type_column, count_column
+    type_column
         For a table of types, as in `read_types`.
+    count_column
+        The column of counts in the table of jobs or of types, whichever has that header. A letter
+        goes to the types if they are in a table. ``"none"`` says that there are no counts.
+    action_column, outcome_column
+        The header or the letter of each in a table of jobs. Naming both switches off all guessing
+        about other columns.
 
     Returns
     -------
@@ -82,109 +81,35 @@ def load(
     >>> problem.outcomes
     ('fails audit', 'passes audit', 'flawless')
     """
-    return problem_with_notes(
-        path,
-        types,
-        decimal=decimal,
-        sheet=sheet,
-        costs=costs,
-        rewards=rewards,
-        types_sheet=types_sheet,
-        type_column=type_column,
-        count_column=count_column,
-        trials=trials,
-        outside_option=outside_option,
-        utility=utility,
-    ).value
-
-
-def problem_with_notes(
-    path: storage.PathLike,
-    types: Any = None,
-    *,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    costs: Any = None,
-    rewards: Any = None,
-    types_sheet: str | None = None,
-    type_column: str | None = None,
-    count_column: str | None = None,
-    **replacements: Any,
-) -> Reading[Problem]:
-    """Do as `load`, and also return what became of each cell that is not in the problem."""
-    changes = {key: value for key, value in replacements.items() if value is not None}
     check_decimal(decimal)
-    amounts, notes = read_amounts(costs, rewards, decimal)
-    content = storage.read_bytes(path)
-    if storage.holds_json(path, content):
-        data = storage.parse_json(content, path)
-        with naming(path):
-            if any(amounts):
-                raise InputError("has its own costs and rewards. Leave out --costs and --rewards.")
-            problem = Problem.from_dict(data)
-    else:
-        reader = _ProblemReader(amounts, decimal, has_trials="trials" in changes)
-        problem, own_notes = read_file(content, path, reader, sheet)
-        notes = own_notes + notes
-
     if types is None and types_sheet is not None:
         types = path
-    found = _types(types, TypesReader(decimal, type_column, count_column), types_sheet)
-    if found.value is not None:
-        changes["types"] = found.value
-    return Reading(problem.replace(**changes) if changes else problem, notes + found.notes)
+    given = read_amounts(costs, rewards, decimal)
+    source = Source.of(path)
+    counts_jobs = False
+    if (content := source.json()) is not None:
+        with naming(path):
+            if any(given):
+                raise InputError("has its own costs and rewards. Leave out --costs and --rewards.")
+            if action_column is not None or outcome_column is not None:
+                raise InputError("has no columns. Leave out --action-column and --outcome-column.")
+            problem = Problem.from_dict(content)
+    else:
+        jobs = jobs_layout(given, action_column, outcome_column, count_column, is_table(types))
+        layouts = [matrix_layout(given, action_column), jobs] if outcome_column is None else [jobs]
+        with open_table(source, layouts, decimal, sheet) as data:
+            if data.layout is jobs:
+                problem = read_jobs(data, given)
+                counts_jobs = "counts" in data.named
+            else:
+                problem = read_matrix(data, given, has_trials=trials is not None)
 
-
-def _types(types: Any, reader: TypesReader, sheet: str | None = None) -> Reading[Any]:
-    """Read types that are given as a path or a short form, and pass on any others."""
-    if isinstance(types, str | os.PathLike):
-        return types_with_notes(types, reader, sheet)
-    reader.refuse_options(sheet)
-    return Reading(types, [])
-
-
-def _with_types(problem: Problem, types: Any) -> Problem:
-    return problem if types is None else problem.replace(types=_types(types, TypesReader()).value)
-
-
-@dataclass(frozen=True)
-class _ProblemReader:
-    """Reads a table with a row for each action, or else one with a row for each job."""
-
-    amounts: Amounts
-    decimal: str | None = None
-    has_trials: bool = False
-
-    sheet_flag = "--sheet"
-    has_columns = True
-
-    def locate(self, table: Table) -> MatrixLayout | JobLayout:
-        try:
-            matrix = locate_matrix(table, self.amounts)
-        except NoTableError as error:
-            try:
-                return locate_jobs(table, self.amounts)
-            except NoTableError:
-                if all(self.amounts):
-                    raise
-                hint = "For a table of jobs, give --costs and --rewards."
-                raise NoTableError(f"{error} {hint}") from None
-        # Jobs may come with their costs, in a table headed action, outcome, cost, reward.
-        if matrix.header.find("outcome") and not has_reward_row(table, matrix):
-            return locate_jobs(table, self.amounts)
-        # So the sheet that the costs come from does not compete with that of the jobs.
-        if self.amounts.costs and matrix.cost is not None:
-            raise NoTableError("has its own costs. Leave out --costs.")
-        return matrix
-
-    def limit(self, preview: Table) -> Limit:
-        return _MATRIX_LIMIT if isinstance(self.locate(preview), MatrixLayout) else grid.ANY_TABLE
-
-    def read(self, account: Account) -> Problem:
-        layout = self.locate(account.table)
-        if isinstance(layout, JobLayout):
-            return read_jobs(account, layout, self.amounts, self.decimal)
-        return read_matrix(account, layout, self.amounts, self.decimal, self.has_trials)
+    types = types_from(types, decimal, types_sheet, type_column, count_column, counts_jobs)
+    stated = {"trials": trials, "outside_option": outside_option, "utility": utility}
+    changes = {
+        key: value for key, value in (stated | {"types": types}).items() if value is not None
+    }
+    return problem.replace(**changes) if changes else problem
 
 
 def from_frame(frame: Any, types: Any = None) -> Problem:
@@ -194,7 +119,8 @@ def from_frame(frame: Any, types: Any = None) -> Problem:
     ----------
     frame
         A row for each action and one named `reward`; the column `cost`, one for each outcome, and
-        perhaps `trials`. Rows of counts set the problem's `trials` too.
+        perhaps `trials`. Rows of counts set the problem's `trials` too. `load` takes a frame
+        as well, with keywords for its costs, trials and columns.
     types
         As in `load`.
 
@@ -210,10 +136,9 @@ def from_frame(frame: Any, types: Any = None) -> Problem:
     >>> oc.from_frame(pd.DataFrame(columns, index=["skim", "read", "reward"])).trials
     (50, 40)
     """
-    if not hasattr(frame, "itertuples"):
-        raise InputError(f"frame: {brief(frame)} is not a data frame. {LAYOUT}")
-    reader = _ProblemReader(Amounts({}, {}))
-    return _with_types(read_table(frames.as_table(frame), "", reader).value, types)
+    if not is_frame(frame):
+        raise InputError(f"frame: {brief(frame)} is not a data frame. {NEEDS}")
+    return load(frame, types)
 
 
 def from_records(
@@ -223,14 +148,17 @@ def from_records(
     types: Any = None,
     *,
     smoothing: Number = 0,
+    action_column: str | None = None,
+    outcome_column: str | None = None,
+    count_column: str | None = None,
 ) -> Problem:
     """Build a problem whose probabilities are the frequencies in observed records.
 
     Parameters
     ----------
     records
-        ``(action, outcome)`` pairs, or a frame with a column of each. A column `count` repeats
-        a frame's rows.
+        ``(action, outcome)`` pairs, or a frame with a column of each, which is read as `load`
+        reads a table of jobs.
     rewards, costs
         Each outcome's reward and each action's cost, by the labels that the records use.
     types
@@ -238,6 +166,8 @@ def from_records(
     smoothing
         Added to every count. Without it, an outcome that was never seen counts as impossible,
         and `solve` may rely on that. `hedge` allows for unseen outcomes by itself.
+    action_column, outcome_column, count_column
+        The headers of a frame's columns, as in `load`.
 
     Returns
     -------
@@ -254,32 +184,30 @@ def from_records(
     """
     amounts = Amounts(by_name(costs, "costs"), by_name(rewards, "rewards"))
     extra = numeric.exact(smoothing, "smoothing", signed=False)
-    times = None
-    if hasattr(records, "columns"):
-        records, times = frames.as_records(records, amounts)
+    if is_frame(records):
+        layout = jobs_layout(amounts, action_column, outcome_column, count_column)
+        with open_table(Source.of(records, "records"), [layout]) as data:
+            problem = read_jobs(data, amounts, extra)
+    elif (action_column, outcome_column, count_column) != (None, None, None):
+        raise InputError("records: pairs have no columns to name. Give a frame, or name none.")
+    else:
+        actions, outcomes = _positions(records, amounts)
+        with naming("records"):
+            problem = counted(actions, outcomes, np.ones(len(actions), np.int64), amounts, extra)
+    return problem if types is None else problem.replace(types=types_from(types))
 
-    actions = _Positions(tuple(amounts.costs))
-    outcomes = _Positions(tuple(amounts.rewards))
-    counts: Counter[tuple[int, int]] = Counter()
+
+def _positions(records: Any, amounts: Amounts) -> NDArray[np.intp]:
+    """Return the positions of the actions in some pairs, and those of the outcomes."""
+    known = Names(tuple(amounts.costs)), Names(tuple(amounts.rewards))
+    positions = []
     for i, record in enumerate(numeric.as_list(records, "records", _MAX_RECORDS)):
         field = f"records[{i}]"
         pair = numeric.as_list(record, field, 2)
         numeric.check_length(pair, field, 2, "action and outcome")
-        place = actions.of(pair[0], field), outcomes.of(pair[1], field)
-        counts[place] += 1 if times is None else times[i]
-    with naming("records"):
-        problem = counted(counts, amounts, extra)
-    return _with_types(problem, types)
-
-
-class _Positions:
-    """Looks up the labels in records, where pandas may have turned 1 into 1.0."""
-
-    def __init__(self, names: tuple[str, ...]) -> None:
-        self.names = names
-        self.known = Names(names)
-
-    def of(self, label: Any, field: str) -> int:
-        place = self.known.find(str(label))
-        # `index_of` raises the error, with the nearest name.
-        return index_of(str(label), self.names, field) if place == UNKNOWN else place
+        for label, names in zip(map(str, pair), known, strict=True):
+            if (place := names.find(label)) == UNKNOWN:
+                cure = suggest(label, names.names)
+                raise InputError(f"{field}: {brief(label)} is not in the problem. {cure}")
+            positions.append(place)
+    return np.array(positions, dtype=np.intp).reshape(-1, 2).T

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import optcontract as oc
 
@@ -53,7 +54,19 @@ def cases():
     ]
     yield "jobs", lambda path: oc.load(path, **money), jobs
 
+    pairs = [f"{'ab'[n % 2]},{'xy'[n > 9]},{n % 2},{9 * (n > 9)}" for n in counts]
+    yield "jobs with costs and rewards", oc.load, ["action,outcome,cost,reward", *pairs]
+    frame = pd.DataFrame(
+        {"id": range(ROWS), "action": [p[0] for p in pairs], "outcome": [p[2] for p in pairs]}
+    )
+    yield (
+        "jobs in a frame",
+        lambda _: oc.from_records(frame, {"x": 0, "y": 9}, {"a": 0, "b": 1}),
+        [],
+    )
+
     yield "too many types", oc.read_types, ["rate", *["12.5"] * 20_000_001]
+    yield "too many cells", oc.read_types, ["rate,a,b,c", *["12.5,10,11,12"] * 13_000_000]
     for actions in (2_001, 20_000):
         header = "action,cost," + ",".join(f"o{o}" for o in range(1000))
         rows = [f"a{a},1" + ",0.001" * 1000 for a in range(actions)]
@@ -70,9 +83,9 @@ def main():
             try:
                 read(path)
                 result = "read"
-            except oc.InputError:
-                result = "refused"
-            print(f"{name:36} {result:8} {time.process_time() - start:5.2f} CPU s", flush=True)
+            except oc.InputError as error:
+                result = f"refused{str(error).removeprefix(str(path))[:50]}"
+            print(f"{name:36} {time.process_time() - start:5.2f} CPU s  {result}", flush=True)
 
 
 if __name__ == "__main__":

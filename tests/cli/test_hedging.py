@@ -18,7 +18,9 @@ def test_from_a_table_of_jobs_to_a_contract_that_holds_on_the_truth(command, tmp
     flags = ["--costs", "skim=1,read=3", "--rewards", "bug=0,clean=900", "--types", 28, "--json"]
     picture = tmp_path / "spread.svg"
     status, found, errors = command("hedge", tmp_path / "jobs.csv", *flags, "--plot", picture)
-    assert (status, errors, found["outcomes"]) == (0, "", ["bug", "clean"])
+    assert (status, found["outcomes"]) == (0, ["bug", "clean"])
+    summary = "120 jobs; action from 'effort', outcome from 'grade'"
+    assert errors == f"{tmp_path / 'jobs.csv'}: {summary}\n"
     assert picture.read_text().startswith("<?xml")
 
     truth = oc.Problem([[0.52, 0.48], [0.14, 0.86]], [0, 900], [1, 3], [28])

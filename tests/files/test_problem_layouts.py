@@ -142,11 +142,11 @@ def test_counts(load, text, words):
         (PLAIN.replace("0.4,", "NA,"), "cell C3"),
         (PLAIN.replace("audit,3.5,0.25,0.75", "audit,3.5,,"), "cell C4: is empty"),
         (f"{PLAIN}||{PLAIN}", "2 rows named 'reward'"),
-        (with_column(PLAIN, "trials,10,2.5,4,"), "cell E3: 2.5 is not a number of jobs"),
-        (with_column(PLAIN, "trials,10,0,4,"), "cell E3: has no jobs"),
+        (with_column(PLAIN, "trials,10,2.5,4,"), "cell E3: '2.5' is no count"),
+        (with_column(PLAIN, "trials,10,0,4,"), "cell E3: '0' is no count. Use 1"),
         (with_column(f"{HEAD}|{COUNTS}|reward,,0,900", "trials,10,21,4,"), "cell E3.*sum to 20"),
         (with_column(f"{HEAD}|{COUNTS}|reward,,0,900", "great,1,2,3,"), "cell E5: is empty"),
-        ("outcome,reward,skim|fail,0,1|cost,,0", "Start the table with"),
+        ("outcome,reward,skim|fail,0,1|cost,,0", "Its columns are 'outcome', 'reward', 'skim'"),
     ],
 )
 def test_problems_refused(load, text, words):
@@ -168,10 +168,10 @@ TALLY = "skim,bug found,7|skim,pass,3|read,bug found,8|read,pass,12|audit,bug fo
     ("text", "words"),
     [
         (f"action,outcome,count|{TALLY}", "^$"),
-        (f"Jobs, 2026||effort,grade,n|{TALLY.upper()}||Source: the workshop", "^$"),
-        (f"effort,grade,n|{TALLY}|effort,grade,n", "^$"),
-        (f"effort,grade,n|{TALLY}|read,NA,2", "row 8: left out, as a job with no outcome"),
-        (f"effort,grade,n|{TALLY}|Total,,34", "row 8: left out as a summary"),
+        (f"Jobs, 2026||effort,grade,count|{TALLY.upper()}||Source: the workshop", "^$"),
+        (f"effort,grade,count|{TALLY}|effort,grade,count", "^$"),
+        (f"effort,grade,count|{TALLY}|read,NA,2", "row 8: left out, as a job with no outcome"),
+        (f"effort,grade,count|{TALLY}|Total,,34", "row 8: left out as a summary"),
         ("effort,bug found,pass|skim,7,3|read,8,12|audit,1,3", "^$"),
         ("effort,bug found,pass,All|skim,7,3,10|read,8,12,20|audit,1,3,4|All,16,18,34", "row 5"),
     ],
@@ -194,9 +194,9 @@ def test_jobs_with_their_own_money(load):
 
 def test_a_mistyped_job_is_named(load):
     with pytest.raises(oc.InputError, match=r"cell A2: 'skin' is not an action.*'skim'"):
-        load(f"effort,grade,n|{TALLY.replace('skim', 'skin', 1)}", **MONEY)
+        load(f"effort,grade,count|{TALLY.replace('skim', 'skin', 1)}", **MONEY)
     with pytest.raises(oc.InputError, match=r"cell C2: '7.5' is no count"):
-        load(f"effort,grade,n|{TALLY.replace('7', '7.5')}", **MONEY)
+        load(f"effort,grade,count|{TALLY.replace('7', '7.5')}", **MONEY)
 
 
 def test_a_frame_of_jobs():
@@ -243,7 +243,7 @@ def log(file, heard):
         (with_column(LOG, "rounds,30,12,7"), "'rounds' is ignored"),
         (with_column(LOG, "#,30,12,7"), "'#' is ignored"),
         (with_column(LOG, "quantity,1,2,3"), "cell D2.*'quantity' is ignored"),
-        (with_column(LOG, "Number,11,12,15", left=True), "ignored as an ID"),
+        (with_column(LOG, "Number,11,12,15", left=True), "'Number' is ignored"),
         (f"bug found ($),pass ($000),outcome|{OFFERS}", "column B.*not converted"),
     ],
 )
@@ -262,7 +262,7 @@ def test_outcomes_as_programs_rewrite_them(log):
 
 
 def test_open_offers_are_counted(file):
-    found = read_offers(file("bug found,pass,outcome,n\n0,1/3,pass,2\n0,9,,3\n"), PROBLEM)
+    found = read_offers(file("bug found,pass,outcome,count\n0,1/3,pass,2\n0,9,,3\n"), PROBLEM)
     assert found.observations == [((0, Fraction(1, 3)), 1, 2, 2)]
     assert found.open_offers == 3
 
@@ -289,7 +289,6 @@ def test_standard_input(monkeypatch):
     assert [row[:3] for row in oc.read_log("-", PROBLEM)] == OBSERVED
 
 
-@pytest.mark.filterwarnings("ignore:.*is ignored")
 def test_a_frame_as_a_log():
     frame = pd.read_csv(io.StringIO(LOG.replace("|", "\n")))
     assert [row[:3] for row in oc.read_log(frame, PROBLEM)] == OBSERVED

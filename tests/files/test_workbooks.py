@@ -40,7 +40,7 @@ def test_each_kind_of_table_finds_its_own_sheet(workbook):
 
 
 def test_jobs_and_their_money_in_one_workbook(workbook):
-    jobs = [["effort", "grade", "n"], ["skim", "fail", 7], ["skim", "pass", 3]]
+    jobs = [["effort", "grade", "count"], ["skim", "fail", 7], ["skim", "pass", 3]]
     jobs += [["read", "fail", 4], ["read", "pass", 6]]
     costs = [row[:2] for row in PROBLEM[:3]]
     path = workbook(

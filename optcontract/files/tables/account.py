@@ -1,17 +1,16 @@
 """The account of a table: each cell is used, or is ignored for a reason that the user can see."""
 
-from collections.abc import Iterable
-from itertools import islice
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
 
 from optcontract.errors import brief, warn
 from optcontract.files.tables.cells import is_year
-from optcontract.files.tables.grid import Positions, Table, address, area, letters
+from optcontract.files.tables.grid import Positions, Table, abridged, area, letters, listed
 from optcontract.files.tables.patterns import number_mask
-
-_MOST_LISTED = 5
 
 
 class Note(NamedTuple):
@@ -21,6 +20,26 @@ class Note(NamedTuple):
     where: str
     text: str
     warning: bool
+
+
+class Report(NamedTuple):
+    """The `notes` on the tables that were read, and `summaries` of a line each."""
+
+    notes: list[Note]
+    summaries: list[str]
+
+
+_report: ContextVar[Report | None] = ContextVar("report", default=None)
+
+
+@contextmanager
+def recorded() -> Iterator[Report]:
+    """Yield a report on the tables that this thread reads inside the block."""
+    token = _report.set(report := Report([], []))
+    try:
+        yield report
+    finally:
+        _report.reset(token)
 
 
 class Account:
@@ -33,17 +52,21 @@ class Account:
     def __init__(self, table: Table, file: str) -> None:
         self.table = table
         self.file = file
-        self.notes: list[Note] = []
+        self._report = _report.get() or Report([], [])
         self._left = table.filled.copy()
         self._used = np.zeros_like(self._left)
 
+    def summarise(self, text: str) -> None:
+        """Record what was read, for the commands to print."""
+        self._report.summaries.append(f"{self.file}: {text}")
+
     def note(self, where: str, text: str) -> None:
         """Record a remark, for `optcontract show`."""
-        self.notes.append(Note(self.file, where, text, False))
+        self._report.notes.append(Note(self.file, where, text, False))
 
     def warn(self, where: str, text: str) -> None:
         """Record a remark, and give it as a warning."""
-        self.notes.append(Note(self.file, where, text, True))
+        self._report.notes.append(Note(self.file, where, text, True))
         warn(": ".join(filter(None, [self.file, where, text])))
 
     def use(self, rows: Positions, columns: Positions) -> None:
@@ -63,11 +86,11 @@ class Account:
     def skip_rows(self, rows: Positions, text: str, *, warning: bool) -> None:
         """Leave out whole rows, and say why."""
         if len(rows):
-            (self.warn if warning else self.note)(listed_rows(rows), text)
+            (self.warn if warning else self.note)(self.table.name_rows(rows), text)
             self.ignore(rows)
 
-    def close(self) -> list[Note]:
-        """Report hidden cells that were used and all cells that were not, and return the notes."""
+    def close(self) -> None:
+        """Report hidden cells that were used, and all cells that were not."""
         self._report_hidden()
         rows, columns = np.nonzero(self._left)
         cells = self.table.cells[rows, columns]
@@ -78,14 +101,13 @@ class Account:
             are_numbers[i] = not is_year(cells[i])
 
         if are_numbers.any():
-            where = listed_cells(rows[are_numbers], columns[are_numbers])
+            where = self.table.name_cells(rows[are_numbers], columns[are_numbers])
             self.warn(where, "ignored, as numbers outside the table. Move them in if they count.")
         if not are_numbers.all():
             texts = zip(rows[~are_numbers], columns[~are_numbers], strict=True)
-            shown = [brief(self.table.text(*cell)) for cell in islice(texts, _MOST_LISTED)]
-            where = listed_cells(rows[~are_numbers], columns[~are_numbers])
-            self.note(where, f"ignored, as text outside the table: {', '.join(shown)}.")
-        return self.notes
+            shown = abridged((brief(self.table.text(*c)) for c in texts), int((~are_numbers).sum()))
+            where = self.table.name_cells(rows[~are_numbers], columns[~are_numbers])
+            self.note(where, f"ignored, as text outside the table: {shown}.")
 
     def _report_hidden(self) -> None:
         table = self.table
@@ -93,26 +115,9 @@ class Account:
         columns = [c for c in table.hidden_columns if self._used[:, c : c + 1].any()]
         text = "hidden or filtered out in the sheet, but read. Delete what should not count."
         if rows:
-            self.warn(listed_rows(rows), text)
+            self.warn(self.table.name_rows(rows), text)
         if columns:
-            self.warn(_listed("column", map(letters, columns), len(columns)), text)
+            self.warn(listed("column", map(letters, columns), len(columns)), text)
         if merged := sorted(cell for cell in table.merged if self._used[cell]):
             rows, columns = map(list, zip(*merged, strict=True))
-            self.note(listed_cells(rows, columns), "merged, so read like the cell above.")
-
-
-def listed_rows(rows: Positions) -> str:
-    """Return "row 3", or "rows 3, 5, ... and 20 more"."""
-    return _listed("row", (str(row + 1) for row in rows), len(rows))
-
-
-def listed_cells(rows: Positions, columns: Positions) -> str:
-    """Return "cell B3", or "cells B3, B5, ... and 20 more"."""
-    names = (address(*cell).removeprefix("cell ") for cell in zip(rows, columns, strict=True))
-    return _listed("cell", names, len(rows))
-
-
-def _listed(noun: str, names: Iterable[str], count: int) -> str:
-    shown = list(islice(names, _MOST_LISTED))
-    more = f" and {count - len(shown):,} more" if count > len(shown) else ""
-    return f"{noun}{'s' if count > 1 else ''} {', '.join(shown)}{more}"
+            self.note(self.table.name_cells(rows, columns), "merged, so read like the cell above.")

@@ -3,9 +3,8 @@
 import re
 import unicodedata
 from functools import lru_cache
-from typing import NamedTuple
 
-from optcontract.numeric import MAX_DIGITS
+from optcontract.core.spelling import CURRENCY, DECIMAL_MARKS, Spelling, spell_number
 
 # Every cell is text, so that a whole column can be handled as one string. Two characters that
 # Unicode reserves for a program's internal use mark what only a workbook or a frame can hold.
@@ -15,33 +14,21 @@ STORED = "\ufdd0"
 UNSAVED = "\ufdd1"
 UNSAVED_FAULT = "is a formula with no saved value. Open the file in a spreadsheet and save it."
 
-DECIMAL_MARKS = (".", ",")
-CURRENCY = r"[A-Z]{0,2}[$¢-¥\u20a0-\u20c0]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|kr\.?|zł"
-DASHES = ("-", "\u2013", "\u2014", "\u2212")
 #: How R, pandas, Excel and databases write that there is no value.
-_MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "null"])
+_MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "null", r"\n"])
+_STILL_OPEN = ("pending", "open")
 
-_CURRENCY = re.compile(CURRENCY)
-_PARTS = re.compile(r"([+-]?) ?([\d.,' ]*\d[.,]?)([eE][+-]?\d{1,3})?( ?%)?", re.ASCII)
-_RATIO = re.compile(r"[+-]?\d+ ?/ ?\d+", re.ASCII)
-#: Thousands, or the lakhs and crores of South Asia.
-_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])(\d{3}\1)*\d{3}|[1-9]\d?,(\d\d,)+\d{3}")
-_SIGNS = str.maketrans(dict.fromkeys(DASHES, "-") | {"\u2019": "'", "\u2044": "/"})
-_OTHER_DIGITS = re.compile(r"[^\D0-9]")
-
-
-class Spelling(NamedTuple):
-    """A number's `plain` text under each decimal mark that fits it, and its currency sign.
-
-    Plain text is ``-1200.50``, ``25.e-2`` or ``1/4``. It starts with the cell's own digits, in
-    their order, which lets `numbers` treat all cells of one pattern at once.
-    """
-
-    plain: dict[str, str]
-    currency: str = ""
-
-
-_NO_NUMBER = Spelling({})
+_UNIT = re.compile(
+    rf"[(\[].*[)\]]|(in )?(%|percent|h|hrs?|hours?|minutes|days|dollars|euros?|pounds|{CURRENCY})"
+    r"( ?/ ?\w+| per \w+| an? \w+)?|per \w+",
+    re.IGNORECASE,
+)
+_REMARK = re.compile(
+    r"[*#†‡]+ ?[^\W\d].*[^!?]|(sources?|notes?|n\.?b\.?)\b.*|\(\d+ rows.*\)",
+    re.IGNORECASE | re.DOTALL,
+)
+#: Text with fewer words than this may be a mistyped number, such as "about 12".
+_SENTENCE_WORDS = 3
 
 
 def without_invisibles(text: str) -> str:
@@ -63,6 +50,7 @@ def tidy(text: str) -> str:
     return unwrapped(without_invisibles(text).replace("\0", "").strip())
 
 
+@lru_cache(maxsize=4096)
 def keyword(text: str) -> str:
     """Return text in the form in which headers and names are compared."""
     return " ".join(unicodedata.normalize("NFKC", text).replace("_", " ").split()).casefold()
@@ -71,6 +59,26 @@ def keyword(text: str) -> str:
 def is_missing(text: str) -> bool:
     """Say whether a cell is empty, or says that it is."""
     return text.lower() in _MISSING
+
+
+def is_open(text: str) -> bool:
+    """Say whether a cell stands for an outcome that is not known yet."""
+    return is_missing(text) or keyword(text) in _STILL_OPEN
+
+
+def is_unit(text: str) -> bool:
+    """Say whether a cell holds only a unit, such as ``(hours)`` or ``$/h``."""
+    return bool(_UNIT.fullmatch(text)) and not is_number(text)
+
+
+def is_remark(text: str) -> bool:
+    """Say whether a cell starts like a footnote."""
+    return bool(_REMARK.fullmatch(text))
+
+
+def is_sentence(text: str) -> bool:
+    """Say whether text is too long to be a name or a mistyped number."""
+    return len(re.findall(r"[^\W\d]{2,}", text)) >= _SENTENCE_WORDS
 
 
 def is_number(text: str) -> bool:
@@ -83,62 +91,8 @@ def is_year(text: str) -> bool:
     return bool(re.fullmatch(r"(19[89]|20\d)\d", text.removeprefix(STORED)))
 
 
-def has_other_digits(text: str) -> bool:
-    """Say whether text holds digits of another script than 0 to 9."""
-    return not text.isascii() and bool(_OTHER_DIGITS.search(text))
-
-
-def ascii_digits(text: str) -> str:
-    """Write the digits of any script as 0 to 9."""
-    if text.isascii():
-        return text
-    return _OTHER_DIGITS.sub(lambda digit: str(unicodedata.digit(digit[0])), text)
-
-
-@lru_cache(maxsize=4096)
-def spell(text: str) -> Spelling:
+def spell(cell: str) -> Spelling:
     """Read a cell under both decimal marks."""
-    if text.startswith(STORED):
-        return Spelling(dict.fromkeys(DECIMAL_MARKS, text.removeprefix(STORED)))
-    # Normalising would turn a superscript or "1½" into other digits.
-    if len(text) > MAX_DIGITS or any(unicodedata.category(c) == "No" for c in text):
-        return _NO_NUMBER
-    text = unicodedata.normalize("NFKC", ascii_digits(text)).translate(_SIGNS).removeprefix("'")
-
-    currency = ""
-    if sign := _CURRENCY.search(text):
-        currency = sign.group()
-        before = text[: sign.start()]
-        after = text[sign.end() :]
-        if re.search(r"\d", before) and re.search(r"\d", after):
-            return _NO_NUMBER
-        text = before.strip() + after.strip()
-        if text == "-":
-            # The accounting format writes zero as "$ -".
-            return Spelling(dict.fromkeys(DECIMAL_MARKS, "0"), currency)
-
-    # "100,-" is a whole amount in much of Europe, while "100-" is an accountant's minus.
-    text = re.sub(r"(?<=\d[.,])--?$", "", text)
-    if text.startswith("(") and text.endswith(")"):
-        text = "-" + text[1:-1].strip()
-    elif text.endswith("-"):
-        text = "-" + text[:-1].strip()
-
-    if _RATIO.fullmatch(text):
-        return Spelling(dict.fromkeys(DECIMAL_MARKS, text.replace(" ", "")), currency)
-    parts = _PARTS.fullmatch(text)
-    if parts is None:
-        return _NO_NUMBER
-    plus, digits, exponent, percent = parts.groups("")
-    if percent:
-        exponent = f"{exponent}/100" if exponent else "e-2"
-    bare = {mark: _ungrouped(digits, mark) for mark in DECIMAL_MARKS}
-    return Spelling({mark: plus + n + exponent for mark, n in bare.items() if n}, currency)
-
-
-def _ungrouped(digits: str, mark: str) -> str | None:
-    whole, _, part = digits.partition(mark)
-    whole_fits = not whole or whole.isdigit() or _GROUPED.fullmatch(whole)
-    if whole_fits and (not part or part.isdigit()):
-        return re.sub(r"\D", "", whole) + "." + part
-    return None
+    if cell.startswith(STORED):
+        return Spelling(dict.fromkeys(DECIMAL_MARKS, cell.removeprefix(STORED)))
+    return spell_number(cell)

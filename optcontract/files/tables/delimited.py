@@ -11,9 +11,9 @@ import numpy as np
 
 from optcontract.errors import InputError, warn
 from optcontract.files.tables import grid
-from optcontract.files.tables.cells import is_number, keyword, unwrapped, without_invisibles
-from optcontract.files.tables.grid import Limit, Table, address
-from optcontract.files.tables.headers import IDENTIFIERS, is_heading, is_index, is_unit
+from optcontract.files.tables.cells import is_number, is_unit, unwrapped, without_invisibles
+from optcontract.files.tables.columns import IDENTIFIERS, Column, is_heading
+from optcontract.files.tables.grid import Limit, Table, letters
 
 #: The separator of a file with one column, whose commas are parts of its numbers.
 ONE_COLUMN = "\x1f"
@@ -22,6 +22,8 @@ _DECLARED = re.compile(r'"?sep=([,;\t|])[^\r\n]*', re.IGNORECASE)
 _SAMPLE_LINES = 500
 _SAMPLE_LENGTH = 200_000
 _FENCE = "```"
+#: MySQL and others write a quote inside quotes as \", where the standard cannot have one.
+_ESCAPED_QUOTE = re.compile(r'\\"[^",;\t|\r\n]')
 _PAIR = re.compile(r"(0|[1-9]\d*),(0|[1-9]\d*)")
 
 
@@ -30,6 +32,8 @@ class DelimitedText:
 
     def __init__(self, text: str) -> None:
         text = _without_wrapping(without_invisibles(text))
+        if '\\"' in text and _ESCAPED_QUOTE.search(text):
+            text = re.sub(r'\\([\\"])', lambda pair: pair[1].replace('"', '""'), text)
         declared = _DECLARED.match(text)
         self._declared = declared and declared[1]
         text = text[declared.end() :] if declared else text
@@ -107,6 +111,11 @@ class DelimitedText:
 
     def table(self, separator: str, limit: Limit, most_rows: int | None = None) -> Table:
         """Split the text, or only so many rows of it that are not empty."""
+        is_large = most_rows is None and len(self._encoded) > grid.MAX_CELLS
+        if is_large and sum(map(self._encoded.count, (separator.encode(), b"\n"))) > grid.MAX_CELLS:
+            # Count first, since so many cells would fill the memory before the limit is reached.
+            for _ in grid.checked_blocks(self._batches(separator, None, []), limit):
+                pass
         doubts: list[str] = []
         cells = grid.stacked(self._batches(separator, most_rows, doubts), limit)
         if b'="' in self._encoded:
@@ -120,28 +129,23 @@ class DelimitedText:
         lines = io.TextIOWrapper(io.BytesIO(self._encoded), "utf-8", newline="")
         # An empty line at the end makes an empty row, unless a quote is still open.
         reader = _reader(chain(lines, ["\n"]), separator)
-        done = 0
-        filled = 0
+        done = lines_before = 0
         last: list[str] = []
-        while most_rows is None or filled < most_rows:
-            lines_before = reader.line_num
-            batch: list[list[str]] = []
-            try:
-                batch.extend(islice(reader, min(most_rows or grid.BATCH_ROWS, grid.BATCH_ROWS)))
-            except csv.Error:
-                raise InputError(
-                    f"row {done + len(batch) + 1}: has a cell of over {csv.field_size_limit():,} "
-                    "characters. Check that each quote is closed."
-                ) from None
-            if not batch:
-                _check_last_row(last, done - 1, doubts)
-                return
-            if reader.line_num - lines_before > len(batch) and not doubts:
-                doubts.extend(islice(_swallowed_rows(batch, done, separator), 1))
-            done += len(batch)
-            filled += sum(map(any, batch)) if most_rows else 0
-            last = batch[-1]
-            yield batch
+        try:
+            for batch in grid.batches(reader, most_rows):
+                if reader.line_num - lines_before > len(batch) and not doubts:
+                    doubts.extend(islice(_swallowed_rows(batch, done, separator), 1))
+                lines_before = reader.line_num
+                done += len(batch)
+                last = batch[-1]
+                yield batch
+        except csv.Error:
+            raise InputError(
+                f"line {reader.line_num}: is in a cell of over {csv.field_size_limit():,} "
+                "characters. Check that each quote above it is closed."
+            ) from None
+        if most_rows is None or not lines.read(1):
+            _check_last_row(last, done - 1, doubts)
 
     def _lacks_corner(self, table: Table) -> bool:
         """Recognise R's ``write.table``, whose header has no cell above the rows' names."""
@@ -154,14 +158,15 @@ class DelimitedText:
         # A header that ends in a separator has its corner, and leaves its last column unnamed.
         if self._sample[0].rstrip('"').endswith(table.separator or ""):
             return False
+        counts_up = Column(table, np.array(body), 0, "").counts_up()
         if all(line.startswith('"') for line in self._sample):
             # Otherwise, with commas, a decimal comma may have split the last cell.
-            return table.separator != "," or is_index(table, body, 0)
-        first = keyword(table.text(header, 0))
+            return table.separator != "," or counts_up
+        first = table.text(header, 0)
         if is_heading(first, "cost"):
             return not any(map(is_number, table.cells[body, 0]))
         has_own_index = is_heading(first, IDENTIFIERS)
-        return table.separator != "," and not has_own_index and is_index(table, body, 0)
+        return table.separator != "," and not has_own_index and counts_up
 
 
 def _without_wrapping(text: str) -> str:
@@ -200,7 +205,7 @@ def _reader(lines: Iterable[str], separator: str) -> Any:
 def _check_last_row(last: list[str], row: int, doubts: list[str]) -> None:
     if not last:
         return
-    where = address(row, len(last) - 1)
+    where = f"cell {letters(len(last) - 1)}{row + 1}"
     if len(last[-1].strip().splitlines()) > 1:
         raise InputError(
             f"{where}: opens a quote that is never closed, and so takes in the rest of the file. "
@@ -223,6 +228,7 @@ def _swallowed_rows(batch: list[list[str]], first_row: int, separator: str) -> I
                 continue
             if any(text in known or is_number(text) for text in cells):
                 yield (
-                    f"{address(first_row + place, column)}: its quotes take in {len(lines):,} more "
-                    "lines that look like rows. If they are, close or remove the quote."
+                    f"cell {letters(column)}{first_row + place + 1}: its quotes take in "
+                    f"{len(lines):,} more lines that look like rows. If they are, close or remove "
+                    "the quote."
                 )

@@ -3,13 +3,25 @@
 import datetime
 import re
 from decimal import ROUND_HALF_UP, Context, Decimal
+from typing import Any
 
+#: A spreadsheet calculates with more digits, but shows and means no more than these.
+SHEET_DIGITS = 15
 _LITERAL = r'"[^"]*"|\\.|\[\$[^\]]*\]'
 _DIGITS = re.compile(r"([#0,]*[#0])(?:\.([#0]+))?")
 _DATE_PARTS = {"yyyy": "%Y", "yy": "%y", "mmmm": "%B", "mmm": "%b", "mm": "%m", "dd": "%d"}
 #: Excel shows this format in the reader's own locale, which the file does not record.
 _LOCAL_DATE = "mm-dd-yy"
 _WIDE = Context(prec=400)
+
+
+def as_shown(value: Any, number_format: str) -> str | None:
+    """Return what the sheet displays, if a format makes that differ from the value."""
+    if isinstance(value, datetime.date):
+        return shown_date(value, number_format)
+    if type(value) in (int, float) and number_format != "General" and abs(value) < 1e100:
+        return shown_number(value, number_format)
+    return None
 
 
 def shown_number(value: float, number_format: str) -> str | None:

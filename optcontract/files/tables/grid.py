@@ -1,6 +1,7 @@
 """A table as a grid of text, before anything in it has a meaning."""
 
 import math
+import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,19 +12,25 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from optcontract.errors import InputError
-from optcontract.files.tables.cells import STORED, UNSAVED, tidy
+from optcontract.errors import InputError, brief
+from optcontract.files.tables.cells import STORED, UNSAVED, UNSAVED_FAULT, tidy
 
 #: Positions of rows or of columns, counted from 0.
-Positions: TypeAlias = Sequence[int] | NDArray[np.intp]
+Rows: TypeAlias = NDArray[np.intp]
+Positions: TypeAlias = Sequence[int] | Rows
+Mask: TypeAlias = NDArray[np.bool_]
+#: The first and last row and column of a range of cells.
+Span = tuple[tuple[int, int], tuple[int, int]]
 
 MAX_ROWS = 20_000_000
 MAX_CELLS = 50_000_000
 #: A header stands among this many rows that are not empty.
 HEADER_ROWS = 100
-BATCH_ROWS = 512
-#: Workbooks are slow to parse, so a look at their first rows ends after this many cells.
-_PREVIEW_CELLS = 30_000
+_BATCH_ROWS = 512
+_PREVIEW_BATCH = 20
+_MOST_LISTED = 5
+#: A look at the first rows of a wide table ends after this many cells.
+PREVIEW_CELLS = 30_000
 
 
 class NoTableError(InputError):
@@ -58,6 +65,8 @@ class Table:
         Cells that took their content from the top of a merged range.
     doubts
         Warnings about the file, to be given if this table is the one that is read.
+    header_rows
+        How many rows are known to be the header. Only a frame says so.
     """
 
     cells: NDArray[np.object_]
@@ -67,6 +76,7 @@ class Table:
     hidden_columns: list[int] = field(default_factory=list)
     merged: set[tuple[int, int]] = field(default_factory=set)
     doubts: list[str] = field(default_factory=list)
+    header_rows: int = 0
 
     @property
     def width(self) -> int:
@@ -92,6 +102,10 @@ class Table:
         """Return the rows under this one that are not empty."""
         return self.rows[np.searchsorted(self.rows, row, side="right") :]
 
+    def next_row(self, row: int) -> int | None:
+        """Return the nearest row under this one that is not empty."""
+        return next(iter(self.below(row)[:1].tolist()), None)
+
     def above(self, row: int) -> int | None:
         """Return the nearest row over this one that is not empty."""
         place = np.searchsorted(self.rows, row)
@@ -114,6 +128,37 @@ class Table:
         """Return a whole row as the user sees it."""
         return [self.text(row, column) for column in range(self.width)]
 
+    def name_in(self, row: int, column: int) -> str:
+        """Return the text of a cell that should hold a name."""
+        if self.cells[row, column] == UNSAVED:
+            raise InputError(f"{self.address(row, column)}: {UNSAVED_FAULT}")
+        return self.text(row, column)
+
+    def advice(self, text: str) -> str:
+        """Return our own text, which names flags, as it suits the table's source."""
+        return text
+
+    def option(self, flag: str, value: object = None) -> str:
+        """Return what the user types for a flag, with its value if one is given."""
+        return flag if value is None else f"{flag} {shlex.quote(str(value))}"
+
+    def name_column(self, column: int, name: str) -> str:
+        """Return how messages refer to a column with this header."""
+        return f"column {letters(column)}" + (f" ({brief(name)})" if name else "")
+
+    def name_rows(self, rows: Positions) -> str:
+        """Return "row 3", or "rows 3, 5, ... and 20 more"."""
+        return listed("row", (str(row + 1) for row in rows), len(rows))
+
+    def name_cells(self, rows: Positions, columns: Positions) -> str:
+        """Return "cell B3", or "cells B3, B5, ... and 20 more"."""
+        names = (f"{letters(c)}{row + 1}" for row, c in zip(rows, columns, strict=True))
+        return listed("cell", names, len(rows))
+
+    def address(self, row: int, column: int) -> str:
+        """Return how messages refer to a cell."""
+        return self.name_cells([row], [column])
+
 
 def area(rows: Positions, columns: Positions) -> tuple[NDArray[np.intp], ...]:
     """Return the index that picks these rows and columns from a matrix."""
@@ -126,9 +171,14 @@ def letters(column: int) -> str:
     return (letters(before - 1) if before else "") + chr(ord("A") + last)
 
 
-def address(row: int, column: int) -> str:
-    """Return how messages refer to a cell."""
-    return f"cell {letters(column)}{row + 1}"
+def abridged(names: Iterable[str], count: int, most: int = _MOST_LISTED) -> str:
+    """Return the first of `count` names, and how many more there are."""
+    return ", ".join(islice(names, most)) + (f" and {count - most:,} more" if count > most else "")
+
+
+def listed(noun: str, names: Iterable[str], count: int) -> str:
+    """Return a noun and the first of `count` names."""
+    return f"{noun}{'s' if count > 1 else ''} {abridged(names, count)}"
 
 
 def as_cell(value: Any, digits: int | None = None) -> str:
@@ -145,28 +195,22 @@ def as_cell(value: Any, digits: int | None = None) -> str:
     return tidy(str(value))
 
 
-def first_rows(rows: Iterable[list[str]], most: int | None) -> Iterator[list[str]]:
-    """Yield all rows, or else the first few: `most` that are not empty, or fewer if wide."""
-    filled = 0
-    cells = 0
-    for row in rows:
-        yield row
-        filled += any(row)
-        cells += len(row) - row.count("")
-        if most is not None and (filled >= most or cells > _PREVIEW_CELLS):
+def batches(rows: Iterator[list[str]], most: int | None) -> Iterator[list[list[str]]]:
+    """Yield all rows in batches, or else the first few: `most` that are not empty, or fewer."""
+    filled = cells = 0
+    while most is None or (filled < most and cells <= PREVIEW_CELLS):
+        if not (batch := list(islice(rows, _BATCH_ROWS if most is None else _PREVIEW_BATCH))):
             return
-
-
-def batches(rows: Iterable[list[str]]) -> Iterator[list[list[str]]]:
-    """Yield the rows a few hundred at a time."""
-    rows = iter(rows)
-    while batch := list(islice(rows, BATCH_ROWS)):
+        if most is not None:
+            filled += sum(map(any, batch))
+            cells += sum(len(row) - row.count("") for row in batch)
         yield batch
 
 
-def stacked(parts: Iterable[list[list[str]]], limit: Limit = ANY_TABLE) -> NDArray[np.object_]:
-    """Join batches of ragged rows into a matrix, and stop as soon as it is too large."""
-    blocks = []
+def checked_blocks(
+    parts: Iterable[list[list[str]]], limit: Limit
+) -> Iterator[tuple[int, NDArray[np.object_]]]:
+    """Yield each batch of ragged rows as its first row's place and a matrix, within the limit."""
     height = width = filled = 0
     for batch in parts:
         block, count = _block(batch)
@@ -174,12 +218,17 @@ def stacked(parts: Iterable[list[list[str]]], limit: Limit = ANY_TABLE) -> NDArr
         if filled > limit.cells:
             raise InputError(limit.message)
         if count:
-            blocks.append((height, block))
             width = max(width, block.shape[1])
             if (height + len(batch)) * width > MAX_CELLS:
                 raise InputError(ANY_TABLE.message)
+            yield height, block
         height += len(batch)
 
+
+def stacked(parts: Iterable[list[list[str]]], limit: Limit) -> NDArray[np.object_]:
+    """Join batches of ragged rows into a matrix, and stop as soon as it is too large."""
+    blocks = list(checked_blocks(parts, limit))
+    width = max((block.shape[1] for _, block in blocks), default=0)
     end = max((start + len(block) for start, block in blocks), default=0)
     cells = np.full((end, width), "", dtype=object)
     for start, block in blocks:
@@ -200,3 +249,25 @@ def _block(batch: list[list[str]]) -> tuple[NDArray[np.object_], int]:
     while used and not any(flat[used - 1 :: width]):
         used -= 1
     return block[:, :used].copy() if used < width else block, len(flat) - flat.count("")
+
+
+def fill_merged(
+    cells: np.ndarray, spans: list[Span], shown: dict[tuple[int, int], str]
+) -> set[tuple[int, int]]:
+    """Copy each merged cell down into the rows that it spans, and return where it went.
+
+    A cell that is merged across columns is a title or labels a group, so it stays in the first.
+    """
+    merged = set()
+    # A row that has nothing of its own is only there to make the cells above it taller.
+    has_content = np.count_nonzero(cells, axis=1)
+    for (top, column), (bottom, _) in spans:
+        if top >= len(cells) or column >= cells.shape[1] or not cells[top, column]:
+            continue
+        for row in range(top + 1, min(bottom + 1, len(cells))):
+            if has_content[row]:
+                cells[row, column] = cells[top, column]
+                merged.add((row, column))
+                if (top, column) in shown:
+                    shown[row, column] = shown[top, column]
+    return merged

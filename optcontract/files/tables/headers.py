@@ -1,235 +1,259 @@
-"""Headers, and the parts that columns play in every kind of table."""
+"""Finding the header of a table, which may have titles above it, several rows, or none."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain
 
 import numpy as np
 
-from optcontract.errors import InputError, brief, suggest
-from optcontract.files.tables.account import Account
-from optcontract.files.tables.cells import CURRENCY, DASHES, STORED, is_number, keyword
-from optcontract.files.tables.grid import Positions, Table, address, letters
+from optcontract.core.spelling import DASHES
+from optcontract.files.tables.cells import is_missing, is_number, is_unit, is_year, keyword
+from optcontract.files.tables.columns import LABELS, Column, is_heading
+from optcontract.files.tables.grid import PREVIEW_CELLS, Table
+from optcontract.files.tables.names import UNKNOWN, Names
 from optcontract.files.tables.patterns import number_mask
+from optcontract.files.tables.roles import NameRole, Role
 
-_PEOPLE = "worker|agent|employee|staff|person|people"
-#: Headers of a column that says how many times a row occurred.
-COUNTS = (
-    rf"count|frequency|frequencies|freq|n|times|number|headcount|(number|no\.?|#) of ({_PEOPLE})"
-)
-#: Of these, the ones that just as often head a serial number.
-_COUNT_OR_SERIAL = "n|number"
-_SERIAL = r"#|no\.?|nr\.?"
-#: Headers of a column whose numbers only tell rows apart. pandas and R make up the last few.
-#: In the plural, as "workers" or "days", these and the next head an amount.
-IDENTIFIERS = (
-    rf"((.+ )?(id|code|name|{_SERIAL})|.+ number|index|key|row|worker|agent|employee"
-    rf"|(emp|user|job|{_PEOPLE})(id|no|nr)|unnamed: \d+.*|level \d|\.\.\.\d+)(?!s)"
-)
-DATES = "((.+ )?date|timestamp|year|quarter|month|week|day|period|round)(?!s)"
-NOTES = "note|comment|remark|description|source"
-
-#: A layout is judged by this many rows.
-SAMPLE_ROWS = 200
-#: Fewer numbers than this count up by chance too often to be taken for an index.
-_SHORTEST_RUN = 3
-_UNIT = re.compile(
-    rf"[(\[].*[)\]]|(in )?(%|percent|h|hrs?|hours?|minutes|days|dollars|euros?|pounds|{CURRENCY})"
-    r"( ?/ ?\w+| per \w+| an? \w+)?|per \w+",
-    re.IGNORECASE,
-)
-_REMARK = re.compile(
-    r"[*#†‡]+ ?[^\W\d].*[^!?]|(sources?|notes?|n\.?b\.?)\b.*|\(\d+ rows.*\)",
-    re.IGNORECASE | re.DOTALL,
-)
+#: However wide a table is, its header is looked for in at least so many rows.
+_FEWEST_ROWS = 20
+#: A missing or mistyped number, which must not be mistaken for a header.
+_BROKEN = re.compile(r"#.*[!?]|none|-?inf|\W*|\W*\d.*")
+#: What SQL consoles put under a header.
+_UNDERLINE = re.compile(r"[-=+:]{2,}")
 
 
-def is_heading(word: str, names: str) -> bool:
-    """Match a header's keyword to a pattern, in the plural too and with a unit in brackets."""
-    return bool(re.fullmatch(rf"({names})s?[:*]?( ?[(\[].*[)\]])?", word))
-
-
-def is_unit(text: str) -> bool:
-    """Say whether a cell holds only a unit, such as ``(hours)`` or ``$/h``."""
-    return bool(_UNIT.fullmatch(text)) and not is_number(text)
-
-
-def is_remark(text: str) -> bool:
-    """Say whether a cell starts like a footnote."""
-    return bool(_REMARK.fullmatch(text))
+def is_series_name(text: str) -> bool:
+    """Say whether a number is one that programs and people head a column with."""
+    return text == "0" or is_year(text)
 
 
 @dataclass(frozen=True)
 class Header:
-    """The `rows` above the data, and the name that they give to each column of the table."""
+    """The `rows` above a table's data, and the name that they give to each of its columns."""
 
+    table: Table
     rows: tuple[int, ...]
     names: tuple[str, ...]
-
-    @classmethod
-    def at(cls, table: Table, row: int) -> "Header":
-        """Return the header that one row makes."""
-        return cls((row,), tuple(table.texts(row)))
-
-    @cached_property
-    def words(self) -> list[str]:
-        """The names, as headers are compared."""
-        return [keyword(name) for name in self.names]
 
     @property
     def last(self) -> int:
         """The row above the data, or -1 if there is no header."""
         return max(self.rows, default=-1)
 
+    @cached_property
+    def columns(self) -> list[Column]:
+        """Everything under the header."""
+        rows = self.table.below(self.last)
+        return [Column(self.table, rows, place, name) for place, name in enumerate(self.names)]
+
     def find(self, names: str) -> list[int]:
         """Return the columns that are headed by one of these names."""
-        return [c for c, word in enumerate(self.words) if word and is_heading(word, names)]
+        return [column.place for column in self.columns if column.is_headed(names)]
 
-    def title(self, column: int) -> str:
-        """Return how messages refer to a column."""
-        name = self.names[column]
-        return f"column {letters(column)}" + (f" ({brief(name)})" if name else "")
+    def row_of(self, column: int) -> int:
+        """Return the row in which a column's name stands."""
+        return next(row for row in self.rows if self.table.text(row, column) == self.names[column])
 
-    def named(self, name: object, option: str) -> int:
-        """Return the column that the user has named, by its header or else by its letter."""
-        found = [c for c, text in enumerate(self.names) if text == str(name)]
-        found = found or [c for c, word in enumerate(self.words) if word == keyword(str(name))]
-        found = found or [c for c in range(len(self.names)) if letters(c) == str(name).upper()]
-        if len(found) > 1:
-            raise InputError(f"{option}: {brief(name)} heads several columns. Give its letter.")
-        if not found:
-            known = [text or letters(c) for c, text in enumerate(self.names)]
-            raise InputError(f"{option}: {brief(name)} is not a column. {suggest(name, known)}")
-        return found[0]
-
-    def joined(self, table: Table, row: int) -> "Header":
+    def joined(self, row: int) -> "Header":
         """Add a row above or below. The lower name wins, since the upper one labels a group."""
-        other = ["" if is_unit(text) or text in DASHES else text for text in table.texts(row)]
+        other = ["" if is_unit(text) or text in DASHES else text for text in self.table.texts(row)]
         upper, lower = (self.names, other) if row > self.last else (other, self.names)
         names = tuple(below or above for above, below in zip(upper, lower, strict=True))
-        return Header(tuple(sorted([*self.rows, row])), names)
+        return Header(self.table, tuple(sorted([*self.rows, row])), names)
+
+    def over(self, *rows: int) -> "Header":
+        """Add rows below that change no name."""
+        return Header(self.table, (*self.rows, *rows), self.names)
 
 
-def headers_around(table: Table, row: int) -> Iterator[Header]:
-    """Yield the headers that a row may make: alone, with the next, and with the one before."""
-    header = Header.at(table, row)
-    yield header
-    for other in (row + 1, row - 1):
-        if 0 <= other < len(table.cells) and table.filled[other].any():
-            yield header.joined(table, other)
+class HeaderSearch:
+    """Looks among a table's first rows for the header over columns with these `roles`.
 
-
-def with_units(table: Table, header: Header) -> Header:
-    """Take into the header a row below it that holds nothing but units."""
-    for row in table.below(header.last)[:1].tolist():
-        texts = [table.text(row, column) for column in table.columns_in(row)]
-        # A dash stands for "no unit", but by itself it is more likely a cell of data.
-        if all(is_unit(text) or (text in DASHES and len(texts) > 1) for text in texts):
-            return Header((*header.rows, row), header.names)
-    return header
-
-
-def whole_numbers(table: Table, rows: Positions, column: int) -> list[int] | None:
-    """Return the first of a column's entries, if they are all plain whole numbers."""
-    cells = [cell.removeprefix(STORED) for cell in table.cells[rows[:SAMPLE_ROWS], column]]
-    numbers = [re.fullmatch(r"(\d{1,40})(\.0+)?", cell, re.ASCII) for cell in cells]
-    return [int(number[1]) for number in numbers if number] if all(numbers) else None
-
-
-def holds_amounts(table: Table, rows: Positions, column: int) -> bool:
-    """Say whether a column has numbers that no ID is written like, such as 12.5 or $12."""
-    sample = np.asarray(rows[:SAMPLE_ROWS], dtype=np.intp)
-    return whole_numbers(table, sample[number_mask(table.cells[sample, column])], column) is None
-
-
-def is_index(table: Table, rows: Positions, column: int, shortest: int = _SHORTEST_RUN) -> bool:
-    """Say whether a column counts up by ones from 0 or 1, as pandas and R number their rows."""
-    sample = np.asarray(rows[:SAMPLE_ROWS], dtype=np.intp)
-    # A summary or a footnote may have no number.
-    numbers = whole_numbers(table, sample[number_mask(table.cells[sample, column])], column)
-    if not numbers or len(numbers) < shortest or numbers[0] > 1:
-        return False
-    # Frames that were joined each start their count again.
-    counts_up = all(after in (before + 1, numbers[0]) for before, after in pairwise(numbers))
-    return counts_up and max(numbers) - numbers[0] >= min(len(numbers), _SHORTEST_RUN) - 1
-
-
-def holds_counts(
-    account: Account, header: Header, rows: Positions, column: int, data: int, option: str
-) -> bool:
-    """Say whether a column that is headed like a count holds counts, and not serial numbers.
-
-    `data` is the first column of data, and `option` is the way to insist on counts.
+    `outcomes` are names that head a column each. The header is the row that names the most roles
+    and outcomes. If no row names any, it is the row above the data.
     """
-    if not is_heading(header.words[column], _COUNT_OR_SERIAL):
-        return True
-    numbers = whole_numbers(account.table, rows, column) or []
-    distinct = len(set(numbers)) == len(numbers) >= _SHORTEST_RUN
-    rising = distinct and numbers == sorted(numbers)
-    if header.words[column] == "n":
-        rising = rising and is_index(account.table, rows, column)
-    named_rows = any(c != column for c in header.find(IDENTIFIERS))
-    if rising and column < data:
-        text = f"rises from row to row, so it was ignored as an ID. If it holds counts, {option}."
-        account.warn(header.title(column), text)
-        account.ignore([*header.rows, *np.asarray(rows).tolist()], [column])
-        return False
-    if distinct and (column < data or (named_rows and header.words[column] != "n")):
-        text = f"was read as counts. If it holds IDs, head it 'id'. If not, {option}."
-        account.warn(header.title(column), text)
-    return True
 
+    def __init__(self, table: Table, roles: Sequence[Role], outcomes: Names | None) -> None:
+        self._table = table
+        self._roles = roles
+        self._outcomes = outcomes
+        self._top = table.top[: max(PREVIEW_CELLS // table.width, _FEWEST_ROWS)]
+        self._numbers = number_mask(table.cells[self._top])
+        self._texts = texts = list(map(table.texts, self._top))
+        self._names = {
+            role: np.array([[role.names.find(t) != UNKNOWN for t in row] for row in texts])
+            for role in roles
+            if isinstance(role, NameRole) and role.by_content and role.names
+        }
+        # Qualtrics puts the questions under the names, and under those a row of JSON.
+        self._survey_rows = [r for r in self._top[2:3] if '{"ImportId":' in "".join(texts[2])]
+        entries = np.any(list(self._names.values()), axis=0) if self._names else self._numbers
+        # An entry in a column that has few is part of a title or of a side note.
+        per_column = entries.sum(axis=0)
+        self._entries = entries & (2 * per_column >= per_column.max())
+        self._data = [row for row, e in zip(self._top, self._entries, strict=True) if e.any()]
 
-def explain_other_columns(
-    account: Account, header: Header, rows: Positions, used: Collection[int], cure: str
-) -> None:
-    """Claim the header, and account for each column that the reader has no use for."""
-    table = account.table
-    rows = np.asarray(rows, dtype=np.intp)
-    account.use(header.rows, sorted(used))
-    last_headed = max([*used, *(c for c, name in enumerate(header.names) if name)])
-    for column in range(table.width):
-        if column in used or not account.has_left(rows, column):
-            continue
-        if column > last_headed:
-            _refuse_split_numbers(table, rows, column, last_headed)
-            continue
-        if _only_labels(table, header, rows, column, min(used)):
-            account.note(header.title(column), "ignored, as labels of the rows.")
-        elif (found := number_mask(table.cells[rows, column])).any():
-            name = header.names[column]
-            what = f"the column {brief(name)}" if name else "this column, which has no header,"
-            account.warn(address(rows[found][0], column), f"{what} is ignored. {cure}")
-        else:
-            account.note(header.title(column), "ignored, as text.")
-        account.ignore(rows, [column])
-        account.ignore(header.rows, [column])
+    def find(self) -> tuple[Header, int]:
+        """Return the header, and the number of roles and outcomes that its best row names."""
+        row, score = self._best_row()
+        if (chosen := row if score else self._row_above_data()) is None:
+            return Header(self._table, (), ("",) * self._table.width), 0
+        header = Header(self._table, (chosen,), tuple(self._table.texts(chosen)))
+        header = self._with_upper_rows(header)
+        while (longer := self._with_lower_row(header, score)) is not None:
+            header = longer
+        return header, score
 
+    def _best_row(self) -> tuple[int, int]:
+        best = most = 0
+        for place, row in enumerate(self._top):
+            if 2 * sum(other < row for other in self._data) > len(self._data) + 1:
+                break
+            if self._is_record(place):
+                continue
+            score = self._roles_named(place)
+            # Payments of 0 and 1 look like the outcomes 0 and 1, but come under their header.
+            is_data = most > 0 and not score and row in self._data
+            texts = np.where(self._numbers[place] & is_data, "", self._texts[place])
+            score += len(self._outcomes.in_header(texts.tolist())) if self._outcomes else 0
+            # Of equals the lower is the header, unless it is among the data.
+            is_next = score == most and not is_data and not any(best <= r < row for r in self._data)
+            if (score > most or is_next) and (score > 1 or not self._is_title(row)):
+                best, most = row, score
+        return best, most
 
-def _only_labels(table: Table, header: Header, rows: Positions, column: int, data: int) -> bool:
-    word = header.words[column]
-    if word:
-        # After the data, "#" more likely heads a count.
-        if is_heading(word, _SERIAL) and column > data:
-            return is_index(table, rows, column)
-        if is_heading(word, f"{IDENTIFIERS}|{DATES}"):
-            return not holds_amounts(table, rows, column)
-        return column < data and is_index(table, rows, column)
-    # An index that was filtered or sorted no longer counts up, but its entries still differ.
-    numbers = whole_numbers(table, rows, column) if header.rows and column < data else None
-    if numbers and len(set(numbers)) == len(numbers):
-        return True
-    return column < data and is_index(table, rows, column, shortest=2)
+    def _is_record(self, place: int) -> bool:
+        """Recognise a job by its names, whatever its ID or its notes may look like."""
+        return any(
+            hits[place, hits.sum(axis=0) == hits.sum(axis=0).max()].all()
+            and not any(map(role.heads, self._texts[place]))
+            for role, hits in self._names.items()
+        )
 
-
-def _refuse_split_numbers(table: Table, rows: np.ndarray, column: int, last_headed: int) -> None:
-    """Refuse a number that spills over the header's end, since the row's cells may have shifted."""
-    if table.separator and column == last_headed + 1:
-        spilt = rows[number_mask(table.cells[rows, column])]
-        if len(spilt):
-            raise InputError(
-                f"{address(spilt[0], column)}: has no header. Give its column one, or put quotes "
-                "around numbers that hold a comma."
+    def _roles_named(self, place: int) -> int:
+        has_numbers = self._numbers[place + 1 :].sum(axis=0)
+        return sum(
+            any(
+                role.is_named(text) or (not self._numbers[place, column] and role.heads(text))
+                for column, text in enumerate(self._texts[place])
+                if isinstance(role, NameRole) or has_numbers[column]
             )
+            for role in self._roles
+        )
+
+    def _is_title(self, row: int) -> bool:
+        """Say whether a row stands apart from a row of text below it, as a header does not."""
+        table = self._table
+        lower = table.next_row(row)
+        if lower is None or lower in self._data:
+            return False
+        cells = table.cells[row, table.columns_in(row)]
+        is_dated = not is_number(cells[0]) and any(map(is_year, cells))
+        is_narrower = len(cells) == 1 < len(table.columns_in(lower))
+        if row in self._data:
+            return is_dated
+        return table.follows_gap(lower) or is_narrower
+
+    def _row_above_data(self) -> int | None:
+        table = self._table
+        if table.header_rows or self._survey_rows:
+            return max(table.header_rows - 1, self._top[0])
+        first = next((row for row in self._data if not self._is_title(row)), None)
+        if first is None:
+            return next(row for row in self._top if not self._is_title(row))
+        if not self._names and self._has_numbers_for_names(first):
+            return first
+        columns = np.flatnonzero(self._entries[self._top.index(first)]).tolist()
+        row = table.above(first)
+        while row is not None and self._is_broken_data(row, columns):
+            row = table.above(row)
+        return row
+
+    def _has_numbers_for_names(self, row: int) -> bool:
+        """Recognise ``,0`` and ``name,0`` from pandas, and ``name,2026``."""
+        table = self._table
+        if (lower := table.next_row(row)) is None:
+            return False
+        texts = [table.text(row, column) for column in table.columns_in(row)]
+        numbers = list(filter(is_number, texts))
+        words = [text for text in texts if text not in numbers]
+        if not words:
+            has_corner = table.columns_in(lower)[0] < table.columns_in(row)[0]
+            return has_corner and numbers == [str(i) for i in range(len(numbers))]
+        are_headings = all(is_heading(w, LABELS) and w not in table.texts(lower) for w in words)
+        return are_headings and all(map(is_series_name, numbers))
+
+    def _is_broken_data(self, row: int, columns: list[int]) -> bool:
+        table = self._table
+        upper = table.above(row)
+        has_header_above = upper is not None and table.filled[upper, columns[-1]]
+        texts = [table.text(row, c) for c in (columns if has_header_above else range(table.width))]
+        are_broken = all(is_missing(text) or _BROKEN.fullmatch(keyword(text)) for text in texts)
+        return are_broken and not any(map(is_unit, texts))
+
+    def _with_upper_rows(self, header: Header) -> Header:
+        """Add the rows right above, as long as they name a column of data that has no name."""
+        table = self._table
+        has_data = table.filled[self._data].sum(axis=0) > len(self._data) / 2
+        while (upper := header.rows[0] - 1) >= 0:
+            named = [c for c in table.columns_in(upper) if has_data[c] and not header.names[c]]
+            has_key = any(map(self._is_key, table.texts(upper)))
+            # A title starts in the first column, and so stands over an index that has no name.
+            if not named or (named == [np.argmax(has_data)] and not has_key):
+                break
+            header = header.joined(upper)
+        return header
+
+    def _is_key(self, text: str) -> bool:
+        return any(isinstance(role, NameRole) and role.heads(text) for role in self._roles)
+
+    def _with_lower_row(self, header: Header, score: int) -> Header | None:
+        """Return the header with more rows, if what follows it is no data yet."""
+        table = self._table
+        following = table.below(header.last)[:2].tolist()
+        if not following:
+            return None
+        row = following[0]
+        if all(_UNDERLINE.fullmatch(cell) for cell in table.cells[row] if cell):
+            return header.over(row)
+        if following[-1] in self._survey_rows:
+            return header.over(*following)
+        texts = {column: table.text(row, column) for column in table.columns_in(row)}
+        if len(texts) > 1 and not header.names[0] and is_number(texts.get(0, "")):
+            del texts[0]  # pandas numbers such a row like any other.
+        # A dash stands for "no unit", but by itself it is more likely a cell of data.
+        if all(is_unit(text) or (text in DASHES and len(texts) > 1) for text in texts.values()):
+            return header.over(row)
+        if self._names_a_group(header, texts):
+            return header.joined(row)
+
+        is_text = not any(re.search(r"\d", text) or is_missing(text) for text in texts.values())
+        if score > 1 or row in self._data or not is_text or set(texts.values()) & set(header.names):
+            return None
+        known = "|".join([LABELS, *(role.plain for role in self._roles)])
+        if any(is_heading(text, known) for text in texts.values()):
+            return header.joined(row)
+        # pandas puts the name of a statistic under that of its column.
+        first = min(table.columns_in(other)[0] for other in (header.rows[0], self._top[-1]))
+        return None if first in texts else header.over(row)
+
+    def _names_a_group(self, header: Header, texts: dict[int, str]) -> bool:
+        """Say whether a row with these texts names the columns that the header only groups."""
+        is_role = [any(role.heads(name) for role in self._roles) for name in header.names]
+        keys = np.flatnonzero(is_role).tolist()
+        if self._outcomes:
+            keys += chain(*self._outcomes.in_header(header.names).values())
+        upper = []
+        for column, text in texts.items():
+            is_filler = text.startswith("Unnamed: ") or is_unit(text) or self._is_key(text)
+            if is_filler or text == header.names[column]:
+                continue
+            if not keys or column in keys or column < min(keys):
+                return False
+            upper.append(header.names[column])
+        # Under a full set of names, the row is rather one of data that lacks some cells.
+        is_grouped = "" in upper or len(set(upper)) < len(upper)
+        is_labelled = any(is_heading(name, "outcome|probability") for name in upper)
+        return is_grouped or is_labelled or (not upper and any(map(self._is_key, texts.values())))

@@ -7,28 +7,36 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from optcontract.errors import InputError, brief, suggest
-from optcontract.files.tables.cells import STORED, UNSAVED, UNSAVED_FAULT, keyword, spell
-from optcontract.files.tables.grid import Positions, Table, address
+from optcontract.core.spelling import named_number
+from optcontract.errors import InputError, brief
+from optcontract.files.tables.cells import STORED, keyword
+from optcontract.files.tables.grid import Positions, Table
 
 UNKNOWN = -1
+_PAY = r"(pay|payment|payout|bonus)s?"
+_PREFIXES = (re.compile(rf"^{_PAY}[:.]?[ .]"), re.compile(rf"^{_PAY}[:.]? (if|for|on)[ .]"))
+_SUFFIX = re.compile(rf"[ .]{_PAY}$")
+WITH_UNIT = re.compile(r"(?P<name>.+?) ?(?P<unit>[(\[][^(\[]*[)\]]|[$€£¥]| usd| eur| gbp)")
 
 
-def _as_number(text: str) -> float | None:
-    """Return the number that a name stands for, so that 1.0 finds 1 and 0.05 finds 5%."""
-    readings = set(spell(text).plain.values())
-    if len(readings) != 1 or "/" in text or "/" in next(iter(readings)):
-        return None
-    return float(readings.pop())
+def meaning(text: str) -> Hashable:
+    """Return what all spellings of a name share, so that "PASS" finds "pass" and 0.05 finds 5%."""
+    number = named_number(text)
+    return keyword(text) if number is None else number
 
 
 def _as_identifier(text: str) -> str | None:
-    """Return a name as R rewrites it in a header: ``bug.found``, or ``X1`` for 1."""
+    """Return a name as R rewrites it: ``bug.found``, or ``X1`` for 1."""
     return re.sub(r"[^\w.]", ".", re.sub(r"^(?=[\W\d_])", "X", text)).casefold() or None
 
 
-#: Ways to compare names, from the strictest. The first that singles out one name decides.
-_FORMS: tuple[Callable[[str], Hashable], ...] = (str, keyword, _as_number)
+def _spellings(header: str) -> list[tuple[int, str]]:
+    """Return the names that a header may stand for, by rank. "pay pass" goes before "pass"."""
+    word = keyword(header)
+    bare = unit["name"] if (unit := WITH_UNIT.fullmatch(word)) else word
+    prefixed = [(0, prefix.sub("", word)) for prefix in _PREFIXES if prefix.match(word)]
+    undecorated = [bare, *(affix.sub("", bare) for affix in (*_PREFIXES, _SUFFIX))]
+    return [*prefixed, (2, header), *((3, name) for name in undecorated if name != word)]
 
 
 class Names:
@@ -36,7 +44,8 @@ class Names:
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = names
-        self._forms = [(form, self._index(form)) for form in _FORMS]
+        self._exact = self._index(str)
+        self._meanings = self._index(meaning)
         self._identifiers = self._index(_as_identifier)
 
     def _index(self, form: Callable[[str], Hashable]) -> dict[Hashable, int]:
@@ -47,16 +56,27 @@ class Names:
 
     def find(self, text: str) -> int:
         """Return the position of the name that the text stands for, or `UNKNOWN`."""
-        for form, places in self._forms:
-            if (key := form(text)) in places:
-                return places[key]
+        if text in self._exact:
+            return self._exact[text]
+        if (key := meaning(text)) in self._meanings:
+            return self._meanings[key]
         # A CSV export puts an apostrophe before text that looks like a formula.
-        return self.find(text[1:]) if re.match("'[=+@-]", text) else UNKNOWN
+        if re.match("'[=+@-]", text):
+            return self.find(text[1:])
+        return self._identifiers.get(text.casefold(), UNKNOWN)
 
-    def find_header(self, text: str) -> int:
-        """Do as `find`, for a header, which R may have rewritten."""
-        place = self.find(text)
-        return self._identifiers.get(text.casefold(), UNKNOWN) if place == UNKNOWN else place
+    def in_header(self, texts: Sequence[str]) -> dict[int, list[int]]:
+        """Return the columns that each name heads. Of several, the plainest headers count."""
+        words = set(map(keyword, texts))
+        found: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        for column, text in enumerate(texts):
+            # An outcome may itself be named "bonus paid".
+            is_a_name = text in self._exact and f"pay {keyword(text)}" not in words
+            for rank, spelling in [(1, text)] if is_a_name else _spellings(text):
+                if (place := self.find(spelling)) != UNKNOWN:
+                    found[place].append((rank, column))
+                    break
+        return {place: [c for rank, c in r if rank == min(r)[0]] for place, r in found.items()}
 
     def in_column(self, table: Table, rows: Positions, column: int) -> NDArray[np.intp]:
         """Return the position of the name in each of these cells, or `UNKNOWN`."""
@@ -70,25 +90,14 @@ class Names:
             places = np.where(as_shown == UNKNOWN, places, as_shown)
         return places
 
-    def refuse(self, table: Table, row: int, column: int, kind: str) -> InputError:
-        """Return the error for a cell that names no such `kind` of thing."""
-        text = table.text(row, column)
-        if table.cells[row, column] == UNSAVED:
-            fault = UNSAVED_FAULT
-        else:
-            fault = f"{brief(text)} is not an {kind}. {suggest(text, self.names)}"
-        return InputError(f"{address(row, column)}: {fault}")
-
 
 def distinct_names(table: Table, cells: Sequence[tuple[int, int]]) -> list[str]:
     """Return the names in these cells, and refuse one that is empty or repeated."""
     names: dict[str, None] = {}
     for row, column in cells:
-        text = table.text(row, column)
-        if table.cells[row, column] == UNSAVED:
-            raise InputError(f"{address(row, column)}: {UNSAVED_FAULT}")
+        text = table.name_in(row, column)
         if not text or text in names:
             fault = f"{brief(text)} appears twice" if text else "is empty"
-            raise InputError(f"{address(row, column)}: {fault}. Give it a name of its own.")
+            raise InputError(f"{table.address(row, column)}: {fault}. Give it a name of its own.")
         names[text] = None
     return list(names)

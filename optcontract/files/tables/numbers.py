@@ -1,25 +1,23 @@
 """The numbers in a table's data, read under the one decimal mark that fits them."""
 
 from collections.abc import Callable, Set
+from copy import copy
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
+from optcontract.core.spelling import DASHES, Spelling
 from optcontract.errors import InputError, brief
 from optcontract.files.tables import plain_text
-from optcontract.files.tables.account import Account, listed_cells
-from optcontract.files.tables.cells import (
-    DASHES,
-    UNSAVED,
-    UNSAVED_FAULT,
-    Spelling,
-    is_missing,
-    spell,
-)
-from optcontract.files.tables.grid import Positions, Table, address, area
+from optcontract.files.tables.account import Account
+from optcontract.files.tables.cells import UNSAVED, UNSAVED_FAULT, is_missing, spell
+from optcontract.files.tables.grid import Mask, Positions, Table, area
 from optcontract.files.tables.patterns import Patterns
 from optcontract.numeric import MAX_MAGNITUDE, Floats
+
+#: Beyond this a float cannot tell a whole number from a fraction.
+_MOST_TIMES = 10**15
 
 
 class Numbers:
@@ -91,25 +89,19 @@ class Numbers:
                 values[places] = plain_text.floats(template, texts)
             return np.where(np.abs(values) <= MAX_MAGNITUDE, values + 0.0, np.nan)
 
-    def where(self, test: Callable[[str], bool]) -> NDArray[np.bool_]:
+    def where(self, test: Callable[[str], bool]) -> Mask:
         """Return which cells have a pattern that passes the test."""
         by_code = np.array(list(map(test, self._found.patterns)), dtype=bool)
         return by_code[self._found.codes[self._places]]
 
-    def keep(self, kept: NDArray[np.bool_]) -> None:
-        """Narrow the rows to those that are marked."""
-        if kept.all():
-            return
-        self.rows = self.rows[kept]
-        self._places = self._places[kept]
-        self.values = self.values[kept]
-        self.missing = self.missing[kept]
-        self.dashes = self.dashes[kept]
-
-    def excuse(self, row: int, columns: Positions) -> None:
-        """Take some entries for 0, whatever they hold, since the reader has no use for them."""
-        self.values[row, columns] = 0
-        self.dashes[row, columns] = False
+    def part(self, rows: Mask | slice, columns: slice = slice(None)) -> "Numbers":
+        """Return some of the rows and columns, as they were read together with the others."""
+        part = copy(self)
+        part.rows = self.rows[rows]
+        part.columns = self.columns[columns]
+        for name in ("_places", "values", "missing", "dashes"):
+            setattr(part, name, getattr(self, name)[rows, columns])
+        return part
 
     def check(self, account: Account) -> None:
         """Refuse the first cell that is no number, and claim the cells as used."""
@@ -118,7 +110,7 @@ class Numbers:
             raise InputError(f"{self.address(row, column)}: {self._fault(row, column)}")
         if self.dashes.any():
             rows, columns = np.nonzero(self.dashes)
-            where = listed_cells(self.rows[rows], self.columns[columns])
+            where = self.table.name_cells(self.rows[rows], self.columns[columns])
             account.warn(where, "a dash was read as 0. Write 0 to say so.")
         if len(self.marks) > 1 and not self._decimal:
             self._warn_of_both_marks(account)
@@ -133,7 +125,7 @@ class Numbers:
             text = f"was read with a decimal comma, but {point[0]} with a point. Check both."
             account.warn(comma[0], text)
 
-    def refuse(self, wrong: NDArray[np.bool_], text: str) -> None:
+    def refuse(self, wrong: Mask, text: str) -> None:
         """Raise an error for the first cell that is marked as `wrong`."""
         if wrong.any():
             row, column = np.argwhere(wrong)[0]
@@ -143,9 +135,16 @@ class Numbers:
         """Raise an error for the first number below 0."""
         self.refuse(self.values < 0, "is negative. Use a number of at least 0.")
 
+    def counts(self, least: int = 0) -> NDArray[np.int64]:
+        """Return the first column as whole numbers, and refuse any other."""
+        values = self.values[:, :1]
+        is_wrong = (values < least) | (values > _MOST_TIMES) | (values % 1 != 0)
+        self.refuse(is_wrong, f"is no count. Use {least}, {least + 1}, {least + 2}...")
+        return values[:, 0].astype(np.int64)
+
     def address(self, row: int, column: int) -> str:
         """Return how messages refer to an entry of `values`."""
-        return address(self.rows[row], self.columns[column])
+        return self.table.address(self.rows[row], self.columns[column])
 
     def _quoted(self, row: int, column: int) -> str:
         return brief(self.table.text(self.rows[row], self.columns[column]))
@@ -171,10 +170,9 @@ class Numbers:
             )
         if self._found.codes[self._places[row, column]] not in self._plain:
             point, comma = (plain_text.approximate(plain[mark]) for mark in ".,")
-            return (
-                f"{quoted} could mean {point:g} or {comma:g}. Name the decimal mark with the "
-                "decimal option (--decimal), or leave out thousands separators."
-            )
+            cure = "the decimal option (--decimal), or leave out thousands separators."
+            fault = f"{quoted} could mean {point:g} or {comma:g}"
+            return f"{fault}. Name the decimal mark with {self.table.advice(cure)}"
         if "/" in cell and not cell.partition("/")[2].strip("0 "):
             return f"{quoted} divides by zero. Fix the fraction."
         return f"{quoted} is beyond 1e100. Use larger units."
@@ -188,11 +186,3 @@ class Numbers:
             kept = wanted[places]
             fractions[places[kept]] = plain_text.fractions(template, texts[kept])
         return fractions[self._places]
-
-
-def refuse_merged(table: Table, column: int) -> None:
-    """Refuse a count that spans several rows, since it may be meant for each or for all."""
-    if rows := [row for row, c in table.merged if c == column]:
-        raise InputError(
-            f"{address(min(rows), column)}: is merged with the count above. Give each row its own."
-        )

@@ -7,8 +7,8 @@ from types import ModuleType
 
 from optcontract.errors import InputError
 from optcontract.files.tables import grid
+from optcontract.files.tables.formats import SHEET_DIGITS
 from optcontract.files.tables.grid import Limit, Table
-from optcontract.files.tables.sheets import SHEET_DIGITS
 
 #: calamine takes a cell that does not state the type of its value for an empty one.
 _UNTYPED = re.compile(rb"<table:table-cell(?![^>]*value-type)[^>/]*>\s*<text:p>[^<]")
@@ -45,5 +45,5 @@ class OdsBook:
         """Return a sheet, or only so many rows of it that are not empty."""
         values = self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
         rows = ([grid.as_cell(value, SHEET_DIGITS) for value in row] for row in values)
-        cells = grid.stacked(grid.batches(grid.first_rows(rows, most_rows)), limit)
+        cells = grid.stacked(grid.batches(rows, most_rows), limit)
         return Table(cells, doubts=list(self._doubts))

@@ -13,7 +13,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from optcontract.files.tables.cells import ascii_digits, has_other_digits, is_number
+from optcontract.core.spelling import ascii_digits, has_other_digits
+from optcontract.files.tables.cells import is_number
 
 Cells: TypeAlias = NDArray[np.object_]
 

@@ -1,17 +1,18 @@
 """Rows that sum up other rows, recognised by their label or by their arithmetic."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from optcontract.errors import InputError, brief
-from optcontract.files.tables.account import Account, listed_rows
+from optcontract.files.tables.account import Account
 from optcontract.files.tables.cells import keyword
-from optcontract.files.tables.grid import Positions, Table, area
+from optcontract.files.tables.grid import Mask, Positions, Rows, Table, area
+from optcontract.files.tables.numbers import Numbers
 from optcontract.numeric import Floats
 
 #: Labels that can mean nothing but a summary, when they stand alone.
@@ -22,7 +23,7 @@ _MEANS = "average|avg|mean|mittelwert|durchschnitt|moyenne|promedio"
 #: Each statistic's labels, and its value. Most of these could name a person or a grade too.
 _STATISTICS: dict[str, tuple[str, Callable[[Floats], Any]]] = {
     "sum": (rf"(.+ )?({_TOTALS})(\W.*)?|all|overall", np.sum),
-    "mean": (rf"(.+ )?({_MEANS})(\W.*)?", np.mean),
+    "mean": (rf"(?!(above|below|over|under)\b)(.+ )?({_MEANS})(\W.*)?", np.mean),
     "median": (r"(.+ )?median(\W.*)?", np.median),
     "minimum": (r"min(imum)?\W?|lowest", np.min),
     "maximum": (r"max(imum)?\W?|highest", np.max),
@@ -90,90 +91,75 @@ def agrees(statistic: str, value: float, others: Floats, *, rounded: bool = True
     return abs(value - exact) <= slack
 
 
-def ends_in_sums(values: Floats, fewest: int = _FEWEST_SUMMED) -> bool:
-    """Say whether the last row of a matrix is the sum of the others, and hardly by chance."""
-    if len(values) <= fewest or not values[-1].any():
-        return False
-    return all(agrees("sum", column[-1], column[:-1], rounded=False) for column in values.T)
-
-
-def among_samples(
-    account: Account, rows: Positions, values: Floats, label_columns: list[int]
-) -> NDArray[np.bool_]:
-    """Return which rows sum up the others, in a table with one of `values` in each row.
+def among_samples(account: Account, numbers: Numbers, label_columns: list[int]) -> Mask:
+    """Return which rows sum up the others, in a table of values and perhaps their counts.
 
     A row is left out if it is labelled as a total, or if its label and its arithmetic agree. The
     lack of a label, where the other rows have one, counts as a label. Weaker signs draw a warning.
-    The first of `label_columns` is that of the values.
     """
-    rows = np.asarray(rows, dtype=np.intp)
-    labels = _sample_labels(account, rows, values, label_columns)
-    closing = _closing_block(labels, len(rows))
-
+    rows = numbers.rows
+    values = numbers.values[:, 0]
+    labels = _sample_labels(account.table, numbers, label_columns)
     dropped = np.zeros(len(rows), dtype=bool)
+    dropped[_statistics_at_end(labels, values) :] = True
     # A label that fails once is a name or a grade, such as "average", wherever else it stands.
-    ordinary: dict[str, list[int]] = {}
+    failed = set()
+    uses = Counter(label.text for label in labels.values())
     start = 0
     for place, label in sorted(labels.items()):
         in_tail = place >= len(rows) - _TAIL_ROWS
-        if label.text in ordinary and (label.text or not in_tail):
-            ordinary[label.text].append(place)
+        if dropped[place] or (label.text in failed and (label.text or not in_tail)):
             continue
         # A summary covers its own group, or all rows above, or, from the top, all rows below.
         groups = [values[start:place] if place else values[1:]]
-        if in_tail:
-            groups.append(values[:place][~dropped[:place]])
-        in_a_block = place - 1 in closing and dropped[place - 1]
-        if label.sure or in_a_block or _is_confirmed(label, values[place], groups):
+        groups += [values[:place][~dropped[:place]]] if in_tail else []
+        adds_up = _is_confirmed(label, values[place], groups)
+        # Subtotals close every group, the last one too. Otherwise a label may merely be missing.
+        is_in_place = label.text or not place or len(rows) - 1 in labels
+        if label.sure or (adds_up and is_in_place and label.statistic in _CENTRAL):
             dropped[place] = True
             start = place + 1
-        else:
-            ordinary.setdefault(label.text, []).append(place)
+            continue
+        failed.add(label.text)
+        if adds_up and (not label.text or place == len(rows) - 1):
+            _warn_of_statistic(account, rows[place], label.statistic)
+        elif label.text and uses[label.text] == 1:
+            _doubt_label(account, rows[place], label, is_last=place == len(rows) - 1)
 
     if dropped.any():
         first = labels[int(np.argmax(dropped))].text
         sign = f"labelled {brief(first)}" if first else "it has no label, and sums up those above"
         text = f"left out as a summary ({sign}). Delete it, or if it is data, rename it."
         account.skip_rows(rows[dropped], text, warning=True)
-    for text, places in ordinary.items():
-        if text and len(places) == 1:
-            _doubt_label(account, rows[places[0]], labels[places[0]], places[0] == len(rows) - 1)
     if not dropped[-1:].any():
-        _doubt_arithmetic(account, rows[~dropped], values[~dropped])
+        _doubt_arithmetic(account, rows[~dropped], numbers.values[~dropped])
     return dropped
 
 
-def _sample_labels(
-    account: Account, rows: NDArray[np.intp], values: Floats, columns: list[int]
-) -> dict[int, Label]:
-    """Return the rows that may be summaries. The first of `columns` holds the values."""
-    labels = find_labels(account.table, rows, columns[1:])
-    # In the column of values, only what is no number can be a label.
-    places = np.flatnonzero(np.isnan(values)).tolist()
-    own = find_labels(account.table, rows[places], columns[:1])
-    labels |= {places[i]: label for i, label in own.items()}
-    # Max and Min are names too. They are statistics only in a block of such rows at the end.
-    closing = _closing_block(labels, len(rows))
-    for place, label in list(labels.items()):
-        if label.statistic not in _CENTRAL and (place not in closing or len(closing) == 1):
-            del labels[place]
-            if place in closing and agrees(label.statistic, values[place], values[:place]):
-                warn_of_statistic(account, rows[place], label.statistic)
-
-    has_value = ~np.isnan(values)
-    has_label = account.table.filled[area(rows, columns)].sum(axis=1) > has_value
-    if has_label.sum() <= len(rows) / 2:
-        return labels
-    nameless = np.flatnonzero(has_value & ~has_label).tolist()
-    return dict.fromkeys(nameless, Label("", "sum", False)) | labels
+def _sample_labels(table: Table, numbers: Numbers, columns: list[int]) -> dict[int, Label]:
+    """Return the rows that may be summaries, by their labels in `columns` or among the values."""
+    rows = numbers.rows
+    has_value = ~np.isnan(numbers.values[:, 0])
+    places = np.flatnonzero(~has_value).tolist()
+    own = find_labels(table, rows[places], numbers.columns[:1])
+    labels = find_labels(table, rows, columns) | {places[i]: label for i, label in own.items()}
+    has_label = table.filled[area(rows, columns)].any(axis=1)
+    nameless = np.flatnonzero(has_value & ~has_label & (has_label.sum() > len(rows) / 2))
+    return dict.fromkeys(nameless.tolist(), Label("", "sum", False)) | labels
 
 
-def _closing_block(labels: dict[int, Label], count: int) -> range:
-    """Return the run of labelled rows with which the table ends."""
-    start = count
-    while start - 1 in labels and labels[start - 1].text:
-        start -= 1
-    return range(start, count)
+def _statistics_at_end(labels: dict[int, Label], values: Floats) -> int:
+    """Return where a closing block of statistics starts. Elsewhere Max and Min are names."""
+    end = len(values)
+    first = end
+    while first - 1 in labels and labels[first - 1].text:
+        first -= 1
+    for start in range(first, end - 1):
+        # Spreadsheets differ in how they count and spread, but not in their extremes.
+        extremes = [p for p in range(start, end) if labels[p].statistic in ("minimum", "maximum")]
+        if all(_is_confirmed(labels[p], values[p], [values[:start]]) for p in [start, *extremes]):
+            return start
+    return end
 
 
 def _is_confirmed(label: Label, value: float, groups: list[Floats]) -> bool:
@@ -183,7 +169,7 @@ def _is_confirmed(label: Label, value: float, groups: list[Floats]) -> bool:
     if label.text:
         # "Total" and "All" often label the mean of a column that makes no sense to add up.
         statistics = ["sum", "mean"] if label.statistic == "sum" else [label.statistic]
-        return any(agrees(s, value, group) for s in statistics for group in groups)
+        return label.sure or any(agrees(s, value, group) for s in statistics for group in groups)
     return any(agrees("sum", value, g, rounded=False) or _is_new_mean(value, g) for g in groups)
 
 
@@ -194,35 +180,43 @@ def _is_new_mean(value: float, others: Floats) -> bool:
 def _doubt_label(account: Account, row: int, label: Label, is_last: bool) -> None:
     if label.statistic not in _CENTRAL or keyword(label.text) in ("all", "overall"):
         return
-    where = listed_rows([row])
+    where = account.table.name_rows([row])
     fault = f"{brief(label.text)} is not the {label.statistic} of the rows above"
     if is_last and re.fullmatch(rf"({_MEANS}|median)\W?", keyword(label.text)):
         raise InputError(f"{where}: is a summary by its label, but {fault}. Remove or rename it.")
     account.warn(where, f"was read as data, since {fault}. If it is a summary, remove it.")
 
 
-def _doubt_arithmetic(account: Account, rows: NDArray[np.intp], values: Floats) -> None:
+def doubt_last_row(
+    account: Account, rows: Rows, values: Floats, fewest: int = _FEWEST_SUMMED
+) -> None:
+    """Warn if the last row of a matrix is the sum of at least so many others."""
+    is_long = np.count_nonzero(values[:-1].any(axis=1)) >= fewest and values[-1].any()
+    if is_long and all(agrees("sum", c[-1], c[:-1], rounded=False) for c in values.T):
+        _warn_of_statistic(account, rows[-1], "sum")
+
+
+def _doubt_arithmetic(account: Account, rows: Rows, matrix: Floats) -> None:
     """Warn of a row at either end that only its number marks as a summary."""
+    values = matrix[:, 0]
+    if len(rows) == _FEWEST_SUMMED and (matrix.shape[1] > 1 or account.table.follows_gap(rows[-1])):
+        # Two rows are enough if a gap or the sum of their counts is a second sign.
+        doubt_last_row(account, rows, matrix, fewest=2)
     if len(rows) <= _FEWEST_SUMMED:
         return
-    for place, others in ((-1, values[:-1]), (0, values[1:])):
-        value = values[place]
-        if np.count_nonzero(others > 0) < _FEWEST_SUMMED:
-            continue
-        if agrees("sum", value, others, rounded=False):
-            warn_of_statistic(account, rows[place], "sum")
-        elif place and _is_new_mean(value, others) and _is_long(value, others):
-            warn_of_statistic(account, rows[place], "mean")
+    doubt_last_row(account, rows, matrix[:, :1])
+    doubt_last_row(account, rows[::-1], matrix[::-1, :1])
+    # A computed mean has more decimals than the data.
+    decimals = -int(Decimal(f"{values[-1]:.15g}").as_tuple().exponent) if values[-1] % 1 > 0 else 0
+    others = values[:-1][~np.isnan(values[:-1])]
+    if (
+        decimals
+        and _is_new_mean(values[-1], others)
+        and (others.round(decimals - 1) == others).all()
+    ):
+        _warn_of_statistic(account, rows[-1], "mean")
 
 
-def warn_of_statistic(account: Account, row: int, statistic: str) -> None:
-    """Say that a row was kept, although it is this statistic of the others."""
+def _warn_of_statistic(account: Account, row: int, statistic: str) -> None:
     text = f"equals the {statistic} of the other rows, but was read as data."
-    account.warn(listed_rows([row]), f"{text} If it is a summary, remove it.")
-
-
-def _is_long(value: float, others: Floats) -> bool:
-    """Say whether a value has more decimals than the others, as a computed one does."""
-    decimals = -int(Decimal(f"{value:.15g}").as_tuple().exponent)
-    known = others[~np.isnan(others)]
-    return bool(np.array_equal(known.round(decimals - 1), known)) and decimals > 0
+    account.warn(account.table.name_rows([row]), f"{text} If it is a summary, remove it.")

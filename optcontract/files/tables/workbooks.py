@@ -2,14 +2,13 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
 from optcontract import storage
-from optcontract.errors import InputError, MissingExtraError, import_extra
+from optcontract.errors import InputError, MissingExtraError, foreign_warnings, import_extra
 from optcontract.files.tables.grid import Limit, Table
 from optcontract.files.tables.ods import OdsBook
 from optcontract.files.tables.xls import XlsBook
@@ -23,6 +22,9 @@ _OTHER_FORMATS = {
     rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed",
     rb"PAR1\x15": "a Parquet file",
     rb"ARROW1\0": "a Feather file",
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0": "a Stata file",
+    rb"\$FL[23]@": "an SPSS file",
+    rb"\0{12}\xc2\xea\x81\x60": "a SAS file",
     rb"%PDF-": "a PDF file",
     rb"\x80[\x02-\x05]": "a pickle",
     rb"\x93NUMPY": "a NumPy file",
@@ -49,7 +51,7 @@ class Workbook:
     def _guarded(self) -> Iterator[None]:
         try:
             # openpyxl warns of every feature that it drops, such as a drop-down list.
-            with warnings.catch_warnings(action="ignore"):
+            with foreign_warnings():
                 yield
         except (InputError, MissingExtraError, MemoryError):
             raise

@@ -6,8 +6,8 @@ from types import ModuleType
 from typing import Any
 
 from optcontract.files.tables import grid
+from optcontract.files.tables.formats import SHEET_DIGITS, as_shown
 from optcontract.files.tables.grid import Limit, Table
-from optcontract.files.tables.sheets import SHEET_DIGITS, as_shown, fill_merged
 
 
 class XlsBook:
@@ -26,8 +26,7 @@ class XlsBook:
         """Return a sheet, or only so many rows of it that are not empty."""
         page = self._book.sheet_by_name(sheet)
         shown: dict[tuple[int, int], str] = {}
-        rows = grid.first_rows(self._rows(page, shown), most_rows)
-        cells = grid.stacked(grid.batches(rows), limit)
+        cells = grid.stacked(grid.batches(self._rows(page, shown), most_rows), limit)
         spans = [
             ((top, left), (bottom - 1, right - 1)) for top, bottom, left, right in page.merged_cells
         ]
@@ -36,7 +35,7 @@ class XlsBook:
             shown=shown,
             hidden_rows=sorted(row for row, info in page.rowinfo_map.items() if info.hidden),
             hidden_columns=sorted(c for c, info in page.colinfo_map.items() if info.hidden),
-            merged=fill_merged(cells, spans, shown),
+            merged=grid.fill_merged(cells, spans, shown),
         )
 
     def _rows(self, page: Any, shown: dict[tuple[int, int], str]) -> Iterator[list[str]]:

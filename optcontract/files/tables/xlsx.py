@@ -12,8 +12,8 @@ import numpy as np
 from optcontract.errors import InputError, import_extra
 from optcontract.files.tables import grid
 from optcontract.files.tables.cells import UNSAVED
+from optcontract.files.tables.formats import SHEET_DIGITS, as_shown
 from optcontract.files.tables.grid import Limit, Table
-from optcontract.files.tables.sheets import SHEET_DIGITS, Span, as_shown, fill_merged
 
 _MAX_COLUMNS = 16_384
 #: Strict Open XML differs from the usual kind in these names, as far as cells go.
@@ -50,7 +50,7 @@ class XlsxBook:
             raise InputError(limit.message)
         shown: dict[tuple[int, int], str] = {}
         every_row = self._rows(sheet, shown)
-        cells = grid.stacked(grid.batches(grid.first_rows(every_row, most_rows)), limit)
+        cells = grid.stacked(grid.batches(every_row, most_rows), limit)
 
         # A preview that was cut short needs the marks of its own rows only.
         last_row = len(cells) if next(every_row, None) is not None else None
@@ -63,7 +63,7 @@ class XlsxBook:
         cells = _with_unsaved(cells, unsaved)
         for cell in unsaved:
             shown.pop(cell, None)
-        merged = fill_merged(cells, marks.merged, shown)
+        merged = grid.fill_merged(cells, marks.merged, shown)
         return Table(cells, None, shown, marks.hidden_rows, marks.hidden_columns, merged)
 
     def _rows(self, sheet: str, shown: dict[tuple[int, int], str]) -> Iterator[list[str]]:
@@ -71,11 +71,17 @@ class XlsxBook:
         # Some programs state a wrong size, and openpyxl would believe it.
         page.reset_dimensions()
         for row, cells in enumerate(page.iter_rows()):
-            texts = [grid.as_cell(cell.value, SHEET_DIGITS) for cell in cells]
+            texts = [grid.as_cell(_unescaped(cell.value), SHEET_DIGITS) for cell in cells]
             for column, cell in enumerate(cells):
                 if texts[column] and (text := as_shown(cell.value, cell.number_format)):
                     shown[row, column] = text
             yield texts
+
+
+def _unescaped(value: object) -> object:
+    """Restore a carriage return or a tab, which the file spells like ``_x000D_``."""
+    is_escaped = isinstance(value, str) and "_x00" in value
+    return import_extra("openpyxl.utils.escape", "xlsx").unescape(value) if is_escaped else value
 
 
 def _not_strict(archive: zipfile.ZipFile) -> bytes:
@@ -121,7 +127,7 @@ class _Marks:
 
     hidden_rows: list[int] = field(default_factory=list)
     hidden_columns: list[int] = field(default_factory=list)
-    merged: list[Span] = field(default_factory=list)
+    merged: list[grid.Span] = field(default_factory=list)
     formulas: int = 0
     unsaved: list[tuple[int, int]] = field(default_factory=list)
     zeros: list[tuple[int, int]] = field(default_factory=list)
