@@ -12,11 +12,11 @@ from optcontract.cli import (
     common,
     contracts,
     hedging,
+    implementation,
     learning,
     lists,
     reporting,
     showing,
-    signing,
     sweeping,
     theory,
 )
@@ -26,7 +26,7 @@ from optcontract.cli.wording import for_command
 from optcontract.errors import warnings_to
 
 #: Each module adds its commands with `register(commands)`.
-_MODULES = (showing, contracts, hedging, signing, reporting, theory, learning, sweeping)
+_MODULES = (showing, contracts, hedging, implementation, reporting, theory, learning, sweeping)
 
 _SOLVER_FAILED = 1
 _BAD_INPUT = 2

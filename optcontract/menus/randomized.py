@@ -14,10 +14,10 @@ import pyomo.core as pyo
 from optcontract import tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.errors import InputError
-from optcontract.formulations.blocks import Model, add_rows, linear
+from optcontract.formulations.blocks import Model, add_rows, few_types, linear
 from optcontract.formulations.scaled import Scaled
-from optcontract.menus.incumbent import BestMenu, Lottery, Ticket
-from optcontract.search.settings import Settings
+from optcontract.menus.lotteries import Lottery, Ticket
+from optcontract.menus.primal_heuristic import MenuTask
 from optcontract.solvers import solve_once
 
 MAX_ROWS = 300_000
@@ -36,12 +36,16 @@ def check_size(types: int, options: int) -> None:
         )
 
 
-def search_randomized(best: BestMenu, types: Discrete, gap: float, settings: Settings) -> float:
+def search_randomized(task: MenuTask) -> float:
     """Improve a menu with lotteries, and return the solver's bound on all of them."""
-    scaled = Scaled.of(best.problem, best.family, best.units)
+    (scaled,) = task.families
+    types = few_types(task.problem, "a menu")
+    heuristic = task.heuristic
+    settings = task.settings
+    gap = task.gap
     bound = math.inf
     for spite in _SPITES:
-        if best.value >= bound - gap or settings.watch.stopped:
+        if heuristic.value >= bound - gap or settings.watch.stopped:
             break
         model = build_randomized(scaled, types, spite)
         claim, found = solve_once(model, settings.solver, settings.watch, 0.0)
@@ -50,7 +54,7 @@ def search_randomized(best: BestMenu, types: Discrete, gap: float, settings: Set
             bound = claim
         if not found:
             break
-        best.consider_lotteries(_lotteries(model, scaled, len(types)), enough=bound - gap)
+        heuristic.consider_lotteries(_lotteries(model, scaled, len(types)), enough=bound - gap)
     return bound
 
 
@@ -62,7 +66,7 @@ def build_randomized(scaled: Scaled, types: Discrete, spite: float = 0.0) -> Mod
     model.tickets = pyo.Set(initialize=list(product(model.types, model.ranks)))
     _add_tickets(model, scaled)
     _add_utilities(model, scaled, types, spite)
-    _add_truthfulness(model)
+    _add_self_selection(model)
     _add_value(model, scaled, types)
     return model
 
@@ -74,6 +78,7 @@ def _add_tickets(model: Model, scaled: Scaled) -> None:
 
         Σ_a chance[k,a] = 1
         amount[k,a,i] <= limits[i] chance[k,a]
+        stacks · amount[k,a] <= chance[k,a]
         worth[k,a,b] = base[b] chance[k,a] + pay[b] · amount[k,a]
     """
     bonuses = range(len(scaled.limits))
@@ -91,6 +96,8 @@ def _add_tickets(model: Model, scaled: Scaled) -> None:
         for i, limit in enumerate(scaled.limits.tolist()):
             if limit < tolerances.LARGEST_BOUND:
                 caps[k, a, i] = amounts[i] <= limit * chance
+        for i, stack in enumerate(scaled.stacks, start=len(bonuses)):
+            caps[k, a, i] = linear(stack, amounts) <= chance
         for b in model.ranks:
             paid = linear([scaled.base[b], *scaled.pay[b]], [chance, *amounts])
             worths[k, a, b] = model.worth[k, a, b] == paid
@@ -120,10 +127,15 @@ def _add_utilities(model: Model, scaled: Scaled, types: Discrete, spite: float) 
         variables = [model.utility[j, k, a], model.worth[k, a, b], model.chance[k, a]]
         excess = linear([1, -(1 + spite), burdens[j][b]], variables)
         rows[j, k, a, b] = excess == 0 if (j, b) == (k, a) else excess >= 0
-    add_rows(model, "tempted", "A type may take any action under any contract", rows)
+    add_rows(
+        model,
+        "action_incentive_compatibility",
+        "A type may take any action under any contract",
+        rows,
+    )
 
 
-def _add_truthfulness(model: Model) -> None:
+def _add_self_selection(model: Model) -> None:
     """Make each type prefer its own lottery.
 
     ::
@@ -135,7 +147,7 @@ def _add_truthfulness(model: Model) -> None:
         for j, k in product(model.types, model.types)
         if j != k
     }
-    add_rows(model, "truthful", "A type prefers its own lottery", rows)
+    add_rows(model, "item_incentive_compatibility", "A type prefers its own lottery", rows)
 
 
 def _add_value(model: Model, scaled: Scaled, types: Discrete) -> None:

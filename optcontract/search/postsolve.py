@@ -13,7 +13,7 @@ from optcontract.numeric import Floats
 from optcontract.search.primal_heuristic import ContractHeuristic
 
 #: Payments are rounded to the fewest of these digits that do.
-_DIGITS = range(3, 12)
+DIGITS = range(3, 12)
 #: A rank that is to lose its sliver of types is put this far below the envelope, in turn.
 _MARGINS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 
@@ -29,7 +29,7 @@ def tidy(heuristic: ContractHeuristic, room: float, gap: float) -> None:
         return
     least = heuristic.value - max(min(room / 2, tolerances.DUST_SHARE_OF_GAP * gap), 0)
 
-    def accepts(trial: Floats, digits: int = _DIGITS.stop) -> bool:
+    def accepts(trial: Floats, digits: int = DIGITS.stop) -> bool:
         """Take a contract that keeps the gap closed and has no more slivers than the last."""
         if len(_slivers(heuristic, scaled, trial, digits)) > slivers:
             return False
@@ -43,7 +43,7 @@ def tidy(heuristic: ContractHeuristic, room: float, gap: float) -> None:
             if accepts(fewer):
                 amounts = fewer
 
-    directions = _slivers(heuristic, scaled, amounts, _DIGITS.stop)
+    directions = _slivers(heuristic, scaled, amounts, DIGITS.stop)
     slivers = len(directions)
     if slivers:
         # Move only the bonuses that are paid, by as little as lowers every sliver's rank.
@@ -59,7 +59,7 @@ def tidy(heuristic: ContractHeuristic, room: float, gap: float) -> None:
             amounts = cleaned
 
     least = max(least, heuristic.value - tolerances.TIDY_SHARE_OF_GAP * gap)
-    for digits in _DIGITS:
+    for digits in DIGITS:
         if accepts(amounts, digits):
             return
 

@@ -1,11 +1,12 @@
 """Turning the solutions of a relaxation into real contracts, for the incumbent."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,13 +14,13 @@ from optcontract import numeric, tolerances
 from optcontract.core.distributions import Discrete, Distribution
 from optcontract.core.problem import Problem
 from optcontract.core.responses import Span, earnings, lines_of, shares
-from optcontract.core.terms import Terms
+from optcontract.core.terms import Family, Terms
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled, Units
 from optcontract.numeric import Floats
 from optcontract.search.estimates import estimated_response
 from optcontract.search.flattest import subproblem_for
-from optcontract.search.incumbent import Incumbent
+from optcontract.search.incumbent import C, Incumbent
 from optcontract.search.subproblem import Group, Subproblem, played_groups
 from optcontract.stopping import Stopped, Watch
 
@@ -65,31 +66,91 @@ class PrimalHeuristic(Protocol):
         """Try an assignment of finitely many types, and return the most that it can earn."""
 
 
-class ContractHeuristic:
-    """The primal heuristic for single contracts. Its `incumbent` holds payments.
+class AssignmentHeuristic(ABC, Generic[C]):
+    """What the primal heuristics for contracts and for menus share.
 
     Optima sit on ties, and solvers land on either side. So a proposal is taken only for who does
     what, and the payments for that come from the fixed-assignment subproblem, solved exactly.
     """
 
-    def __init__(self, problem: Problem, terms: Terms, units: Units, watch: Watch) -> None:
+    def __init__(self, problem: Problem, units: Units, watch: Watch) -> None:
         self.problem = problem
         self.units = units
         self.watch = watch
-        self.incumbent: Incumbent[tuple[float, ...]] = Incumbent(self._earnings, units)
-        self._incentives: Subproblem | None = None
-        self._solved: dict[tuple[Group, ...], float] = {}
-        #: The amounts behind the incumbent's payments, if those came straight from a solver.
-        self.untidy: tuple[Scaled, Floats] | None = None
-        self._deadline = math.inf
+        self.incumbent: Incumbent[C] = Incumbent(self._earnings, units)
         #: The subproblem is skipped if a proposal's own amounts fall short by less than this.
         self.shortfall = 0.0
-        self.consider(terms.families[0].rounded(terms.least))
+        #: The subproblems that have been solved, for the family that was asked about last.
+        self._solved: dict[tuple[Group, ...], float] = {}
+        self._solved_for: Family | None = None
 
     @property
     def value(self) -> float:
         """What the incumbent earns, in `units`."""
         return self.incumbent.value
+
+    @abstractmethod
+    def _earnings(self, candidate: C) -> Fraction:
+        """Return what a candidate earns under the real best responses, in money."""
+
+    @abstractmethod
+    def _keep(self, scaled: Scaled, amounts: Floats) -> None:
+        """Offer the incumbent a solver's amounts as they are."""
+
+    @abstractmethod
+    def _subproblem(self, family: Family, groups: Sequence[Group]) -> float:
+        """Do the work of `solve_subproblem`. This may raise `Stopped`."""
+
+    def solve_subproblem(self, scaled: Scaled, groups: Sequence[Group]) -> float:
+        """Try the best payments for an assignment, and return the most that it can earn.
+
+        That is -inf if no payments bring it about, and inf if time ran out before it was known.
+        """
+        if scaled.family is not self._solved_for:
+            self._solved_for = scaled.family
+            self._solved = {}
+        key = tuple(groups)
+        if key not in self._solved:
+            with suppress(Stopped):
+                self._solved[key] = self._subproblem(scaled.family, groups)
+        return self._solved.get(key, math.inf)
+
+    def _try_assignment(
+        self, scaled: Scaled, amounts: Floats, ranks: np.ndarray, gains: Floats, levels: Floats
+    ) -> None:
+        """Try amounts under which the mass between consecutive `levels` is to take each rank.
+
+        `gains` are what the principal then keeps from each of the `ranks`.
+        """
+        types = self.problem.types
+        promised = float(-np.diff(levels) @ gains)
+        if promised <= self.value + tolerances.NOISE:
+            return
+        options = [scaled.options[rank] for rank in ranks]
+        if isinstance(types, Discrete):
+            if self.shortfall > tolerances.SETTLED:
+                # A little more of every bonus wins most ties, and costs far less than solving.
+                self._keep(scaled, scaled.allowed(amounts * (1 + self.shortfall / 2)))
+                if self.value >= promised - self.shortfall:
+                    return
+            self.solve_subproblem(scaled, groups_for(types, options, levels))
+        if self.value < promised - tolerances.WORTH_EVALUATING:
+            self._keep(scaled, amounts)
+        # Among continuous types, falling far short of the promise means that an atom slipped.
+        if self.value < promised - 10 * tolerances.SWITCH_BLUR and not isinstance(types, Discrete):
+            self.solve_subproblem(scaled, groups_for(types, options, levels))
+
+
+class ContractHeuristic(AssignmentHeuristic[tuple[float, ...]]):
+    """The primal heuristic for single contracts. Its `incumbent` holds payments."""
+
+    def __init__(self, problem: Problem, terms: Terms, units: Units, watch: Watch) -> None:
+        super().__init__(problem, units, watch)
+        self._incentives: Subproblem | None = None
+        #: The amounts behind the incumbent's payments, if those came straight from a solver.
+        self.untidy: tuple[Scaled, Floats] | None = None
+        self._deadline = math.inf
+        self.consider(terms.families[0].rounded(terms.least))
 
     def _earnings(self, payments: tuple[float, ...]) -> Fraction:
         return earnings(self.problem, numeric.decimals(payments))
@@ -136,41 +197,13 @@ class ContractHeuristic:
         self, scaled: Scaled, amounts: Floats, ranks: np.ndarray, switches: Floats, masses: Floats
     ) -> None:
         """Try amounts under which `masses[i]`, below `switches[i]`, is to go beyond `ranks[i]`."""
-        types = self.problem.types
-        levels = believed_levels(types, switches, masses)
-        gains = scaled.gains(amounts)[ranks]
-        promised = float(-np.diff(levels) @ gains)
-        if promised <= self.value + tolerances.NOISE:
-            return
-        options = [scaled.options[rank] for rank in ranks]
-        if isinstance(types, Discrete):
-            if self.shortfall > tolerances.SETTLED:
-                # A little more of every bonus wins most ties, and costs far less than solving.
-                self._keep(scaled, scaled.allowed(amounts * (1 + self.shortfall / 2)))
-                if self.value >= promised - self.shortfall:
-                    return
-            self.solve_subproblem(scaled, groups_for(types, options, levels))
-        if self.value < promised - tolerances.WORTH_EVALUATING:
-            self._keep(scaled, amounts)
-        # Among continuous types, falling far short of the promise means that an atom slipped.
-        if self.value < promised - 10 * tolerances.SWITCH_BLUR and not isinstance(types, Discrete):
-            self.solve_subproblem(scaled, groups_for(types, options, levels))
+        levels = believed_levels(self.problem.types, switches, masses)
+        self._try_assignment(scaled, amounts, ranks, scaled.gains(amounts)[ranks], levels)
 
-    def solve_subproblem(self, scaled: Scaled, groups: Sequence[Group]) -> float:
-        """Try the best payments for an assignment, and return the most that it can earn.
-
-        That is -inf if no payments bring it about, and inf if time ran out before it was known.
-        """
-        if self._incentives is None or scaled.family is not self._incentives.family:
-            self._incentives = subproblem_for(self.problem, scaled.family, self._poll)
-            self._solved = {}
-        key = tuple(groups)
-        if key not in self._solved:
-            with suppress(Stopped):
-                self._solved[key] = self._subproblem(self._incentives, groups)
-        return self._solved.get(key, math.inf)
-
-    def _subproblem(self, incentives: Subproblem, groups: Sequence[Group]) -> float:
+    def _subproblem(self, family: Family, groups: Sequence[Group]) -> float:
+        if self._incentives is None or family is not self._incentives.family:
+            self._incentives = subproblem_for(self.problem, family, self._poll)
+        incentives = self._incentives
         self.watch.linear_programs += 1
         contract = incentives.cheapest(groups)
         if contract is None:

@@ -78,11 +78,11 @@ class Subproblem:
             weights = [sum([chances[o] * x for o, x in bonus], ZERO) for bonus in bonuses]
             self.base.append(mpq(family.floor) * sum(chances))
             self.rows.append([(j, weight) for j, weight in enumerate(weights) if weight])
-        #: The rows that keep every payment within the cap.
-        self.caps: list[Row] = []
-        if family.headroom is not None:
-            for peak in family.peaks:
-                self.caps.append(([(j, -mpq(x)) for j, x in peak], -mpq(family.headroom)))
+        #: The family's own rows, such as the cap on payments.
+        self.caps: list[Row] = [
+            ([(j, -mpq(weight)) for j, weight in terms], -mpq(limit))
+            for terms, limit in family.rows
+        ]
 
     def pays(self, amounts: Sequence[Rational]) -> list[Rational]:
         """Return each option's expected pay."""

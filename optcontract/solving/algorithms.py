@@ -1,7 +1,9 @@
 """The table of algorithms. Each says what it accepts, and they are tried in order."""
 
+import logging
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from optcontract import tolerances
@@ -14,68 +16,76 @@ from optcontract.algorithms.whole_milp.search import search_assignment_milp, sea
 from optcontract.core import welfare
 from optcontract.core.distributions import Discrete
 from optcontract.core.solution import ExactSolution
-from optcontract.errors import InputError
+from optcontract.errors import InputError, SolverError
 from optcontract.formulations.blocks import MAX_PAIRS
-from optcontract.search.task import Task
+from optcontract.menus.deterministic import search_menu_ladder, search_menu_milp
+from optcontract.menus.exact import search_assignments, search_lotteries
+from optcontract.menus.randomized import search_randomized
+from optcontract.search.task import Design, TaskFor
+
+_log = logging.getLogger("optcontract")
 
 # ---- What an algorithm is meant for --------------------------------------------------------------
 
 
-def _is_risk_neutral(task: Task) -> bool:
+def _is_risk_neutral(task: TaskFor) -> bool:
     return task.problem.utility is None
 
 
-def _is_risk_averse(task: Task) -> bool:
+def _is_risk_averse(task: TaskFor) -> bool:
     return task.problem.utility is not None
 
 
-def _has_finite_types(task: Task) -> bool:
+def _has_finite_types(task: TaskFor) -> bool:
     return isinstance(task.problem.types, Discrete)
 
 
-def _has_one_type(task: Task) -> bool:
+def has_few_types(task: TaskFor) -> bool:
+    """Tell whether a model can have a binary for each type and action."""
+    types = task.problem.types
+    return isinstance(types, Discrete) and len(types) * len(task.problem.actions) <= MAX_PAIRS
+
+
+def _has_one_type(task: TaskFor) -> bool:
     types = task.problem.types
     return isinstance(types, Discrete) and len(types) == 1
 
 
-def _has_several_types(task: Task) -> bool:
+def _has_several_types(task: TaskFor) -> bool:
     return not _has_one_type(task)
 
 
-def _has_single_bonus(task: Task) -> bool:
+def _has_single_bonus(task: TaskFor) -> bool:
     return single_bonuses(task.problem, task.terms) is not None
 
 
-def _has_nothing_at_stake(task: Task) -> bool:
+def _has_nothing_at_stake(task: TaskFor) -> bool:
     precision = task.precision
     # With a utility the stake is a difference of floats, and is never known to be 0.
     rounding = 2 * tolerances.NOISE * task.problem.scale if _is_risk_averse(task) else 0
     return precision.stake <= min(precision.gap, rounding)
 
 
-def _asks_for_ladder(task: Task) -> bool:
+def _asks_for_ladder(task: TaskFor) -> bool:
     return task.settings.formulation == "ladder"
 
 
-def _asks_for_textbook(task: Task) -> bool:
+def _asks_for_textbook(task: TaskFor) -> bool:
     return task.settings.formulation == "textbook"
 
 
-def _asks_for_highs(task: Task) -> bool:
+def _asks_for_highs(task: TaskFor) -> bool:
     return task.settings.solver.is_highs
 
 
-def in_fractions(task: Task) -> bool:
+def in_fractions(task: TaskFor) -> bool:
     """Tell whether fractions were asked for, or only they can resolve the gap."""
     if task.settings.rational:
         return True
-    types = task.problem.types
-    if task.precision.resolvable or _is_risk_averse(task) or not isinstance(types, Discrete):
-        return False
-    return len(types) * len(task.problem.actions) <= MAX_PAIRS
+    return not task.precision.resolvable and _is_risk_neutral(task) and has_few_types(task)
 
 
-def _in_floats(task: Task) -> bool:
+def _in_floats(task: TaskFor) -> bool:
     return not in_fractions(task)
 
 
@@ -85,7 +95,7 @@ def _in_floats(task: Task) -> bool:
 class Need(NamedTuple):
     """A condition, and what the user is told if no algorithm can do without it."""
 
-    holds: Callable[[Task], bool]
+    holds: Callable[[TaskFor], bool]
     refusal: str
 
 
@@ -120,25 +130,40 @@ _ONLY_A_CAP = Need(
 class Algorithm(NamedTuple):
     """A way to improve a task's incumbent and bound its optimum.
 
-    It is meant for the tasks that pass every test in `when`, and accepts those that also meet its
-    `needs`. `search` returns a bound in the solver's units, or a result in fractions.
+    It is meant for the tasks with one of its `goals` that pass every test in `when`, and accepts
+    those that also meet its `needs`. `search` returns a bound in the solver's units, or a result
+    in fractions. A `fallback` is exact, and takes over if the algorithms before it fail.
     """
 
     name: str
-    search: Callable[[Task], float | ExactSolution]
-    when: tuple[Callable[[Task], bool], ...]
+    search: Callable[[TaskFor], float | ExactSolution]
+    when: tuple[Callable[[TaskFor], bool], ...]
     needs: tuple[Need, ...] = ()
+    goals: tuple[Design, ...] = ("contract",)
+    fallback: bool = False
 
 
-def _first_best(task: Task) -> float:
+def _first_best(task: TaskFor) -> float:
     if _is_risk_neutral(task):
         return task.heuristic.value
     return task.precision.units.from_money(welfare.first_best(task.problem, task.terms.floor))
 
 
+def _plain_menus(task: TaskFor) -> float:
+    """Try plain contracts, so that lotteries appear only where they earn more."""
+    plain = replace(task, goal="menu")
+    _in_turn(plain, [each for each in algorithms_for(plain) if not each.fallback])
+    return math.inf
+
+
 ALGORITHMS = (
     Algorithm("exact", search_exact, when=(in_fractions,), needs=(_NO_UTILITY, _FINITE_TYPES)),
-    Algorithm("first_best", _first_best, when=(_in_floats, _has_nothing_at_stake)),
+    Algorithm(
+        "first_best",
+        _first_best,
+        when=(_in_floats, _has_nothing_at_stake),
+        goals=("contract", "menu", "lotteries"),
+    ),
     Algorithm(
         "single_bonus",
         search_single_bonus,
@@ -169,32 +194,73 @@ ALGORITHMS = (
         search_assignment_milp,
         when=(_in_floats, _is_risk_neutral, _asks_for_textbook),
     ),
+    Algorithm("menu_ladder", search_menu_ladder, when=(_asks_for_highs,), goals=("menu",)),
+    Algorithm("menu_milp", search_menu_milp, when=(has_few_types,), goals=("menu",)),
+    Algorithm(
+        "menu_exact", search_assignments, when=(has_few_types,), goals=("menu",), fallback=True
+    ),
+    Algorithm("plain_menus", _plain_menus, when=(), goals=("lotteries",)),
+    Algorithm("lottery_lp", search_randomized, when=(), goals=("lotteries",)),
+    Algorithm("lottery_exact", search_lotteries, when=(), goals=("lotteries",), fallback=True),
 )
 
 
-def algorithms_for(task: Task) -> list[Algorithm]:
+def algorithms_for(task: TaskFor) -> list[Algorithm]:
     """Return the algorithms that accept a task, or refuse it if there are none."""
-    meant = [each for each in ALGORITHMS if all(test(task) for test in each.when)]
+    for_goal = [each for each in ALGORITHMS if task.goal in each.goals]
+    meant = [each for each in for_goal if all(test(task) for test in each.when)]
     accepting = [each for each in meant if all(need.holds(task) for need in each.needs)]
     if not accepting:
         raise InputError(next(need.refusal for need in meant[-1].needs if not need.holds(task)))
     return accepting
 
 
-def run(task: Task) -> float | ExactSolution:
+def run(task: TaskFor) -> float | ExactSolution:
     """Return the best bound that the algorithms prove.
 
-    Each hands over to the next only if floating point keeps it from closing the gap.
+    Where there is a fallback, a bound from floating point counts only if floats can resolve the
+    gap and no solution refutes it.
     """
+    algorithms = algorithms_for(task)
+    if not algorithms[-1].fallback:
+        return _in_turn(task, algorithms)
+    try:
+        claimed = _in_turn(task, algorithms[:-1])
+    except SolverError as error:
+        _log.info("%s", error)
+        claimed = math.inf
+    if isinstance(claimed, ExactSolution):
+        return claimed
+    if not task.precision.resolvable or _is_refuted(task, claimed):
+        claimed = math.inf
+    if _is_closed(task, claimed):
+        return claimed
+    proved = _in_turn(task, algorithms[-1:])
+    # The fallback may have found a solution that shows the claim to be false.
+    if isinstance(proved, ExactSolution) or _is_refuted(task, claimed):
+        return proved
+    return min(claimed, proved)
+
+
+def _is_closed(task: TaskFor, bound: float) -> bool:
+    return bound <= task.heuristic.value + max(task.precision.gap_in_units, task.gap)
+
+
+def _is_refuted(task: TaskFor, bound: float) -> bool:
+    value = task.heuristic.value
+    return bound < value - tolerances.CONTRADICTION * max(1, abs(value))
+
+
+def _in_turn(task: TaskFor, algorithms: list[Algorithm]) -> float | ExactSolution:
+    """Let each algorithm hand over to the next, if floating point keeps it from closing the gap."""
     watch = task.settings.watch
-    gap = max(task.precision.gap_in_units, task.gap)
     bound = math.inf
-    for algorithm in algorithms_for(task):
+    for algorithm in algorithms:
         watch.begin(algorithm.name)
         found = algorithm.search(task)
         if isinstance(found, ExactSolution):
             return found
         bound = min(bound, found)
-        if bound <= task.heuristic.value + gap or (watch.stopped and bound < math.inf):
+        if _is_closed(task, bound) or (watch.stopped and bound < math.inf):
             break
     return bound

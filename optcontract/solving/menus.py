@@ -2,27 +2,29 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from optcontract import numeric, tolerances
 from optcontract.core.bucketing import bucket
 from optcontract.core.distributions import Discrete
+from optcontract.core.large_payments import moderated
 from optcontract.core.problem import Problem, agent_of, check_problem, refuse_utility
+from optcontract.core.solution import ExactSolution, Solution
 from optcontract.core.terms import Terms
 from optcontract.core.welfare import welfare_bound
-from optcontract.errors import SolverError, warn
+from optcontract.errors import muted
 from optcontract.formulations.blocks import check_one_statement, few_types
 from optcontract.menus.choice import Item, Menu, Offer, evaluate_menu
-from optcontract.menus.deterministic import has_few_types, search_deterministic
-from optcontract.menus.incumbent import BestMenu
-from optcontract.menus.randomized import check_size, search_randomized
-from optcontract.menus.rational import search_assignments, search_lotteries
-from optcontract.menus.tidying import tidied
+from optcontract.menus.postsolve import plainest
+from optcontract.menus.primal_heuristic import MenuHeuristic, MenuTask
+from optcontract.menus.randomized import check_size
 from optcontract.numeric import Number
 from optcontract.search.precision import Precision
 from optcontract.search.settings import Settings
+from optcontract.search.task import Design
+from optcontract.solving.algorithms import has_few_types, run
 from optcontract.solving.contracts import solve
 from optcontract.stopping import OnProgress, Status
 
@@ -31,12 +33,12 @@ _BUCKETS = 20
 _TAIL = 0.005
 #: How far to move a menu for buckets toward the rewards, so that it suits the types inside them.
 _TILTS = (Fraction(0), *(Fraction(1, parts) for parts in (10**9, 10**7, 10**5, 1000, 100, 30)))
-#: Among continuous types a search aims for this share of the gap, to leave room for tidying.
-_CONTINUOUS_SHARE_OF_GAP = 0.5
 #: A simpler menu is preferred if it is within this share of the gap.
 _PLAIN_SHARE_OF_GAP = 0.99
 #: The single contract is found more finely, so that a menu beats it only by a real gain.
 _SINGLE_SHARE_OF_GAP = 0.2
+#: A search under a cap gets this share of the gap, which leaves the rest for what the cap costs.
+_CAPPED_SHARE_OF_GAP = 0.25
 
 
 def menu(
@@ -65,9 +67,11 @@ def menu(
     buckets
         Design the menu for this many types in place of the real ones. The value is then the true
         one, but the bound is only the first best and the menu is not called optimal. Continuous
-        types get 20 buckets if `randomized`, or with another solver than HiGHS.
+        types get 20 buckets if `randomized`, or with another solver than HiGHS. A warning then
+        says so, unless the first best closes the gap.
     min_payment, max_payment
-        Limits on every payment.
+        Limits on every payment. With no `max_payment`, a payment of over 100 times the largest
+        reward is made only if it gains more than the gap, and then with a warning.
     gap, time_limit, solver, solver_options, progress
         As in `solve`.
 
@@ -110,108 +114,140 @@ def menu(
             check_size(len(types), len(agent_of(problem).options))
 
     precision = Precision.of(problem, terms, settings.gap)
-    single_gap: float | None = _SINGLE_SHARE_OF_GAP * precision.gap / problem.scale
-    if finite and settings.gap is None:
-        # The default is met exactly, in fractions if need be.
-        single_gap = None
-    single = solve(
-        problem,
-        gap=single_gap,
-        time_limit=settings.watch.remaining,
-        min_payment=min_payment,
-        max_payment=max_payment,
-        solver=solver,
-        solver_options=solver_options,
-        # A bound on single contracts is none on menus.
-        progress=progress and (lambda state: progress(replace(state, bound=None))),
-    )
-    with settings.watch as watch:
-        if single.status is Status.INTERRUPTED:
-            watch.interrupt()
-        units = precision.units
+    designer = _Designer(problem, settings, randomized, coarse, buckets is not None)
+    best = designer.design(terms, precision)
+    assert best.bound is not None
+    bound = best.bound
+    enough = (bound if best.status is Status.OPTIMAL else best.value) - precision.gap
+
+    def as_good_within(capped: Terms) -> Menu | None:
+        if settings.watch.stopped:
+            return None
+        finer = replace(precision, gap=_CAPPED_SHARE_OF_GAP * precision.gap)
+        with settings.watch.silenced():
+            other = designer.design(capped, finer)
+        if other.value < enough:
+            return None
+        closed = buckets is None and bound - other.value <= precision.gap
+        status = settings.watch.status(closed or best.status is Status.OPTIMAL)
+        return replace(other, bound=max(bound, other.value), status=status)
+
+    found = moderated(problem, terms, best, _largest_payment, as_good_within)
+    # Buckets of the user's own ask for no optimum, and an uncertified solver has been warned of.
+    if found.status is Status.FEASIBLE and buckets is None and settings.solver.certifies:
+        precision.warn_of_open_gap(bound - found.value, _cure(settings, coarse is not None))
+    return found
+
+
+def _largest_payment(found: Menu) -> float:
+    return max(max(offer.payments) for item in found.items for offer in item)
+
+
+def _cure(settings: Settings, bucketed: bool) -> str:
+    """Say what to do about a gap that the search left open."""
+    if bucketed:
+        return (
+            f"give buckets: this menu was designed for {_BUCKETS} buckets of the types, so only "
+            "the first best bounds it. Plain contracts with HiGHS need no buckets"
+        )
+    if settings.solver.options:
+        return "leave out solver_options"
+    return "design the menu for fewer types, with bucket(problem, buckets)"
+
+
+@dataclass(frozen=True)
+class _Designer:
+    """Designs menus for a problem, by way of a `coarse` one with buckets if there is one."""
+
+    problem: Problem
+    settings: Settings
+    randomized: bool
+    coarse: Problem | None
+    buckets_are_given: bool
+
+    def design(self, terms: Terms, precision: Precision) -> Menu:
+        """Return the best menu that the algorithms find, with their bound."""
+        problem = self.problem
+        single = self._single_contract(terms, precision)
         first: list[Item] = [(Offer(1.0, single.payments),)]
-        best = BestMenu(problem, terms.hull, units, first)
-        bound = units.from_money(welfare_bound(problem, terms.floor))
-        if coarse is None:
-            bound = min(bound, _search(best, randomized, precision, settings))
-        else:
-            if buckets is None:
-                # Lotteries for buckets may earn less than plain contracts for the real types.
-                _search(best, False, precision, settings)
-            rough = replace(Precision.of(coarse, terms, None), gap=precision.gap)
-            designed = BestMenu(coarse, terms.hull, rough.units, first)
-            _search(designed, randomized, rough, settings)
-            _carry_over(designed, best)
+        with self.settings.watch as watch:
+            if single.status is Status.INTERRUPTED:
+                watch.interrupt()
+            units = precision.units
+            heuristic = MenuHeuristic(problem, terms.hull, precision, watch, first)
+            task = MenuTask(problem, terms, self.settings, precision, heuristic, "menu")
+            bound = min(units.from_money(welfare_bound(problem, terms.floor)), self._search(task))
 
-        allowed = precision.gap_in_units
-        # A simpler menu may use up what is left of the gap, or as much again if it stays open.
-        reference = bound if bound <= best.value + allowed else best.value
-        enough = max(reference - _PLAIN_SHARE_OF_GAP * allowed, best.value_of(first))
-        items = tidied(best, enough)
-        value = best.value_of(items)
-        found = evaluate_menu(problem, items)
-        settled = bound <= value + min(tolerances.SETTLED, allowed or math.inf)
-        closed = settled or bound - value <= allowed
-        return replace(
-            found,
-            bound=found.value if settled else max(units.to_money(bound), found.value),
-            status=watch.status(closed and coarse is None),
-            single_value=single.value,
-        )
+            allowed = precision.gap_in_units
+            # A simpler menu may use up what is left of the gap, or as much again if it stays open.
+            reference = bound if bound <= heuristic.value + allowed else heuristic.value
+            enough = max(reference - _PLAIN_SHARE_OF_GAP * allowed, heuristic.value_of(first))
+            items = plainest(heuristic, enough)
+            value = heuristic.value_of(items)
+            found = evaluate_menu(problem, items)
+            settled = bound <= value + min(tolerances.SETTLED, allowed or math.inf)
+            closed = settled or bound - value <= allowed
+            return replace(
+                found,
+                bound=found.value if settled else max(units.to_money(bound), found.value),
+                status=watch.status(closed and not self.buckets_are_given),
+                single_value=single.value,
+            )
 
+    def _single_contract(self, terms: Terms, precision: Precision) -> Solution:
+        settings = self.settings
+        gap: float | None = _SINGLE_SHARE_OF_GAP * precision.gap / self.problem.scale
+        if isinstance(self.problem.types, Discrete) and settings.gap is None:
+            # The default is met exactly, in fractions if need be.
+            gap = None
+        # Its warnings would be about a gap and a contract that the user did not ask for.
+        with muted():
+            return solve(
+                self.problem,
+                gap=gap,
+                time_limit=settings.watch.remaining,
+                min_payment=terms.floor,
+                max_payment=terms.cap,
+                solver=settings.solver.name,
+                solver_options=settings.solver.options,
+                # A bound on single contracts is none on menus.
+                progress=lambda state: settings.watch.report(state.value, None),
+            )
 
-def _search(best: BestMenu, randomized: bool, precision: Precision, settings: Settings) -> float:
-    """Improve the menu and return a bound. Exact arithmetic takes over where the solver fails."""
-    if precision.stake == 0:
-        return best.value
-    finite = isinstance(best.problem.types, Discrete)
-    share = tolerances.SEARCH_SHARE_OF_GAP if finite else _CONTINUOUS_SHARE_OF_GAP
-    gap = share * precision.gap_in_units
-    reachable = max(gap, tolerances.SETTLED)
-    if not (randomized or has_few_types(best.problem)):
-        # There are too many types for exact arithmetic, so floating point has the last word.
-        widening = precision.widened(0.0) / best.units.size
-        return search_deterministic(best, reachable, settings) + widening
-    types = few_types(best.problem, "a menu")
-    trouble = None
-    try:
-        # Plain menus come first, so that lotteries appear only where they earn more.
-        bound = search_deterministic(best, reachable, settings)
-        if randomized:
-            bound = search_randomized(best, types, reachable, settings)
-    except SolverError as error:
-        trouble = str(error)
-    else:
-        if _is_refuted(bound, best):
-            trouble = f"{settings.solver.name} bounds all menus below what one of them earns."
-        elif not precision.resolvable:
-            trouble = "Too little is at stake for floating point, beside the other amounts."
-        elif bound <= best.value + reachable:
-            return bound
-    search = search_lotteries if randomized else search_assignments
-    proved = search(best, types, gap, settings.watch)
-    if trouble is None:
-        # The search may have found a menu that shows the solver's bound to be false.
-        return proved if _is_refuted(bound, best) else min(bound, proved)
-    if proved > best.value + precision.gap_in_units and not settings.watch.stopped:
-        warn(
-            f"{trouble} Exact arithmetic did not close the gap either, so the bound is loose. "
-            "Use fewer types, a larger gap or another solver."
-        )
-    return proved
+    def _search(self, plain: MenuTask) -> float:
+        """Improve the menu of a task for plain contracts. Return a bound, or inf with buckets."""
+        goal: Design = "lotteries" if self.randomized else "menu"
+        if self.coarse is None or plain.precision.stake == 0:
+            return _bound(replace(plain, goal=goal))
+        if not self.buckets_are_given and self.settings.solver.is_highs:
+            # Lotteries for buckets may earn less than plain contracts for the real types.
+            _bound(plain)
+        terms = plain.terms
+        _, first = plain.heuristic.history[0]
+        rough = replace(Precision.of(self.coarse, terms, None), gap=plain.precision.gap)
+        designed = MenuHeuristic(self.coarse, terms.hull, rough, self.settings.watch, first)
+        _bound(MenuTask(self.coarse, terms, self.settings, rough, designed, goal))
+        _carry_over(designed, plain.heuristic)
+        return math.inf
 
 
-def _is_refuted(bound: float, best: BestMenu) -> bool:
-    return bound < best.value - tolerances.CONTRADICTION * max(1, abs(best.value))
+def _bound(task: MenuTask) -> float:
+    """Improve a task's menu, and return a bound."""
+    bound = run(task)
+    assert not isinstance(bound, ExactSolution)
+    if has_few_types(task):
+        return bound
+    # There are too many types for exact arithmetic, so floating point has the last word.
+    return bound + task.precision.widened(0.0) / task.precision.units.size
 
 
-def _carry_over(designed: BestMenu, best: BestMenu) -> None:
+def _carry_over(designed: MenuHeuristic, real: MenuHeuristic) -> None:
     """Try the menus that were designed for buckets on the real types.
 
     As in the PTAS, a share of the reward makes an agent's small mistakes cheap for the principal.
     """
-    family = best.family
-    rewards = best.problem.exact.rewards
+    family = real.family
+    rewards = real.problem.exact.rewards
     # Losses are shifted away, so that no payment falls below the floor.
     aims = [family.floor + reward - min(*rewards, Fraction(0)) for reward in rewards]
 
@@ -221,4 +257,4 @@ def _carry_over(designed: BestMenu, best: BestMenu) -> None:
 
     for _, items in designed.history:
         for tilt in _TILTS:
-            best.consider([tuple(moved(offer, tilt) for offer in item) for item in items])
+            real.consider([tuple(moved(offer, tilt) for offer in item) for item in items])

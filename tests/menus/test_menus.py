@@ -9,10 +9,10 @@ from scipy.optimize import linprog
 import optcontract as oc
 from optcontract.core.terms import Terms
 from optcontract.menus import randomized as randomized_module
-from optcontract.menus.incumbent import BestMenu
+from optcontract.menus.primal_heuristic import MenuHeuristic, MenuTask
 from optcontract.search.precision import Precision
 from optcontract.search.settings import Settings
-from optcontract.solving import menus as solving
+from optcontract.solving import algorithms
 from tests import oracles
 from tests.benchmarks.stress_cases import Case, draw
 from tests.benchmarks.stress_oracle import Oracle
@@ -57,6 +57,13 @@ def earned(problem, items):
     return float(oracles.dot(problem.types.exact_weights, gains))
 
 
+def replace_searches(monkeypatch, names, search):
+    """Let the algorithms with these names run another search."""
+    table = [a._replace(search=search) if a.name in names else a for a in algorithms.ALGORITHMS]
+    assert sum(a.search is search for a in table) == len(names)
+    monkeypatch.setattr(algorithms, "ALGORITHMS", table)
+
+
 def test_menus_match_enumeration_and_keep_their_order():
     for seed in range(9):
         problem = degenerate(seed, 3) if seed % 2 else synthetic("noisy", 4, 3, 3, seed)
@@ -84,9 +91,19 @@ def test_every_step_of_the_order_can_be_strict():
     assert oc.solve(bumpy, shape="monotone").bound + 1e-3 < oc.solve(bumpy).value
 
 
-def test_an_unattained_supremum_is_approached():
+def test_a_tiny_chance_of_a_fortune_is_dropped_if_it_gains_less_than_the_gap():
     problem = synthetic("noisy", 4, 3, 3, 142)
     found = oc.menu(problem, randomized=True)
+    assert found.status == "optimal" and found.value == earned(problem, found.items)
+    assert max(max(offer.payments) for item in found.items for offer in item) <= 100
+    assert found.value > oc.menu(problem).bound + 1e-3
+
+
+def test_an_unattained_supremum_is_approached():
+    problem = problem_of(TIE_WITH_LEAVING)
+    with pytest.warns(oc.ContractWarning, match="times the largest reward.*max_payment") as caught:
+        found = oc.menu(problem, randomized=True)
+    assert len(caught) == 1
     assert found.status == "optimal" and found.value == earned(problem, found.items)
     assert min(offer.probability for item in found.items for offer in item) <= 1e-6
     assert found.value > oc.menu(problem).bound + 1e-3
@@ -137,10 +154,11 @@ TIE_WITH_LEAVING = exact_case(
 )
 
 
+@pytest.mark.filterwarnings("ignore:One payment is")
 @pytest.mark.parametrize("case", [TIE_AT_THE_CAP, TIE_WITH_LEAVING])
-@pytest.mark.parametrize("without", ["search_lotteries", "search_randomized"])
+@pytest.mark.parametrize("without", ["lottery_exact", "lottery_lp"])
 def test_lotteries_hold_ties_in_either_arithmetic(case, without, monkeypatch):
-    monkeypatch.setattr(solving, without, lambda *_: np.inf)
+    replace_searches(monkeypatch, [without], lambda _: np.inf)
     oracle = Oracle(case)
     assert oracle.best_lotteries() > oracle.best_menu() + 1e-3
     CHECKS["lottery"](case)
@@ -149,30 +167,34 @@ def test_lotteries_hold_ties_in_either_arithmetic(case, without, monkeypatch):
 def test_the_bound_on_lotteries_is_that_of_the_agent_without_spite(monkeypatch):
     # With this much spite a model earns far less. No menu is kept, so every model is solved.
     monkeypatch.setattr(randomized_module, "_SPITES", (0.0, 0.1))
-    monkeypatch.setattr(BestMenu, "consider_lotteries", lambda *_, **__: None)
+    monkeypatch.setattr(MenuHeuristic, "consider_lotteries", lambda *_, **__: None)
     case = exact_case(*LADDER, [0.1, 0.2, 1], [0.25, 0.25, 0.5], cap=Fraction(200))
     problem = problem_of(case)
     terms = Terms.of(problem, None, 0, 200)
-    units = Precision.of(problem, terms, None).units
-    best = BestMenu(problem, terms.hull, units, [(oc.Offer(1.0, (0.0, 0.0, 0.0)),)])
-    bound = randomized_module.search_randomized(best, problem.types, 1e-6, Settings.of())
+    precision = Precision.of(problem, terms, None)
+    units = precision.units
+    settings = Settings.of()
+    unpaid = [(oc.Offer(1.0, (0.0, 0.0, 0.0)),)]
+    heuristic = MenuHeuristic(problem, terms.hull, precision, settings.watch, unpaid)
+    task = MenuTask(problem, terms, settings, precision, heuristic, "lotteries")
+    bound = randomized_module.search_randomized(task)
     assert units.to_money(bound) == pytest.approx(float(Oracle(case).best_lotteries()), abs=1e-5)
 
 
 @pytest.mark.parametrize("route", ["menu", "lottery"])
 def test_exact_search_replaces_a_solver_whose_bound_is_false(route, monkeypatch):
-    monkeypatch.setattr(solving, "search_deterministic", lambda *_: -1.0)
-    monkeypatch.setattr(solving, "search_randomized", lambda *_: -1.0)
+    replace_searches(monkeypatch, ["menu_ladder", "lottery_lp"], lambda _: -1.0)
     for seed in range(12):
         CHECKS[route](draw(seed))
     CHECKS[route](exact_case(*LADDER, [0.1, 0.2, 1], [0.25, 0.25, 0.5]))
 
 
 def test_a_false_bound_that_cannot_be_replaced_is_dropped_with_a_warning(monkeypatch):
-    monkeypatch.setattr(solving, "search_randomized", lambda *_: -1.0)
+    replace_searches(monkeypatch, ["lottery_lp"], lambda _: -1.0)
     problem = synthetic("noisy", 6, 5, 5, 1)
-    with pytest.warns(oc.ContractWarning, match="bound is loose"):
+    with pytest.warns(oc.ContractWarning, match="gap stays open.*fewer types") as caught:
         found = oc.menu(problem, randomized=True)
+    assert len(caught) == 1
     assert found.status == "feasible"
     assert found.bound == pytest.approx(oc.solve(problem).evaluation.first_best)
 
@@ -263,5 +285,56 @@ def test_atoms_among_continuous_types_are_kept_on_their_ties():
 
 def test_lotteries_for_continuous_types_earn_at_least_what_plain_contracts_do():
     problem = synthetic("noisy", 4, 3, stats.beta(2, 5), 70)
-    found = oc.menu(problem, randomized=True)
+    with pytest.warns(oc.ContractWarning, match="gap stays open.*give buckets") as caught:
+        found = oc.menu(problem, randomized=True)
+    assert len(caught) == 1
     assert found.status == "feasible" and found.value >= oc.menu(problem).value - 1e-4
+
+
+def test_exact_search_replaces_a_solver_that_fails(monkeypatch):
+    def fail(_):
+        raise oc.SolverError("It broke.")
+
+    replace_searches(monkeypatch, ["menu_ladder"], fail)
+    problem = oc.Problem(*LADDER, [0.1, 0.2, 1])
+    found = oc.menu(problem)
+    assert found.status == "optimal" and found.value == pytest.approx(enumerated(problem, None))
+
+
+def test_an_open_gap_is_warned_of_once_although_the_single_contract_has_one_too(monkeypatch):
+    names = ["ladder", "ladder_milp", "menu_ladder", "menu_milp", "menu_exact"]
+    replace_searches(monkeypatch, names, lambda task: task.heuristic.value + 0.1)
+    problem = oc.Problem(*LADDER, [0.1, 0.2, 1])
+    with pytest.warns(oc.ContractWarning, match="gap stays open") as caught:
+        assert oc.solve(problem).status == oc.menu(problem).status == "feasible"
+    assert len(caught) == 2
+
+
+def test_buckets_that_were_not_asked_for_need_no_warning_if_the_first_best_closes_the_gap():
+    problem = oc.Problem([[1, 0], [0, 1]], [10, 0], [0, 1], stats.uniform())
+    found = oc.menu(problem, randomized=True)
+    assert (found.status, found.value, found.bound) == ("optimal", 10, 10)
+
+
+def with_a_rare_proof(cost):
+    """Only work brings the last outcome. A bonus on it saves a rent of `cost`."""
+    return oc.Problem([[0.6, 0.4, 0], [0.2, 0.8 - 1e-6, 1e-6]], [0, 100, 100], [0, cost])
+
+
+@pytest.mark.parametrize("randomized", [False, True])
+def test_a_fortune_that_gains_less_than_the_gap_is_not_paid(randomized):
+    # The single contract is sought five times as finely, and so it does pay the fortune.
+    found = oc.menu(with_a_rare_proof(0.05), gap=1e-3, randomized=randomized)
+    assert found.status == "optimal" and found.bound >= 80 - 0.05 - 1e-6
+    assert max(max(offer.payments) for item in found.items for offer in item) <= 100
+    assert found.single_value <= found.value == pytest.approx(80 - 0.1, abs=1e-3)
+
+
+@pytest.mark.parametrize("randomized", [False, True])
+def test_a_fortune_that_is_needed_draws_one_warning_unless_a_cap_allows_it(randomized):
+    problem = with_a_rare_proof(10)
+    with pytest.warns(oc.ContractWarning, match="times the largest reward") as caught:
+        assert oc.menu(problem, randomized=randomized).value == pytest.approx(70, abs=0.01)
+    assert len(caught) == 1
+    capped = oc.menu(problem, randomized=randomized, max_payment=1e8)
+    assert capped.value == pytest.approx(70, abs=0.01)

@@ -1,14 +1,13 @@
-"""The best menu so far, and the way from a linear program's solution to a menu in floats."""
+"""The way from a linear program's solution to a menu in floats."""
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
-from optcontract import numeric, tolerances
-from optcontract.core.problem import Problem
+from optcontract import numeric
 from optcontract.core.terms import Family
-from optcontract.formulations.scaled import ALL_DIGITS, Units
-from optcontract.menus.choice import Item, Offer, menu_earnings
+from optcontract.formulations.scaled import ALL_DIGITS
+from optcontract.menus.choice import Item, Offer
 
 #: Numbers are first rounded to these digits, which clears away a solver's dust.
 _CLEAN_DIGITS = 12
@@ -29,51 +28,6 @@ class Ticket(NamedTuple):
 
 
 Lottery: TypeAlias = Sequence[Ticket]
-
-
-class BestMenu:
-    """The `items` of the best menu so far, and their true `value` in `units`.
-
-    `history` holds each menu that was once the best, with its value.
-    """
-
-    def __init__(self, problem: Problem, family: Family, units: Units, first: Sequence[Item]):
-        self.problem = problem
-        self.family = family
-        self.units = units
-        self.history = [(self.value_of(first), first)]
-
-    @property
-    def value(self) -> float:
-        """What the best menu earns."""
-        return self.history[-1][0]
-
-    def plainest(self, enough: float) -> Sequence[Item]:
-        """Return a menu that earns `enough` with no lottery or fewest contracts, or the best."""
-        good = [items for value, items in reversed(self.history) if value >= enough]
-
-        def size(items: Sequence[Item]) -> tuple[bool, int]:
-            return any(len(item) > 1 for item in items), sum(map(len, items))
-
-        return min(good, key=size, default=self.history[-1][1])
-
-    def consider(self, items: Sequence[Item]) -> None:
-        """Keep a menu if it really earns more."""
-        distinct = list(dict.fromkeys(items))
-        value = self.value_of(distinct)
-        if value > self.value + tolerances.NOISE * abs(self.value):
-            self.history.append((value, distinct))
-
-    def consider_lotteries(self, lotteries: Sequence[Lottery], enough: float) -> None:
-        """Try the menus near a linear program's solution, until one earns `enough`."""
-        for items in menus_near(self.family, lotteries):
-            if self.value >= enough:
-                return
-            self.consider(items)
-
-    def value_of(self, items: Sequence[Item]) -> float:
-        """Return what a menu really earns."""
-        return self.units.from_money(menu_earnings(self.problem, items))
 
 
 def menus_near(family: Family, lotteries: Sequence[Lottery]) -> Iterator[list[Item]]:
@@ -106,11 +60,11 @@ def item_of(
             # Incentives are linear in the amounts, so it is those that stay as they were.
             extras = [amount / chance for amount in ticket.amounts]
             if digits < ALL_DIGITS:
-                extras = [in_digits(x, digits) for x in extras]
+                extras = [_in_digits(x, digits) for x in extras]
             offers.append(Offer(float(chance), family.rounded(family.payments(extras))))
     return tuple(offers)
 
 
-def in_digits(amount: Fraction, digits: int) -> Fraction:
+def _in_digits(amount: Fraction, digits: int) -> Fraction:
     """Round to a number of significant digits."""
     return numeric.decimal(float(f"{float(amount):.{digits}g}"))
