@@ -8,6 +8,7 @@ from scipy import stats
 import optcontract as oc
 
 FAMILIES = ("noisy", "binomial", "sampled", "overlap", "sparse")
+OUTPUTS = ("normal", "poisson", "certain")
 
 
 def _rows(family, actions, rewards, rng):
@@ -49,6 +50,38 @@ def synthetic(family, actions, outcomes, types, seed):
         weights = None if types >= 100_000 else rng.dirichlet(np.full(types, 3.0))
         types = oc.Discrete(rng.random(types), weights)
     return oc.Problem(rows, rewards, costs, types)
+
+
+def smooth(output, efforts, outcomes=None, types=None, *, noise=0.25, power=2, cost=1, **agent):
+    """Return the textbook problem: effort e on an even grid over [0, 1], at `cost` e^power / power.
+
+    Output is e itself if `certain`, which makes an outcome of each effort. Otherwise its mean is e
+    plus a constant, and `noise` is its standard deviation (for `poisson`, at full effort). Types
+    are lognormal by default. `agent` may hold a utility and an outside option.
+    """
+    effort = np.linspace(0, 1, efforts)
+    if output == "certain":
+        rewards, rows = effort, np.eye(efforts)
+    else:
+        if output == "normal":
+            rewards = np.linspace(0, 1 + 6 * noise, outcomes)
+            edges = (rewards[:-1] + rewards[1:]) / 2
+            below = stats.norm.cdf(edges, 3 * noise + effort[:, None], noise)
+        else:
+            # One count comes with no effort, and n more with full effort: (n + 1) / n² = noise².
+            counts = (1 + np.sqrt(1 + 4 * noise**2)) / (2 * noise**2)
+            rewards = np.arange(outcomes) / counts
+            below = stats.poisson.cdf(np.arange(outcomes - 1), 1 + counts * effort[:, None])
+        rows = np.diff(below.round(10), prepend=0, append=1).round(10)
+    types = stats.lognorm(0.5, scale=1.2) if types is None else types
+    return oc.Problem(rows, rewards, cost * effort**power / power, types, **agent)
+
+
+def screening_optimum(problem):
+    """Return the optimum for certain output and convex costs, where each switch is set alone."""
+    switches = problem.types.quantile(np.linspace(0, 1, 20_001)[1:-1])
+    margins = np.diff(problem.rewards)[:, None] - np.outer(np.diff(problem.costs), switches)
+    return np.max(problem.types.cdf(switches) * margins, axis=1, initial=0).sum()
 
 
 def degenerate(seed, most=4):

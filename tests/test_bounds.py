@@ -19,6 +19,7 @@ import pytest
 
 import optcontract as oc
 from optcontract.search import first_contract as heuristic
+from optcontract.search.primal_heuristic import ContractHeuristic
 from optcontract.stopping import Watch
 from tests.benchmarks.stress_oracle import Oracle
 from tests.benchmarks.stress_routes import limits_of
@@ -36,7 +37,8 @@ POOR = 1e-3
 
 @pytest.fixture(autouse=True)
 def no_first_contract(monkeypatch):
-    """Switch the first-contract heuristic off: all that it breeds from is the minimum payment."""
+    """Switch the first-contract heuristics off: no ascent, and only the floor to breed from."""
+    monkeypatch.setattr(ContractHeuristic, "ascend", lambda *given: None)
     population = heuristic._shares_of_the_reward
     monkeypatch.setattr(
         heuristic, "_shares_of_the_reward", lambda *given: np.zeros_like(population(*given))

@@ -49,6 +49,7 @@ def search_ladder(task: Task) -> float:
     settings = task.settings
     heuristic.shortfall = tolerances.SHORTFALL_SHARE_OF_GAP * task.gap
     for scaled in task.families:
+        heuristic.ascend(scaled, task.cells)
         amounts = evolve(scaled, task.cells, settings.seed, settings.watch)
         heuristic.try_out(scaled, task.cells, amounts, 0)
     searches = [

@@ -75,6 +75,7 @@ class RiskAverseSearch:
         heuristic.most_amounts[scaled] = greatest_amounts(
             scaled, ranges.rent + cells.dearest * scaled.costs
         )
+        heuristic.ascend(scaled, cells)
         self._first_guess = evolve(scaled, cells, settings.seed, settings.watch)
         heuristic.offer(scaled, cells, self._first_guess)
         self.root = Node(ranges.bound, self._presolve)
@@ -184,6 +185,7 @@ class RiskAverseSearch:
             self._scaled, point.amounts, ranks, point.switches, point.masses
         )
         self._heuristic.offer(self._scaled, self._cells, point.amounts)
+        self._heuristic.ascend(self._scaled, self._cells, point.amounts)
 
     def _move_tangents(self, domain: RiskAverseDomain, point: Point) -> float:
         """Put a tangent wherever the premium is understated. Return by how much it was."""

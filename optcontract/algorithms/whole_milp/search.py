@@ -44,6 +44,7 @@ def _rounds(task: Task, settings: Settings) -> float:
     heuristic = task.heuristic
     masters = []
     for scaled in task.families:
+        task.heuristic.ascend(scaled, task.cells)
         amounts = evolve(scaled, task.cells, settings.seed, settings.watch)
         heuristic.offer(scaled, task.cells, amounts)
         rounds = Rounds(scaled, task.cells, heuristic, settings, task.gap, amounts)

@@ -1,0 +1,201 @@
+"""Gradient ascent on the principal's value, which is smooth almost everywhere among many types.
+
+Let the envelope touch ranks 0, 1, ... with worths w, costs c and gains π, and let G be the types'
+CDF. The switch between neighbours is z = Δw / Δc, and with s the ranks' shares::
+
+    V = π[0] + Σ G(z) Δπ        dV = Σ G'(z) Δπ dΔw / Δc + Σ s dπ
+
+This finds local optima, and proves nothing.
+"""
+
+import math
+
+import numpy as np
+
+from optcontract import tolerances
+from optcontract.core.batched_responses import break_ties
+from optcontract.core.distributions import Discrete
+from optcontract.core.hull import upper_hull
+from optcontract.formulations.cells import Cells
+from optcontract.formulations.linearised import Linearised
+from optcontract.formulations.scaled import Scaled
+from optcontract.numeric import Floats
+from optcontract.search.estimates import estimated_values
+from optcontract.stopping import Watch
+
+#: The CDF is interpolated on at most this many pieces.
+_PIECES = 512
+#: One run of L-BFGS-B evaluates about this many contracts at most.
+_EVALUATIONS = 300
+#: A run ends once a step gains less than this, in the solver's units.
+_LEAST_GAIN = 1e-10
+#: A gain below this is worth neither a restart nor a less regular contract.
+_NEGLIGIBLE = 5e-6
+#: The value has kinks at which a run stalls, so it is restarted up to this many times.
+_RESTARTS = 4
+#: Some starts pay a share of the reward above these parts of the way from the least to the most.
+_HURDLES = (0.0, 0.3, 0.6)
+#: A start is the best of these multiples of its schedule.
+_MULTIPLES = np.geomspace(1 / 16, 4, 13)
+#: With fewer types than this, the value is all steps.
+_FEWEST_TYPES = 20
+
+
+def is_smooth(scaled: Scaled) -> bool:
+    """Tell whether gradients are of use: there are many types, and several amounts to move."""
+    types = scaled.problem.types
+    return len(scaled.limits) > 1 and (
+        not isinstance(types, Discrete) or len(types) >= _FEWEST_TYPES
+    )
+
+
+class GradientAscent:
+    """Local search in one family of contracts.
+
+    Every move is measured in money. So an outcome with a tiny chance has a tiny gradient, and
+    keeps the payment of its neighbours.
+    """
+
+    def __init__(self, scaled: Scaled, cells: Cells, watch: Watch) -> None:
+        self._scaled = scaled
+        self._cells = cells
+        self._watch = watch
+        self._breakpoints = _breakpoints(cells)
+        self._heights = cells.types.cdf(self._breakpoints)
+        self._densities = np.r_[0, np.diff(self._heights) / np.diff(self._breakpoints), 0]
+
+        # A direction is a column of amounts: one bonus, or a raise from some reward upward.
+        per_money = np.where(scaled.limits > 0, scaled.units.size / scaled.amount_sizes, 0)
+        self._bonuses = np.diag(per_money)
+        rewards = scaled.problem.rewards
+        self._levels = np.unique(rewards)
+        bonuses = np.array(scaled.family.bonuses, dtype=float)
+        raises = np.linalg.lstsq(bonuses.T, rewards[:, None] >= self._levels)[0]
+        self._raises = self._bonuses @ np.where(raises > tolerances.NOISE, raises, 0)
+
+    def from_scratch(self) -> Floats:
+        """Return good amounts: the best monotone contract from a few starts, then set free."""
+        found = []
+        for schedule in self._schedules():
+            starts = np.outer(_MULTIPLES, np.diff(schedule, prepend=0))
+            start = starts[np.argmax(self._values(starts @ self._raises.T))]
+            found.append(self._ascend(self._raises, start))
+        monotone = found[np.argmax(self._values(np.array(found)))]
+        return self.from_amounts(monotone)
+
+    def from_amounts(self, amounts: Floats) -> Floats:
+        """Return a local optimum near some amounts, or those if it gains next to nothing."""
+        money = amounts * self._scaled.amount_sizes / self._scaled.units.size
+        found = self._ascend(self._bonuses, money)
+        before, after = self._values(np.array([amounts, found]))
+        return found if after > before + _NEGLIGIBLE else amounts
+
+    def _values(self, amounts: Floats) -> Floats:
+        return estimated_values(self._scaled, self._cells, self._scaled.allowed(amounts))
+
+    def _schedules(self) -> list[Floats]:
+        """Return rising payments above the floor for the levels of reward, to start from."""
+        scaled = self._scaled
+        floor = float(scaled.family.floor)
+        kept = np.array([scaled.units.from_money(level - floor) for level in self._levels])
+        shares = [np.maximum(kept - kept[0] - hurdle * np.ptp(kept), 0) for hurdle in _HURDLES]
+        return [self._screening_schedule(kept), *shares]
+
+    def _screening_schedule(self, kept: Floats) -> Floats:
+        """Return the optimal pay if output were certain, at rewards of which `kept` is left unpaid.
+
+        That is Mussa and Rosen's problem, in which each switch maximises ``G(z) (Δr - z Δc)``.
+        """
+        scaled = self._scaled
+        ranks = upper_hull(scaled.costs, scaled.rewards)
+        extra_worths = np.outer(np.diff(scaled.costs[ranks]), self._breakpoints)
+        profits = self._heights * (np.diff(scaled.rewards[ranks])[:, None] - extra_worths)
+        chosen = extra_worths[np.arange(len(profits)), profits.argmax(axis=1)]
+        pay = np.cumsum(np.r_[0, chosen]) - scaled.base[ranks]
+        unpaid = np.maximum.accumulate((scaled.rewards - scaled.base)[ranks])
+        return np.maximum.accumulate(np.interp(kept, unpaid, np.maximum(pay, 0)))
+
+    def _ascend(self, directions: Floats, sizes: Floats) -> Floats:
+        """Return the amounts at a local optimum over mixes of `directions`, from these `sizes`."""
+        from scipy.optimize import Bounds, minimize
+
+        def loss(sizes: Floats) -> tuple[float, Floats]:
+            value, gradient = self._within_limits(directions @ sizes)
+            return -value, -gradient @ directions
+
+        def stop_in_time(_: Floats) -> None:
+            if self._watch.stopped:
+                raise StopIteration
+
+        room = np.full(directions.shape, np.inf)
+        np.divide(self._scaled.limits[:, None], directions, out=room, where=directions > 0)
+        bounds = Bounds(0, room.min(axis=0))
+        options = {"maxfun": _EVALUATIONS, "ftol": _LEAST_GAIN, "gtol": 0}
+        least = math.inf
+        for _ in range(1 + _RESTARTS):
+            if self._watch.stopped:
+                break
+            run = minimize(
+                loss,
+                sizes,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=bounds,
+                callback=stop_in_time,
+                options=options,
+            )
+            gained = least - run.fun
+            if gained > 0:
+                sizes, least = run.x, run.fun
+            if not gained > _NEGLIGIBLE:
+                break
+        return self._scaled.allowed(directions @ sizes)
+
+    def _within_limits(self, amounts: Floats) -> tuple[float, Floats]:
+        """Return the value of the `allowed` amounts, and its gradient by the given ones."""
+        scaled = self._scaled
+        allowed = scaled.allowed(amounts)
+        value, gradient = self.value_and_gradient(allowed)
+        loads = scaled.stacks @ np.minimum(amounts, scaled.limits)
+        if loads.max(initial=0) > 1:
+            # All amounts were divided by the greatest load.
+            gradient = (
+                gradient - (gradient @ allowed) * scaled.stacks[loads.argmax()]
+            ) / loads.max()
+        return value, np.where(amounts > scaled.limits * (1 + tolerances.NOISE), 0, gradient)
+
+    def value_and_gradient(self, amounts: Floats) -> tuple[float, Floats]:
+        """Return V under the interpolated CDF, and its derivative by each amount."""
+        scaled = self._scaled
+        gains = scaled.gains(amounts)
+        worth = scaled.base + scaled.pay @ amounts
+        ranks = upper_hull(scaled.costs, break_ties(worth, gains, tolerances.NOISE))
+        extra_costs = np.diff(scaled.costs[ranks])
+        switches = np.diff(worth[ranks]) / extra_costs
+        masses = np.interp(switches, self._breakpoints, self._heights, left=0)
+        shares = _falls(self._cells.mass, masses)
+
+        densities = self._densities[np.searchsorted(self._breakpoints, switches)]
+        by_extra_worth = densities * np.diff(gains[ranks]) / extra_costs
+        gradient = (_falls(0, by_extra_worth) - shares) @ scaled.pay[ranks]
+        if isinstance(scaled, Linearised):
+            chances = shares @ scaled.chances[ranks]
+            gradient -= (chances * scaled.premium_slopes(scaled.levels(amounts))) @ scaled.spread
+        return float(shares @ gains[ranks]), gradient
+
+
+def _falls(first: float, figures: Floats) -> Floats:
+    """Return each drop from `first`, through the `figures`, to 0."""
+    padded = np.concatenate([[first], figures, [0]])
+    return padded[:-1] - padded[1:]
+
+
+def _breakpoints(cells: Cells) -> Floats:
+    """Return types between which to interpolate the CDF. They are densest in mass at its ends."""
+    types = cells.types
+    pieces = _PIECES
+    if isinstance(types, Discrete):
+        # Each piece has to hold many types, or its density would be noise.
+        pieces = min(pieces, math.isqrt(len(types)) + 1)
+    masses = cells.mass * (1 - np.cos(np.linspace(0, np.pi, pieces + 1)[1:-1])) / 2
+    return np.unique(np.r_[cells.cheapest, types.quantile(masses), cells.dearest])
