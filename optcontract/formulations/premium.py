@@ -37,6 +37,8 @@ def build_premium(scaled: Linearised, cells: Cells, steps: list[Step], rent: flo
     _add_mean_worth(model, scaled)
     _add_group_incentives(model, scaled)
     _add_premium(model, scaled)
+    model.given.cutoff = pyo.Var(doc="Contracts worth less are of no interest")
+    model.objective_cutoff = pyo.Constraint(expr=model.value.expr >= model.given.cutoff)
     return model
 
 

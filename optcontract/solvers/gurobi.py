@@ -66,14 +66,14 @@ def maximise(arrays: Arrays, options: Mapping[str, Any], watch: Watch, goal: Goa
 def _solve(model: Any, arrays: Arrays, run: Run, cutoff: float) -> Answer:
     kinds = np.where(arrays.integer, GRB.INTEGER, GRB.CONTINUOUS)
     x = model.addMVar(len(kinds), arrays.lower, arrays.upper, arrays.costs, kinds)
-    # Every row is an equation, or has a limit on one side only.
-    has_most = np.isfinite(arrays.row_upper)
-    senses = np.where(has_most, GRB.LESS_EQUAL, GRB.GREATER_EQUAL)
-    senses[arrays.row_lower == arrays.row_upper] = GRB.EQUAL
-    if len(senses):
-        model.addMConstr(
-            arrays.matrix, x, senses, np.where(has_most, arrays.row_upper, arrays.row_lower)
-        )
+    equal = arrays.row_lower == arrays.row_upper
+    for sense, limits, chosen in (
+        (GRB.EQUAL, arrays.row_upper, equal),
+        (GRB.LESS_EQUAL, arrays.row_upper, ~equal & np.isfinite(arrays.row_upper)),
+        (GRB.GREATER_EQUAL, arrays.row_lower, ~equal & np.isfinite(arrays.row_lower)),
+    ):
+        if chosen.any():
+            model.addMConstr(arrays.matrix[chosen], x, sense, limits[chosen])
 
     def value(cost: float) -> float:
         return arrays.value(cost if abs(cost) < GRB.INFINITY else cost * math.inf)

@@ -1,6 +1,7 @@
 """Any other solver that Pyomo knows, which gets the arrays back as a flat Pyomo model."""
 
 import math
+import threading
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,10 +13,12 @@ from pyomo.common.log import LoggingIntercept
 from optcontract import tolerances
 from optcontract.errors import InputError, SolverError, brief
 from optcontract.formulations.blocks import Model, linear
-from optcontract.solvers.arrays import PYOMO_LOCK, Answer, Arrays
+from optcontract.solvers.arrays import Answer, Arrays
 from optcontract.solvers.threads import Goal
 from optcontract.stopping import Watch
 
+#: Pyomo's solver interfaces keep global state.
+_PYOMO_LOCK = threading.Lock()
 _TIGHT: dict[str, dict[str, Any]] = {
     "cbc": {
         "ratioGap": 0,
@@ -37,7 +40,7 @@ _FAILURES = (ApplicationError, PyomoException, NotImplementedError, TypeError, V
 
 def check(name: str) -> None:
     """Refuse a solver that cannot be run."""
-    with PYOMO_LOCK, LoggingIntercept(module="pyomo"):
+    with _PYOMO_LOCK, LoggingIntercept(module="pyomo"):
         _interface(name)
 
 
@@ -51,7 +54,7 @@ def maximise(
     """
     flat = _flat_model(arrays)
     try:
-        with PYOMO_LOCK, LoggingIntercept(module="pyomo"):
+        with _PYOMO_LOCK, LoggingIntercept(module="pyomo"):
             ending, found = _minimise(flat, name, {**_TIGHT.get(name, {}), **options}, watch)
     except _FAILURES as error:
         if watch.stopped:

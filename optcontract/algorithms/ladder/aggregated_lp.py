@@ -135,7 +135,6 @@ class AggregatedLP:
         base_lp = self.base_lp
         kept = np.ones(len(base_lp.arrays.row_lower), dtype=bool)
         kept[base_lp.falls[:, self.inner]] = False
-        kept[base_lp.idle] = False
         # A span needs these rows for one step. The costliest is best scaled, and if none has a
         # cost, the sort leaves the last.
         efforts = np.diff(base_lp.scaled.costs[: len(base_lp.height)])

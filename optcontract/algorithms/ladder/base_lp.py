@@ -75,7 +75,6 @@ class BaseLP:
         def rows(constraints: list[object]) -> np.ndarray:
             return np.array([row_of[id(constraint)] for constraint in constraints], dtype=int)
 
-        self.idle = rows(list(model.idle.values()))
         self.convexity = rows(list(model.convexity.values()))
         self.slope = rows(list(model.slope.values()))
         #: For each rank, its incentive compatibility row (worth <= height), and the two rows by
@@ -89,9 +88,6 @@ def _add_weights(model: Model) -> None:
     model.weight = pyo.Var(list(model.moment), doc="Total weight of the vertices of a step")
     rows = {a: weight == 1 for a, weight in model.weight.items()}
     add_rows(model, "convexity", "A convex combination's weights add up to 1", rows)
-    # A step that costs nothing has its moment in no other row. Aggregation drops these rows.
-    rows = {a: moment >= 0 for a, moment in model.moment.items()}
-    add_rows(model, "idle", "Every moment gets a column", rows)
 
 
 def _always_breakpoints(type_units: Floats) -> np.ndarray:

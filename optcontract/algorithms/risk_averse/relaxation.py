@@ -70,6 +70,7 @@ class PremiumRelaxation:
         self._premium = program.columns(model.premium, ranks, outcomes)
 
         given = model.given
+        self._cutoff = program.slots(given.cutoff)
         self._vertex = program.slots(given.corner, count, vertices, 3)
         self._mass_end = program.slots(given.mass_end, count, 2)
         self._amount_end = program.slots(given.amount_end, amounts, 2)
@@ -99,7 +100,8 @@ class PremiumRelaxation:
         program.upper[self._premium] = np.minimum(
             self._greatest_premiums(domain), self._ladder_bound - cutoff
         )
-        program.load(cutoff)
+        program.numbers[self._cutoff] = cutoff
+        program.load()
         safe = program.simplex.maximise(cutoff, domain.basis)
         domain.basis = program.simplex.basis
         return safe
