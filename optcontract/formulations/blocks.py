@@ -18,6 +18,19 @@ from optcontract.formulations.scaled import Scaled, Units
 Model: TypeAlias = Any
 
 MAX_PAIRS = 250_000
+#: What these components are called in the models that users get. Their programs and model files
+#: hold those names, and their own components may well have the others.
+_PUBLIC_NAMES = {
+    "incentive_compatibility": "incentive",
+    "big_m": "touch",
+    "monotonicity": "falling",
+    "moment_monotonicity": "falling_moment",
+    "complementarity": "bend",
+    "precedence": "assigned",
+    "vertex_weight": "blend",
+    "convex_combination": "on_graph",
+    "segment_choice": "between_gates",
+}
 
 
 def few_types(problem: Problem, purpose: str) -> Discrete:
@@ -44,6 +57,14 @@ def linear(coefficients: Any, variables: Iterable[Any], constant: float = 0.0) -
 def add_rows(block: Model, name: str, doc: str, rows: dict[Any, Any]) -> None:
     """Add a named group of constraints."""
     block.add_component(name, pyo.Constraint(list(rows), rule=rows or None, doc=doc))
+
+
+def use_public_names(model: Model) -> None:
+    """Give a formulation's components the names that `build_model` and `export` promise."""
+    # All are added again, which keeps their order.
+    for name, component in list(model.component_map({pyo.Var, pyo.Constraint}).items()):
+        model.del_component(component)
+        model.add_component(_PUBLIC_NAMES.get(name, name), component)
 
 
 def add_contract(block: Model, scaled: Scaled) -> list[Any]:

@@ -1,7 +1,12 @@
-"""The graph of the type CDF, covered by boxes."""
+"""The graph of the type CDF, covered by boxes, and the polytopes that relax runs of those boxes.
 
-from dataclasses import dataclass
+Every search refines and relaxes the graph through this module. They differ only in how they group
+cells into segments.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +18,9 @@ from optcontract.numeric import Floats
 _LARGEST_TYPE = 1e100
 #: A heavy cell is cut into at most this many at a time, since its mass may all be at one point.
 _MOST_PARTS = 16
+#: A strip's vertices are its lower left, lower right, upper left and upper right, in that order.
+VERTICES_OF_STRIP = 4
+UPPER_LEFT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,12 +114,49 @@ class Cells:
         """Return the last cell that starts at or below `switch`."""
         return max(int(np.searchsorted(self.low, switch, side="right")) - 1, 0)
 
-    def corners(self, start: int, stop: int, ceiling: float) -> Floats:
-        """Return the corners (z, q, t) of a segment: the cells from `start` up to `stop`.
+    def sliced(self, start: int, stop: int) -> Self:
+        """Return only the cells from `start` up to `stop`."""
+        inside = slice(start, stop)
+        return replace(
+            self,
+            low=self.low[inside],
+            high=self.high[inside],
+            below=self.below[inside],
+            above=self.above[inside],
+        )
 
-        Each point (z, q) of these cells, with z at most `ceiling`, is a blend of the corners in
-        which ``t <= z q``. A smaller t only flatters the principal, so the blend is a relaxation.
-        For a single flat cell it is exact.
+    def strips(self, starts: np.ndarray, stops: np.ndarray) -> Floats:
+        """Return, for each run of cells, the thinnest strip along its diagonal that holds it.
+
+        A row has the left and the right switch; the lower mass at each; the upper mass at each; and
+        the greatest covariance of switch and mass along the strip.
+        """
+        left = self.low[starts]
+        right = self.high[stops - 1]
+        bottom = self.below[starts]
+        rise = self.above[stops - 1] - bottom
+        # A single cell, or a run with no width, is its own box, which needs no covariance.
+        boxed = (stops - starts == 1) | (right == left)
+        rise[boxed] = 0
+        slope = rise / np.where(boxed, 1, right - left)
+
+        counts = stops - starts
+        firsts = np.cumsum(counts) - counts
+        run = np.repeat(np.arange(len(starts)), counts)
+        inside = np.arange(len(run)) + (starts - firsts)[run]
+        over = self.above[inside] - bottom[run] - slope[run] * (self.low[inside] - left[run])
+        under = self.below[inside] - bottom[run] - slope[run] * (self.high[inside] - left[run])
+        lower = bottom + np.minimum.reduceat(under, firsts)
+        upper = bottom + np.maximum.reduceat(over, firsts)
+        covariance = _greatest_covariance(right - left, rise)
+        return np.c_[left, right, lower, lower + rise, upper, upper + rise, covariance]
+
+    def vertices(self, start: int, stop: int, ceiling: float) -> Floats:
+        """Return the vertices (z, q, t) of a segment: the cells from `start` up to `stop`.
+
+        Each point (z, q) of these cells, with z at most `ceiling`, is a convex combination of the
+        vertices in which ``t <= z q``. A smaller t only flatters the principal, so this is a
+        relaxation. For a single flat cell it is exact.
         """
         low = self.low[start:stop]
         high = np.maximum(np.minimum(self.high[start:stop], ceiling), low)
@@ -120,22 +165,24 @@ class Cells:
         width = high[-1] - low[0]
         rise = above[-1] - below[0]
         if width == 0 or rise == 0:
-            return _box_corners([(low[0], high[-1], below[0], above[-1])])
+            return _box_vertices([(low[0], high[-1], below[0], above[-1])])
         if stop - start <= 2:
-            return _box_corners(list(zip(low, high, below, above, strict=True)))
-        outline = None
-        if stop - start <= tolerances.HULL_CELLS and self.is_flat(start, stop):
-            outline = _hull(np.r_[low, high], np.r_[below, above])
-        if outline is None:
-            outline = _strip(low, high, below, above)
-        # A blend of z q overstates the product of the blends by the covariance of z and q. Within
-        # the box their standard deviations are at most width / 2 and rise / 2, which bounds it. In
-        # the strip, a point is a blend of the two ends at its own offset from the diagonal, and
-        # those ends also differ by exactly the width and the rise.
-        switches, masses = outline
-        return np.c_[switches, masses, switches * masses - width * rise / 4]
+            return _box_vertices(list(zip(low, high, below, above, strict=True)))
+        is_short_staircase = stop - start <= tolerances.HULL_CELLS and self.is_flat(start, stop)
+        if is_short_staircase and (hull := _hull(np.r_[low, high], np.r_[below, above])):
+            switches, masses = hull
+            return np.c_[switches, masses, switches * masses - _greatest_covariance(width, rise)]
+        clipped = Cells(self.types, low, high, below, above)
+        (vertices,) = strip_vertices(clipped.strips(np.array([0]), np.array([len(clipped)])))
+        return vertices
 
-    def subdivided(self, chosen: np.ndarray) -> tuple["Cells", np.ndarray]:
+    def heavier_than(self, masses: Floats | float, among: np.ndarray) -> np.ndarray:
+        """Return those `among` the cells that hold more than these masses, and can be cut."""
+        heavy = self.above[among] - self.below[among] > masses
+        wide = self.high[among] > self.low[among] * (1 + tolerances.NOISE)
+        return among[heavy & wide]
+
+    def subdivided(self, chosen: np.ndarray) -> tuple[Self, np.ndarray]:
         """Cut the `chosen` cells finer. Also return the new index of each old edge."""
         parts = tolerances.CELL_PARTS
         counts = np.ones(len(self), dtype=int)
@@ -152,18 +199,37 @@ class Cells:
         heights = np.clip(heights, below[inner], above[inner])
         low[inner] = high[inner - 1] = points
         below[inner] = above[inner - 1] = heights
-        return Cells(self.types, low, high, below, above, self.tail), moved
+        return replace(self, low=low, high=high, below=below, above=above), moved
 
 
-def _box_corners(boxes: list[tuple[float, float, float, float]]) -> Floats:
-    """Return the corners of boxes. The product z q is bilinear, so they blend to it exactly."""
-    corners = {
+def _greatest_covariance(width: Floats, rise: Floats) -> Floats:
+    """Return how far the mean of z q, in a convex combination, can exceed mean z times mean q.
+
+    The excess is the covariance of z and q. Within a box their standard deviations are at most
+    width / 2 and rise / 2, which bounds it. In a strip, a point lies between the two ends at its
+    own offset from the diagonal, and those ends also differ by exactly the width and the rise.
+    """
+    return width * rise / 4
+
+
+def strip_vertices(strips: Floats, from_above: bool = False) -> Floats:
+    """Return each strip's four vertices (z, q, t), whose t holds z q from below or above."""
+    left, right, *masses, covariance = strips.T
+    switch = np.column_stack([left, right, left, right])
+    mass = np.column_stack(masses)
+    shift = covariance if from_above else -covariance
+    return np.stack([switch, mass, switch * mass + shift[:, None]], axis=2)
+
+
+def _box_vertices(boxes: list[tuple[float, float, float, float]]) -> Floats:
+    """Return the vertices of boxes. The product z q is bilinear, so they interpolate it exactly."""
+    vertices = {
         (switch, mass, switch * mass)
         for low, high, below, above in boxes
         for switch in (low, high)
         for mass in (below, above)
     }
-    return np.array(sorted(corners))
+    return np.array(sorted(vertices))
 
 
 def _hull(switches: Floats, masses: Floats) -> tuple[Floats, Floats] | None:
@@ -177,16 +243,6 @@ def _hull(switches: Floats, masses: Floats) -> tuple[Floats, Floats] | None:
     if len(vertices) > tolerances.HULL_VERTICES:
         return None
     return switches[vertices], masses[vertices]
-
-
-def _strip(low: Floats, high: Floats, below: Floats, above: Floats) -> tuple[Floats, Floats]:
-    """Return the vertices of the thinnest strip along the cells' diagonal that holds them all."""
-    slope = (above[-1] - below[0]) / (high[-1] - low[0])
-    over = np.max(above - below[0] - (low - low[0]) * slope)
-    under = np.min(below - below[0] - (high - low[0]) * slope)
-    switches = np.array([low[0], low[0], high[-1], high[-1]])
-    masses = np.array([below[0] + under, below[0] + over, above[-1] + under, above[-1] + over])
-    return switches, masses
 
 
 def _cover(types: Distribution, lowest: float, highest: float, mass: float) -> Floats:

@@ -16,7 +16,7 @@ clip its slopes to the range of the types, and set `on_envelope` for the ranks w
 some type stops. That is why the model's optimum is a bound. Each function below adds one group of
 constraints and says why that point meets them.
 
-With a segment and a gate for every cell of finitely many types, the model is exact. With fewer it
+With a segment and a binary for every cell of finitely many types, the model is exact. With fewer it
 is a relaxation, whose size does not depend on the number of types.
 """
 
@@ -41,11 +41,12 @@ _COORDINATES = ("switch", "mass", "moment")
 class Step:
     """The cells in which a step's switch may lie, in segments between consecutive `edges`.
 
-    The edges that are `gates` get a binary. The switch is at most `ceiling`.
+    Each of the `binary_edges` gets a binary, which says on which side of it the step is. The
+    switch is at most `ceiling`.
     """
 
     edges: list[int]
-    gates: set[int]
+    binary_edges: set[int]
     ceiling: float
 
     @property
@@ -54,13 +55,13 @@ class Step:
         return self.ceiling or 1.0
 
     @property
-    def inner_gates(self) -> list[int]:
-        """The gates that have a segment on each side, ascending."""
-        return [edge for edge in self.edges[1:-1] if edge in self.gates]
+    def inner_binary_edges(self) -> list[int]:
+        """The binary edges that have a segment on each side, ascending."""
+        return [edge for edge in self.edges[1:-1] if edge in self.binary_edges]
 
 
 def exact_steps(cells: Cells, count: int) -> list[Step]:
-    """Return steps with a segment and a gate for every cell."""
+    """Return steps with a segment and a binary for every cell."""
     edges = list(range(len(cells) + 1))
     return [Step(edges, set(edges), cells.dearest)] * count
 
@@ -92,7 +93,7 @@ def build_bare_ladder(
 
     It lacks the two things that are not linear: that each step lies on the graph of the CDF, and
     that types stop only at ranks on the envelope. `build_ladder` adds those with binaries, and
-    the search adds them case by case.
+    branch and bound adds them node by node.
 
     Ranks beyond the last step are never taken. In a `menu` each rank has a contract of its own.
     """
@@ -103,8 +104,8 @@ def build_bare_ladder(
     contracts = [add_contract(block, scaled) for block in blocks]
     _add_points(model, cells, steps)
     _add_envelope(model, _efforts(scaled, steps), least_rent(scaled, cells), rent)
-    _add_incentives(model, scaled, cells, contracts)
-    _add_order(model, cells, steps)
+    _add_incentive_compatibility(model, scaled, cells, contracts)
+    _add_monotonicity(model, cells, steps)
     _add_value(model, scaled, cells, _efforts(scaled, steps))
     return model
 
@@ -114,12 +115,12 @@ def build_ladder(
 ) -> Model:
     """State the whole MILP. The arguments are those of `build_bare_ladder`."""
     model = build_bare_ladder(scaled, cells, steps, rent, menu)
-    corners = _corners(cells, steps)
-    _add_blends(model, cells, steps, corners)
-    _add_gates(model, steps, corners)
-    _add_nesting(model)
-    _add_touching(model, scaled, _efforts(scaled, steps), menu)
-    _add_bends(model, cells, steps)
+    vertices = _vertices(cells, steps)
+    _add_convex_combinations(model, cells, steps, vertices)
+    _add_segment_choice(model, steps, vertices)
+    _add_precedence(model)
+    _add_big_m(model, scaled, _efforts(scaled, steps), menu)
+    _add_complementarity(model, cells, steps)
     return model
 
 
@@ -128,23 +129,23 @@ def _efforts(scaled: Scaled, steps: list[Step]) -> list[float]:
     return (np.diff(scaled.costs[: len(steps) + 1]) * [step.unit for step in steps]).tolist()
 
 
-#: For each step, the corners (switch, mass, moment) of the segment that starts at each edge.
-_Corners = list[dict[int, Floats]]
+#: For each step, the vertices (switch, mass, moment) of the segment that starts at each edge.
+_Vertices = list[dict[int, Floats]]
 
 
-def _corners(cells: Cells, steps: list[Step]) -> _Corners:
+def _vertices(cells: Cells, steps: list[Step]) -> _Vertices:
     # Steps share most of their segments, so each is worked out once.
     known: dict[tuple[int, int, float], Floats] = {}
-    corners: _Corners = []
+    vertices: _Vertices = []
     for step in steps:
         segments = {}
         for start, stop in pairwise(step.edges):
             key = start, stop, min(step.ceiling, cells.high[stop - 1])
             if key not in known:
-                known[key] = cells.corners(*key)
+                known[key] = cells.vertices(*key)
             segments[start] = known[key] / [step.unit, 1, step.unit]
-        corners.append(segments)
-    return corners
+        vertices.append(segments)
+    return vertices
 
 
 def _add_points(model: Model, cells: Cells, steps: list[Step]) -> None:
@@ -165,67 +166,71 @@ def _add_points(model: Model, cells: Cells, steps: list[Step]) -> None:
         model.moment[a].bounds = lowest * lightest, highest * heaviest
 
 
-def _weights(model: Model, corners: _Corners, a: int, start: int) -> list[Any]:
-    return [model.blend[a, start, corner] for corner in range(len(corners[a][start]))]
+def _weights(model: Model, vertices: _Vertices, a: int, start: int) -> list[Any]:
+    return [model.vertex_weight[a, start, vertex] for vertex in range(len(vertices[a][start]))]
 
 
-def _add_blends(model: Model, cells: Cells, steps: list[Step], corners: _Corners) -> None:
-    """Keep each step on the graph of the CDF.
+def _add_convex_combinations(
+    model: Model, cells: Cells, steps: list[Step], vertices: _Vertices
+) -> None:
+    """Keep each step on the graph of the CDF, as a convex combination of vertices.
 
     ::
 
-        switch[a] =  Σ blend · z        over the corners (z, q, t) of the step's segments
-        mass[a]   =  Σ blend · q
-        moment[a] >= Σ blend · t        with equality where the corners are exact
+        switch[a] =  Σ weight · z       over the vertices (z, q, t) of the step's segments
+        mass[a]   =  Σ weight · q
+        moment[a] >= Σ weight · t       with equality where the vertices are exact
 
-    The true point lies in some segment, whose corners blend to it (see `Cells.corners`).
+    The true point lies in some segment, whose vertices combine to it (see `Cells.vertices`).
     """
-    blends = [
-        (a, start, corner)
-        for a, segments in enumerate(corners)
+    indices = [
+        (a, start, vertex)
+        for a, segments in enumerate(vertices)
         for start, table in segments.items()
-        for corner in range(len(table))
+        for vertex in range(len(table))
     ]
-    model.blend = pyo.Var(blends, bounds=(0, 1), doc="Weight of a corner of a step's segment")
+    model.vertex_weight = pyo.Var(
+        indices, bounds=(0, 1), doc="Weight of a vertex of a step's segment"
+    )
     rows = {}
     for a, step in enumerate(steps):
-        weights = [w for start in corners[a] for w in _weights(model, corners, a, start)]
-        table = np.vstack(list(corners[a].values()))
+        weights = [w for start in vertices[a] for w in _weights(model, vertices, a, start)]
+        table = np.vstack(list(vertices[a].values()))
         first = step.edges[0]
         stop = step.edges[-1]
-        every_cell_gated = len(step.inner_gates) == stop - first - 1
-        exact = every_cell_gated and cells.is_flat(first, stop)
+        every_cell_has_binary = len(step.inner_binary_edges) == stop - first - 1
+        exact = every_cell_has_binary and cells.is_flat(first, stop)
         for name, column in zip(_COORDINATES, table.T, strict=True):
             excess = linear([*column, -1], [*weights, model.component(name)[a]])
             rows[a, name] = excess <= 0 if name == "moment" and not exact else excess == 0
-    add_rows(model, "on_graph", "Each step is a blend of corners", rows)
+    add_rows(model, "convex_combination", "Each step is a combination of vertices", rows)
 
 
-def _add_gates(model: Model, steps: list[Step], corners: _Corners) -> None:
-    """Put all of a step's weight between two neighbouring gates k and k'.
+def _add_segment_choice(model: Model, steps: list[Step], vertices: _Vertices) -> None:
+    """Put all of a step's weight between two neighbouring binary edges k and k'.
 
     ::
 
-        Σ blend over the segments from k to k' = at_least[a,k] - at_least[a,k']
+        Σ weight over the segments from k to k' = at_least[a,k] - at_least[a,k']
 
     Here `at_least` is 1 at the step's first edge and 0 at its last, so the weights sum to 1.
-    The true point uses one segment, and no segment spans a gate.
+    The true point uses one segment, and no segment spans a binary edge.
     """
-    gates = [(a, gate) for a, step in enumerate(steps) for gate in step.inner_gates]
-    model.at_least = pyo.Var(gates, domain=pyo.Binary, doc="The step is in cell k or a later one")
+    indices = [(a, edge) for a, step in enumerate(steps) for edge in step.inner_binary_edges]
+    model.at_least = pyo.Var(indices, domain=pyo.Binary, doc="The step is in cell k or a later one")
     rows = {}
     for a, step in enumerate(steps):
         starts = iter(step.edges)
         start = next(starts)
-        for gate, next_gate in pairwise([step.edges[0], *step.inner_gates, step.edges[-1]]):
+        for edge, next_edge in pairwise([step.edges[0], *step.inner_binary_edges, step.edges[-1]]):
             weights = []
-            while start < next_gate:
-                weights += _weights(model, corners, a, start)
+            while start < next_edge:
+                weights += _weights(model, vertices, a, start)
                 start = next(starts)
             between = linear(np.ones(len(weights)), weights)
-            here = reached(model, a, step, gate)
-            rows[a, gate] = between + reached(model, a, step, next_gate) == here
-    add_rows(model, "between_gates", "The blend lies between the gates that at_least picks", rows)
+            here = reached(model, a, step, edge)
+            rows[a, edge] = between + reached(model, a, step, next_edge) == here
+    add_rows(model, "segment_choice", "The weights lie between the edges that at_least picks", rows)
 
 
 def _add_envelope(model: Model, efforts: list[float], least: float, most: float) -> None:
@@ -236,7 +241,8 @@ def _add_envelope(model: Model, efforts: list[float], least: float, most: float)
         least <= height[0] <= max_rent
         height[a+1] = height[a] + Δc_a switch[a]
 
-    Rank 0 is free, so `height[0]` is the dearest type's utility.
+    Rank 0 is free, so `height[0]` is the dearest type's utility. Limited liability gives it at
+    least what it has when only the floor is paid.
     """
     ranks = range(len(efforts) + 1)
     model.height = pyo.Var(ranks, bounds=(0, None), doc="The envelope at each rank's cost")
@@ -251,12 +257,16 @@ def _add_envelope(model: Model, efforts: list[float], least: float, most: float)
     add_rows(model, "slope", "The envelope's slope is the indifferent type", rows)
 
 
-def _add_incentives(model: Model, scaled: Scaled, cells: Cells, contracts: list[list[Any]]) -> None:
-    """Let no contract make any rank worth more than the envelope.
+def _add_incentive_compatibility(
+    model: Model, scaled: Scaled, cells: Cells, contracts: list[list[Any]]
+) -> None:
+    """Add incentive compatibility: no contract makes any rank worth more than the envelope.
 
     ::
 
         worth[a] <= height[a]
+
+    Walking away is a rank like any other, and its row is the participation constraint.
 
     Past the top of the ladder the envelope goes on with the slope of the cheapest type, who
     would otherwise climb further.
@@ -268,18 +278,18 @@ def _add_incentives(model: Model, scaled: Scaled, cells: Cells, contracts: list[
         further = cells.cheapest * float(cost - scaled.costs[rank])
         for i, worths in enumerate(contracts):
             rows[a, i] = worths[a] <= model.height[rank] + further
-    add_rows(model, "incentive", "No action is paid above the envelope", rows)
+    add_rows(model, "incentive_compatibility", "No action is paid above the envelope", rows)
 
 
-def _add_touching(model: Model, scaled: Scaled, efforts: list[float], menu: bool) -> None:
-    """Make a rank that is on the envelope worth its height.
+def _add_big_m(model: Model, scaled: Scaled, efforts: list[float], menu: bool) -> None:
+    """Make a rank that is on the envelope worth its height, by a big-M row.
 
     ::
 
         height[a] - worth[a] <= M_a (1 - on_envelope[a])
 
     M_a is the greatest height less the least worth, so the row is idle for a rank that is off the
-    envelope. These are the only big Ms, and they stay small even when payments are huge.
+    envelope. These big Ms stay small even when payments are huge.
     """
     ranks = list(model.height)
     model.on_envelope = pyo.Var(ranks, domain=pyo.Binary, doc="Some type likes this rank best")
@@ -292,7 +302,7 @@ def _add_touching(model: Model, scaled: Scaled, efforts: list[float], menu: bool
         contract = model.contract[a] if menu else model
         worth = linear(scaled.pay[a], contract.amount.values(), scaled.base[a])
         rows[a] = height - worth <= big_m * (1 - model.on_envelope[a])
-    add_rows(model, "touch", "An action on the envelope is paid its height", rows)
+    add_rows(model, "big_m", "An action on the envelope is paid its height", rows)
 
 
 def _falls(model: Model, cells: Cells, steps: list[Step], name: str) -> list[tuple[Any, float]]:
@@ -316,7 +326,7 @@ def _falls(model: Model, cells: Cells, steps: list[Step], name: str) -> list[tup
     return falls
 
 
-def _add_order(model: Model, cells: Cells, steps: list[Step]) -> None:
+def _add_monotonicity(model: Model, cells: Cells, steps: list[Step]) -> None:
     """Let the steps' points fall from rank to rank, since dearer types never work harder.
 
     ::
@@ -328,11 +338,11 @@ def _add_order(model: Model, cells: Cells, steps: list[Step]) -> None:
         for name in ("switch", "mass")
         for rank, (fall, _) in enumerate(_falls(model, cells, steps, name) if steps else [])
     }
-    add_rows(model, "falling", "Dearer types work no harder", rows)
+    add_rows(model, "monotonicity", "Dearer types work no harder", rows)
 
 
-def _add_bends(model: Model, cells: Cells, steps: list[Step]) -> None:
-    """Let the points fall only at ranks on the envelope.
+def _add_complementarity(model: Model, cells: Cells, steps: list[Step]) -> None:
+    """Let the points fall only at ranks whose incentive compatibility row is tight.
 
     ::
 
@@ -342,18 +352,18 @@ def _add_bends(model: Model, cells: Cells, steps: list[Step]) -> None:
     If one falls at rank a, the envelope bends there or some type stops there, and either way the
     rank touches the envelope. The last row follows from the others, but tightens the relaxation.
     """
-    bends = {}
+    rows = {}
     for name in _COORDINATES:
         for rank, (fall, greatest) in enumerate(_falls(model, cells, steps, name)):
             if greatest > 0:
-                bends[rank, name] = fall <= greatest * model.on_envelope[rank]
+                rows[rank, name] = fall <= greatest * model.on_envelope[rank]
     inner = _falls(model, cells, steps, "moment")[1:-1]
     moments = {rank: fall >= 0 for rank, (fall, _) in enumerate(inner, 1)}
-    add_rows(model, "bend", "Types stop only at actions on the envelope", bends)
-    add_rows(model, "falling_moment", "Dearer types add no more to the pay", moments)
+    add_rows(model, "complementarity", "Types stop only at actions on the envelope", rows)
+    add_rows(model, "moment_monotonicity", "Dearer types add no more to the pay", moments)
 
 
-def _add_nesting(model: Model) -> None:
+def _add_precedence(model: Model) -> None:
     """Make the types that climb a step climb the one before it.
 
     ::
@@ -365,7 +375,7 @@ def _add_nesting(model: Model) -> None:
         for a, k in model.at_least
         if (a + 1, k) in model.at_least
     }
-    add_rows(model, "assigned", "Each type takes one action", rows)
+    add_rows(model, "precedence", "A type climbs the steps in order", rows)
 
 
 def _add_value(model: Model, scaled: Scaled, cells: Cells, efforts: list[float]) -> None:
@@ -396,15 +406,15 @@ def reached(model: Model, a: int, step: Step, cell: int) -> Any:
 
 
 def takes(model: Model, steps: list[Step], k: int, rank: int) -> Any:
-    """Return an expression that is 1 if type k takes this rank. Every cell must have a gate."""
+    """Return an expression that is 1 if type k takes this rank. Every cell must have a binary."""
     # Type k climbs a step if that step is in cell k + 1 or a later one.
     arrives = 1 if rank == 0 else reached(model, rank - 1, steps[rank - 1], k + 1)
     leaves = 0 if rank == len(steps) else reached(model, rank, steps[rank], k + 1)
     return _as_row(arrives - leaves, model)
 
 
-def differs_from(model: Model, steps: list[Step], assignment: list[int]) -> Any:
-    """Return the row that cuts off an assignment: for each step, a cell between two gates."""
+def no_good_cut(model: Model, steps: list[Step], assignment: list[int]) -> Any:
+    """Return the row that cuts off an assignment: each step's cell, between two binary edges."""
     agreeing = 0
     for a, (step, cell) in enumerate(zip(steps, assignment, strict=True)):
         agreeing += reached(model, a, step, cell) - reached(model, a, step, cell + 1)

@@ -1,11 +1,11 @@
-"""The ladder with a risk premium, relaxed within a region.
+"""The ladder with a risk premium, relaxed within a node.
 
 The expected premium is ``Σ_a share[a] Σ_o F[a,o] premium(level_o)``, and the levels are linear in
 the amounts x. With ``portion[a] = share[a] · x``, each of its terms is a perspective of the convex
 premium, and so is jointly convex: it lies above planes. What is left to relax is the product
-itself, and that is exact once a region pins down either the shares or the amounts.
+itself, and that is exact once a node pins down either the shares or the amounts.
 
-One model serves every region. The numbers that describe a region are variables of the block
+One model serves every node. The numbers that describe a node are variables of the block
 `given`, which the search sets and never optimises, so their products with the others are linear.
 """
 
@@ -28,43 +28,47 @@ _COORDINATES = ("switch", "mass", "moment")
 
 
 def build_premium(scaled: Linearised, cells: Cells, steps: list[Step], rent: float) -> Model:
-    """State the relaxation. Every contract in the region is a point of it, at its true value."""
+    """State the relaxation. Every contract in the node is a point of it, at its true value."""
     model = build_ladder(scaled, cells, steps, rent)
     model.given = pyo.Block()
-    _add_outlines(model)
+    _add_polytopes(model)
     _add_portions(model, cells)
-    _add_products(model)
+    _add_mccormick(model)
     _add_mean_worth(model, scaled)
-    _add_group_incentives(model, scaled)
+    _add_group_incentive_compatibility(model, scaled)
     _add_premium(model, scaled)
     model.given.cutoff = pyo.Var(doc="Contracts worth less are of no interest")
     model.objective_cutoff = pyo.Constraint(expr=model.value.expr >= model.given.cutoff)
     return model
 
 
-def _add_outlines(model: Model) -> None:
-    """Keep each step on the part of the CDF's graph that the region allows.
+def _add_polytopes(model: Model) -> None:
+    """Keep each step on the part of the CDF's graph that the node allows.
 
     ::
 
-        Σ_i mix[a,i] = 1
-        switch[a] =  Σ_i mix[a,i] corner[a,i,switch]        and the same for mass
-        moment[a] >= Σ_i mix[a,i] corner[a,i,moment]
+        Σ_i weight[a,i] = 1
+        switch[a] =  Σ_i weight[a,i] vertex[a,i,switch]        and the same for mass
+        moment[a] >= Σ_i weight[a,i] vertex[a,i,moment]
 
-    These are the ladder's blends again, over corners that move as the region shrinks.
+    These are the ladder's convex combinations again, over vertices that move from node to node.
     """
     steps = list(model.switch)
-    corners = range(tolerances.POLYTOPE_VERTICES)
-    model.given.corner = pyo.Var(steps, corners, _COORDINATES)
-    model.mix = pyo.Var(steps, corners, bounds=(0, 1), doc="Weight of a corner of the outline")
+    vertices = range(tolerances.POLYTOPE_VERTICES)
+    model.given.vertex = pyo.Var(steps, vertices, _COORDINATES)
+    model.polytope_weight = pyo.Var(
+        steps, vertices, bounds=(0, 1), doc="Weight of a vertex of the node"
+    )
     rows = {}
     for a in steps:
-        rows[a, "whole"] = sum(model.mix[a, i] for i in corners) == 1
+        rows[a, "convexity"] = sum(model.polytope_weight[a, i] for i in vertices) == 1
         for name in _COORDINATES:
-            blend = sum(model.given.corner[a, i, name] * model.mix[a, i] for i in corners)
+            combination = sum(
+                model.given.vertex[a, i, name] * model.polytope_weight[a, i] for i in vertices
+            )
             own = model.component(name)[a]
-            rows[a, name] = own >= blend if name == "moment" else own == blend
-    add_rows(model, "in_outline", "Each step is a blend of the region's corners", rows)
+            rows[a, name] = own >= combination if name == "moment" else own == combination
+    add_rows(model, "in_polytope", "Each step is a combination of the node's vertices", rows)
 
 
 def _add_portions(model: Model, cells: Cells) -> None:
@@ -89,12 +93,12 @@ def _add_portions(model: Model, cells: Cells) -> None:
         carried = [cells.mass * amount, *(model.carried[a, j] for a in model.mass), 0]
         for a in ranks:
             portions[a, j] = model.portion[a, j] == carried[a] - carried[a + 1]
-    add_rows(model, "shared_out", "Each type stops at one rank", shares)
-    add_rows(model, "portioned", "Each type carries the same amounts", portions)
+    add_rows(model, "defines_share", "Each type stops at one rank", shares)
+    add_rows(model, "defines_portion", "Each type carries the same amounts", portions)
 
 
-def _add_products(model: Model) -> None:
-    """Tie the products to their factors, by McCormick's rows.
+def _add_mccormick(model: Model) -> None:
+    """Tie the products to their factors, by McCormick envelopes.
 
     ::
 
@@ -122,8 +126,8 @@ def _add_products(model: Model) -> None:
     for (a, j), portion in model.portion.items():
         portions[a, j, LOW] = portion >= given.amount_end[j, LOW] * model.share[a]
         portions[a, j, HIGH] = portion <= given.amount_end[j, HIGH] * model.share[a]
-    add_rows(model, "carried_range", "mass · amount, within their ranges", carried)
-    add_rows(model, "portion_range", "share · amount, within the amount's range", portions)
+    add_rows(model, "mccormick_carried", "mass · amount, within their ranges", carried)
+    add_rows(model, "mccormick_portion", "share · amount, within the amount's range", portions)
 
 
 def _portion_worth(model: Model, scaled: Linearised, group: int, pay: Floats, base: float) -> Any:
@@ -140,10 +144,10 @@ def _add_mean_worth(model: Model, scaled: Linearised) -> None:
         Σ_a (base[a] share[a] + pay[a] · portion[a]) = mean_worth
     """
     worths = [_portion_worth(model, scaled, a, scaled.pay[a], scaled.base[a]) for a in model.height]
-    model.paid_in_full = pyo.Constraint(expr=sum(worths) == model.mean_worth)
+    model.pay_balance = pyo.Constraint(expr=sum(worths) == model.mean_worth)
 
 
-def _add_group_incentives(model: Model, scaled: Linearised) -> None:
+def _add_group_incentive_compatibility(model: Model, scaled: Linearised) -> None:
     """Make each rank's own portion give its types a reason to stop there.
 
     ::
@@ -166,7 +170,7 @@ def _add_group_incentives(model: Model, scaled: Linearised) -> None:
                 )
                 theta = model.given.slope_below[a] if b < a else model.given.slope_above[a]
                 rows[a, b] = lead >= float(scaled.costs[a] - cost) * theta * model.share[a]
-    add_rows(model, "group_incentive", "The types at a rank like it best", rows)
+    add_rows(model, "group_incentive_compatibility", "The types at a rank like it best", rows)
 
 
 def _add_premium(model: Model, scaled: Linearised) -> None:
@@ -194,5 +198,5 @@ def _add_premium(model: Model, scaled: Linearised) -> None:
         for k in tangents:
             level = chance * model.given.intercept[a, o, k] * model.share[a]
             rows[a, o, k] = premium >= level + model.given.slope[a, o, k] * raised
-    add_rows(model, "tangent", "The premium is above each of its tangents", rows)
+    add_rows(model, "tangent_cut", "The premium is above each of its tangents", rows)
     model.value.expr -= sum(model.premium.values())

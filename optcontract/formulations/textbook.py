@@ -1,11 +1,14 @@
-"""The textbook formulation: the baseline, and a second opinion on the ladder.
+"""The textbook's assignment MILP: the baseline, and a second opinion on the ladder.
 
 With a binary `plays[k,a]` for each type and rank, and each type's `utility`::
 
     maximise  Σ_k γ_k (Σ_a (R_a - θ_k c_a) plays[k,a] - utility[k])
 
     Σ_a plays[k,a] = 1
-    0 <= utility[k] - (worth[a] - θ_k c_a) <= M_ka (1 - plays[k,a])
+    utility[k] >= worth[a] - θ_k c_a                             (incentive compatibility)
+    utility[k] <= worth[a] - θ_k c_a + M_ka (1 - plays[k,a])     (best response, by a big M)
+
+Walking away is a rank like any other, so its row of the first kind is the participation constraint.
 
 A contract worth at least L leaves agents a rent of at most W - L, where W is the greatest
 welfare. Utility falls with the type, no faster than the largest cost, and that gives each M.
@@ -51,7 +54,7 @@ def build_textbook(scaled: Scaled, types: Discrete, rent: float) -> Model:
 
     # utility[k] >= worth[a] - θ_k c_a
     incentives = {(k, a): model.utility[k] >= worths[a] - float(efforts[k, a]) for k, a in pairs}
-    add_rows(model, "incentive", "No action gives a type more than its utility", incentives)
+    add_rows(model, "incentive_compatibility", "No action gives a type more", incentives)
 
     # utility[k] <= worth[a] - θ_k c_a + M_ka (1 - plays[k,a])
     greatest = [_greatest_utility(model, types, efforts, k) for k in model.utility]
@@ -86,7 +89,7 @@ def _greatest_utility(model: Model, types: Discrete, efforts: Floats, k: int) ->
 
 
 def rule_out_waste(model: Model, scaled: Scaled, types: Discrete) -> None:
-    """Drop choices that waste more than `max_rent` of welfare, and with them the largest Ms."""
+    """Presolve: fix choices that waste over `max_rent` of welfare, which drops the largest Ms."""
     welfare = welfare_table(scaled, types)
     waste = types.weights[:, None] * (welfare.max(axis=1, keepdims=True) - welfare)
     for k, a in np.argwhere(waste > pyo.value(model.max_rent)).tolist():

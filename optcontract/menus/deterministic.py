@@ -18,8 +18,8 @@ from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import (
     Step,
     build_ladder,
-    differs_from,
     exact_steps,
+    no_good_cut,
     reached,
 )
 from optcontract.menus.primal_heuristic import MenuTask
@@ -54,7 +54,7 @@ def search_menu_milp(task: MenuTask) -> float:
         climbers = [_climbers(model, a, step) for a, step in enumerate(steps)]
         groups = finite_groups(types, scaled.options, climbers)
         ceiling = heuristic.solve_subproblem(scaled, groups)
-        return NoGoodCut(ceiling, differs_from(model, steps, climbers))
+        return NoGoodCut(ceiling, no_good_cut(model, steps, climbers))
 
     return solve_with_no_good_cuts(
         model,
@@ -69,11 +69,11 @@ def search_menu_milp(task: MenuTask) -> float:
 
 
 def _steps_within(ranges: Ranges, cells: Cells) -> list[Step]:
-    """Return steps with a gate for each cell that bound tightening left open."""
+    """Return steps with a binary for each cell that bound tightening left open."""
     steps = []
     for a, whole in enumerate(exact_steps(cells, len(ranges.starts))):
         edges = whole.edges[ranges.starts[a] : ranges.stops[a] + 1]
-        steps.append(Step(edges, whole.gates, float(ranges.ceilings[a])))
+        steps.append(Step(edges, whole.binary_edges, float(ranges.ceilings[a])))
     return steps
 
 

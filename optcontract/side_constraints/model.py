@@ -9,7 +9,7 @@ from optcontract import tolerances
 from optcontract.core.problem import Problem, agent_of, labels_of
 from optcontract.core.shapes import Shape
 from optcontract.core.welfare import fallback_of, stake
-from optcontract.formulations.blocks import Model, check_one_statement, linear
+from optcontract.formulations.blocks import Model, check_one_statement, linear, use_public_names
 from optcontract.formulations.ladder import tail_worth
 from optcontract.formulations.textbook import greatest_welfare
 from optcontract.numeric import Number
@@ -102,6 +102,7 @@ def full_model(instance: Instance, size: float, reach: float) -> Formulation:
     _add_contract(milp, instance)
     _add_choices(milp, instance)
     _add_money(milp, instance)
+    use_public_names(milp.model)
     return milp
 
 

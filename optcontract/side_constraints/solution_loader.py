@@ -83,9 +83,9 @@ def _place_in_cells(model: Model, cells: Cells, contract: Contract, switches: li
     for a, step in enumerate(exact_steps(cells, len(switches))):
         # Cell k stands for "the k cheapest types climb".
         cell = sum(rank > a for rank in contract.ranks)
-        for gate in step.inner_gates:
-            _set(model.at_least[a, gate], cell >= gate)
-        ends = cells.corners(cell, cell + 1, step.ceiling)[:, 0]
+        for edge in step.inner_binary_edges:
+            _set(model.at_least[a, edge], cell >= edge)
+        ends = cells.vertices(cell, cell + 1, step.ceiling)[:, 0]
         for corner, weights in enumerate(np.eye(len(ends))):
             _set(model.blend[a, cell, corner], np.interp(switches[a], ends, weights))
 

@@ -5,7 +5,7 @@ from scipy import stats
 import optcontract as oc
 from optcontract import tolerances
 from optcontract.formulations.cells import Cells
-from optcontract.search.partition import Segments, outlines
+from optcontract.search.partition import Segments
 from tests.families import synthetic
 
 TYPES = [stats.beta(0.5, 3), oc.Mixture([stats.expon(), [0.3]], [0.6, 0.4]), 40, 900]
@@ -17,9 +17,9 @@ def covered(types, monkeypatch, two_sided=True):
     return Segments.of(cells, 3, len(cells) - 2, two_sided)
 
 
-def assert_corners_hold_cells(segments):
+def assert_vertices_hold_cells(segments):
     cells, rng = segments.cells, np.random.default_rng(0)
-    hulls = segments.corners.T.reshape(len(segments), segments.kinds, 4)
+    hulls = segments.vertices.T.reshape(len(segments), segments.kinds, 4)
     assert np.all(hulls[..., 3] == 1)
     for i, hull in enumerate(hulls[..., :3]):
         inside = slice(*segments.edges[i : i + 2])
@@ -43,19 +43,19 @@ def assert_corners_hold_cells(segments):
 
 @pytest.mark.parametrize("two_sided", [False, True])
 @pytest.mark.parametrize("types", TYPES)
-def test_a_segments_corners_hold_its_cells(types, two_sided, monkeypatch):
+def test_a_segments_vertices_hold_its_cells(types, two_sided, monkeypatch):
     segments = covered(types, monkeypatch, two_sided)
     assert segments.edges[[0, -1]].tolist() == [3, len(segments.cells) - 2]
-    assert_corners_hold_cells(segments)
+    assert_vertices_hold_cells(segments)
 
 
 @pytest.mark.parametrize("types", TYPES)
-def test_refining_tightens_the_corners_and_moves_no_place(types, monkeypatch):
+def test_refining_tightens_the_vertices_and_moves_no_place(types, monkeypatch):
     first = finer = covered(types, monkeypatch)
     place = first.places[np.argmax(np.diff(first.edges))] + 1.5
     for _ in range(4):
         finer = finer.refined(finer.holding(np.array([place])), lightest=1e-9) or finer
-    assert_corners_hold_cells(finer)
+    assert_vertices_hold_cells(finer)
     same = finer.holding(first.places[:-1])
     assert np.array_equal(finer.places[same], first.places[:-1])
     assert np.array_equal(finer.cells.low[finer.edges[same]], first.cells.low[first.edges[:-1]])
@@ -91,7 +91,7 @@ def test_a_segment_that_is_cut_off_keeps_the_points_before_the_cut(types, monkey
 
 def test_a_strip_is_the_thinnest():
     cells = Cells.of(oc.Discrete([1, 2, 4, 8], [0.25] * 4), 0)
-    (strip,) = outlines(cells, np.array([1]), np.array([4]))
+    (strip,) = cells.strips(np.array([1]), np.array([4]))
     # The stairs run from (1, 1/4) to (8, 3/4), and are furthest above their diagonal at (4, 3/4).
     assert strip == pytest.approx(
         [1, 8, 1 / 4 - 1 / 14, 3 / 4 - 1 / 14, 1 / 4 + 2 / 7, 3 / 4 + 2 / 7, 7 / 8]

@@ -72,3 +72,14 @@ def test_a_utility_is_refused(translation, formulation, tmp_path):
         oc.build_model(averse, formulation=formulation)
     with pytest.raises(oc.InputError, match=r"utility: .*convex"):
         oc.export(averse, tmp_path / "model.lp", formulation=formulation)
+
+
+def test_components_keep_their_names_and_leave_the_fields_to_users(translation, formulation):
+    names = {
+        "ladder": "incentive touch falling falling_moment bend assigned blend on_graph slope",
+        "textbook": "incentive best_response one_action plays utility",
+    }[formulation].split()
+    model = oc.build_model(translation, formulation=formulation)
+    assert [model.component(name).name for name in names] == names
+    model.incentive_compatibility = pyo.Constraint(expr=model.expected_pay <= 200)
+    assert oc.solve_model(model).value == pytest.approx(355.43, abs=0.01)

@@ -79,8 +79,10 @@ class BaseLP:
         self.slope = rows(list(model.slope.values()))
         #: For each rank, its incentive compatibility row (worth <= height), and the two rows by
         #: which switch and mass do not rise across it.
-        self.covered = rows([model.incentive[a, a if variant.menu else 0] for a in ranks])
-        self.falls = rows(list(model.falling.values())).reshape(2, -1)
+        self.covered = rows(
+            [model.incentive_compatibility[a, a if variant.menu else 0] for a in ranks]
+        )
+        self.falls = rows(list(model.monotonicity.values())).reshape(2, -1)
 
 
 def _add_weights(model: Model) -> None:

@@ -11,8 +11,9 @@ import numpy as np
 from optcontract import tolerances
 from optcontract.algorithms.ladder.aggregated_lp import AggregatedLP
 from optcontract.algorithms.ladder.domain import LadderDomain, WarmStart
+from optcontract.formulations.cells import UPPER_LEFT
 from optcontract.numeric import Floats
-from optcontract.search.partition import UPPER_LEFT, Segments
+from optcontract.search.partition import Segments
 from optcontract.solvers.simplex import LinearProgram, Simplex
 
 #: Weights add up to 1, so none reaches this bound, and every vertex in use is in the basis.
@@ -122,7 +123,7 @@ class RestrictedMaster:
     def points(self, spans: np.ndarray, vertices: np.ndarray) -> Floats:
         """Return a row for each vertex, in the units of its span."""
         segments = self.segments
-        points = segments.corners[:, vertices]
+        points = segments.vertices[:, vertices]
         too_far = vertices >= self._first_too_far[spans]
         if too_far.any():
             points[:, too_far] = segments.cut_off(vertices[too_far], self._reach[spans[too_far]])
@@ -134,7 +135,7 @@ class RestrictedMaster:
         `slopes` are the reduced costs of the points' coordinates. Every vertex in the node's domain
         is priced, whether or not the master has it, as the dual bound requires.
         """
-        reduced_costs = (slopes / self.aggregated.units) @ self.segments.corners
+        reduced_costs = (slopes / self.aggregated.units) @ self.segments.vertices
         for span in np.flatnonzero(self._pasts > self._first_too_far):
             cut = np.arange(self._first_too_far[span], self._pasts[span])
             reduced_costs[span, cut] = self.points(np.full(len(cut), span), cut) @ slopes[span]

@@ -8,11 +8,11 @@ from optcontract.algorithms.ladder.aggregated_lp import aggregations_of
 from optcontract.algorithms.ladder.base_lp import BaseLP, Variant
 from optcontract.algorithms.ladder.domain import LadderDomain, WarmStart
 from optcontract.algorithms.ladder.presolve import inducible_ranks
-from optcontract.formulations.cells import Cells
+from optcontract.formulations.cells import UPPER_LEFT, Cells
 from optcontract.formulations.ladder import Step, greatest_amounts
 from optcontract.formulations.scaled import Scaled
 from optcontract.search.bound_tightening import tighten_bounds
-from optcontract.search.partition import UPPER_LEFT, Segments
+from optcontract.search.partition import Segments
 from optcontract.search.settings import Settings
 
 

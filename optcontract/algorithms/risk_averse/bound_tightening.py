@@ -25,7 +25,8 @@ def fix_by_reduced_costs(
     # A contract's step has all its weight on one segment's vertices, so it loses at least the
     # smallest of their reduced costs.
     for a, cell_range in enumerate(domain.cell_ranges):
-        affordable = cell_range.polytope.segments[reduced_costs[relaxation.mix[a]] <= room]
+        losses = reduced_costs[relaxation.polytope_weight[a]]
+        affordable = cell_range.polytope.segments[losses <= room]
         if len(affordable):
             domain.cell_ranges[a] = cell_range.part(affordable[0, 0], affordable[-1, 1] + 1)
     rates = reduced_costs[relaxation.amount]

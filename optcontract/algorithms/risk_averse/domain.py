@@ -7,11 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optcontract import tolerances
-from optcontract.formulations.cells import Cells
+from optcontract.formulations.cells import VERTICES_OF_STRIP, Cells, strip_vertices
 from optcontract.numeric import Floats
-from optcontract.search.partition import outlines
-
-_VERTICES_OF_STRIP = 4
 
 
 class Box(NamedTuple):
@@ -43,19 +40,12 @@ class CellRange(Cells):
         """Return some of the cells. Those that are heavy beside the rest are cut finer."""
         if (start, stop) == (0, len(self)):
             return self
-        inside = slice(start, stop)
-        cells = Cells(
-            self.types, self.low[inside], self.high[inside], self.below[inside], self.above[inside]
-        )
-        masses = cells.above - cells.below
-        if 0 < len(cells) < tolerances.CELLS_IN_RANGE and masses.any():
-            wide = cells.high > cells.low * (1 + tolerances.NOISE)
-            heavy = np.flatnonzero(wide & (masses > masses.sum() / tolerances.CELLS_IN_RANGE))
-            if len(heavy):
-                cells = cells.subdivided(heavy)[0]
-        return CellRange(
-            cells.types, cells.low, cells.high, cells.below, cells.above, first=self.first + start
-        )
+        cells = replace(self.sliced(start, stop), first=self.first + start)
+        if len(cells) >= tolerances.CELLS_IN_RANGE:
+            return cells
+        even_share = np.sum(cells.above - cells.below) / tolerances.CELLS_IN_RANGE
+        heavy = cells.heavier_than(even_share, among=np.arange(len(cells)))
+        return cells.subdivided(heavy)[0] if len(heavy) else cells
 
     @cached_property
     def box(self) -> Box:
@@ -77,7 +67,7 @@ class CellRange(Cells):
 
     @cached_property
     def polytope(self) -> Polytope:
-        """Vertices whose convex hull covers each segment (see `Cells.corners`)."""
+        """Vertices whose convex hull covers each segment (see `Cells.vertices`)."""
         slots = tolerances.POLYTOPE_VERTICES
         if len(self) <= slots // 2 and self.is_flat(0, len(self)):
             switches = np.c_[self.low, self.high].ravel()
@@ -86,19 +76,16 @@ class CellRange(Cells):
             owners = np.repeat(np.arange(len(self)), 2)
             segments = np.c_[owners, owners]
         else:
-            vertices, segments = self._strips(min(slots // _VERTICES_OF_STRIP, len(self)))
+            vertices, segments = self._strips(min(slots // VERTICES_OF_STRIP, len(self)))
         # Spare slots repeat the last vertex.
         chosen = np.minimum(np.arange(slots), len(vertices) - 1)
         return Polytope(vertices[chosen], segments[chosen])
 
     def _strips(self, count: int) -> tuple[Floats, np.ndarray]:
         edges = np.arange(count + 1) * len(self) // count
-        left, right, *masses, covariance = outlines(self, edges[:-1], edges[1:]).T
-        switch = np.c_[left, right, left, right].ravel()
-        mass = np.column_stack(masses).ravel()
-        moment = switch * mass - np.repeat(covariance, _VERTICES_OF_STRIP)
-        segments = np.repeat(np.c_[edges[:-1], edges[1:] - 1], _VERTICES_OF_STRIP, axis=0)
-        return np.c_[switch, mass, moment], segments
+        vertices = strip_vertices(self.strips(edges[:-1], edges[1:])).reshape(-1, 3)
+        segments = np.repeat(np.c_[edges[:-1], edges[1:] - 1], VERTICES_OF_STRIP, axis=0)
+        return vertices, segments
 
 
 @dataclass

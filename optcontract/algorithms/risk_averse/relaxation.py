@@ -60,7 +60,7 @@ class PremiumRelaxation:
         self.amount = program.columns(model.amount)
         self.mass = program.columns(model.mass)
         self.on_envelope = program.columns(model.on_envelope)
-        self.mix = program.columns(model.mix, count, vertices)
+        self.polytope_weight = program.columns(model.polytope_weight, count, vertices)
         self._height = program.columns(model.height)
         self._switch = program.columns(model.switch)
         self._moment = program.columns(model.moment)
@@ -71,7 +71,7 @@ class PremiumRelaxation:
 
         given = model.given
         self._cutoff = program.slots(given.cutoff)
-        self._vertex = program.slots(given.corner, count, vertices, 3)
+        self._vertex = program.slots(given.vertex, count, vertices, 3)
         self._mass_end = program.slots(given.mass_end, count, 2)
         self._amount_end = program.slots(given.amount_end, amounts, 2)
         self._end_product = program.slots(given.end_product, count, amounts, 2, 2)

@@ -1,6 +1,9 @@
-"""Choosing each step's segments, and making them finer where a relaxed solution cheats.
+"""Choosing each step's segments, and making them finer where a solution is off the CDF.
 
-Any choice of segments and gates gives a valid relaxation, so nothing here but the ranges can
+A MILP has a column for every vertex of every step. So each step has a few segments of its own,
+where the ladder's branch and bound, which generates columns, can afford one fine partition for all.
+
+Any choice of segments and binaries gives a valid relaxation, so nothing here but the ranges can
 affect a bound's validity. The rest decides only how tight it is.
 """
 
@@ -17,12 +20,12 @@ from optcontract.search.bound_tightening import Ranges
 
 #: Around a good switch, the finest segments of continuous types hold this share of the cells.
 _FINEST_SHARE = 1 / 200
-#: A segment of at most this many cells is near enough to the answer to deserve gates.
+#: A segment of at most this many cells is near enough to the answer to deserve binaries.
 _NARROW = 3
 
 
 class Mesh:
-    """For each step: its range of cells, the edges of its segments, and which of them are gates."""
+    """For each step: its range of cells, the edges of its segments, and which have a binary."""
 
     def __init__(self, cells: Cells, ranges: Ranges, switches: Floats) -> None:
         """Start coarse, but fine near a good contract's `switches`."""
@@ -30,7 +33,7 @@ class Mesh:
         count = ranges.steps_climbed
         self.starts = ranges.starts[:count]
         self.stops = ranges.stops[:count]
-        self._gates: list[set[int]] = [set() for _ in range(count)]
+        self._binary_edges: list[set[int]] = [set() for _ in range(count)]
         self._edges: list[set[int]] = []
         self._too_coarse: set[int] = set()
         coarse = _coarse_edges(cells)
@@ -51,7 +54,7 @@ class Mesh:
             stop = int(self.stops[a])
             inner = sorted(edge for edge in self._edges[a] if start < edge < stop)
             steps.append(
-                Step([start, *inner, stop], set(self._gates[a]), float(ranges.ceilings[a]))
+                Step([start, *inner, stop], set(self._binary_edges[a]), float(ranges.ceilings[a]))
             )
         return steps
 
@@ -71,8 +74,8 @@ class Mesh:
 
         could_be_cut = [self._cut(a, edges[s], edges[s + 1], gap) for s in {*used, home}]
 
-        # Binaries are dear. Cutting cures a blend of neighbours, so only a blend across distant
-        # segments needs gates, or one across segments too narrow to cut much further.
+        # Binaries are dear. Finer segments cure a combination of neighbours, so only one of distant
+        # segments needs binaries, or one of segments that are too narrow to cut much further.
         distant = used[-1] > used[0] + 1
         if distant or edges[home + 1] - edges[home] <= _NARROW:
             self.add_binaries(a, edges[used[0] + 1 : used[-1] + 1])
@@ -90,15 +93,14 @@ class Mesh:
         # A cell lets the relaxation overstate a mass by its own. The last few cells of a segment
         # are where the answer is, so they are held to a far smaller share of the gap.
         tolerable = gap / 4 if stop - start > parts else gap / 200
-        masses = self.cells.above[start:stop] - self.cells.below[start:stop]
-        heavy = np.flatnonzero(masses > tolerable)
-        self._too_coarse.update((start + heavy).tolist())
+        heavy = self.cells.heavier_than(tolerable, among=np.arange(start, stop))
+        self._too_coarse.update(heavy.tolist())
         return stop - start > 1 or len(heavy) > 0
 
     def add_binaries(self, a: int, edges: Sequence[int]) -> None:
         """Give step `a` a binary at each of these edges."""
         self._edges[a].update(edges)
-        self._gates[a].update(edges)
+        self._binary_edges[a].update(edges)
 
     def advance(self) -> None:
         """Sample the CDF more finely where `refine` asked for it."""
@@ -113,7 +115,7 @@ class Mesh:
         self.starts = moved[self.starts]
         self.stops = moved[self.stops]
         self._edges = list(map(renumbered, self._edges))
-        self._gates = list(map(renumbered, self._gates))
+        self._binary_edges = list(map(renumbered, self._binary_edges))
 
 
 def _coarse_edges(cells: Cells) -> set[int]:

@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from optcontract.formulations.cells import Cells
-from optcontract.formulations.ladder import Step, build_ladder, differs_from
+from optcontract.formulations.ladder import Step, build_ladder, no_good_cut
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
 from optcontract.solvers.arrays import compile_model
@@ -28,19 +28,19 @@ class RoundMILP:
         self.cells = cells
         self.steps = steps
         model = build_ladder(scaled, cells, steps, rent)
-        model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
+        model.no_good_cuts = pyo.ConstraintList(doc="No-good cuts")
         for assignment in excluded:
-            model.excluded.add(differs_from(model, steps, assignment))
+            model.no_good_cuts.add(no_good_cut(model, steps, assignment))
 
         self.arrays = compile_model(model)
         self.amount = self.arrays.columns(model.amount.values())
         self.mass = self.arrays.columns(model.mass.values())
-        self._vertex_weight = self.arrays.columns(model.blend.values())
+        self._vertex_weight = self.arrays.columns(model.vertex_weight.values())
         self._switch = self.arrays.columns(model.switch.values())
 
-        # Segments are numbered through all steps. Each corner 0 starts a new one.
-        starts_segment = [corner == 0 for _, _, corner in model.blend]
-        self._segment_of_corner = np.cumsum(starts_segment, dtype=int) - 1
+        # Segments are numbered through all steps. Each vertex 0 starts a new one.
+        starts_segment = [vertex == 0 for _, _, vertex in model.vertex_weight]
+        self._segment_of_vertex = np.cumsum(starts_segment, dtype=int) - 1
         self._first_segments = np.cumsum([0, *(len(step.edges) - 1 for step in steps)])
 
     def switches(self, point: Floats) -> Floats:
@@ -50,7 +50,7 @@ class RoundMILP:
     def segment_weights(self, point: Floats) -> list[Floats]:
         """Return the total weight of each segment's vertices, in an array for each step."""
         weights = point[self._vertex_weight]
-        totals = np.bincount(self._segment_of_corner, weights, minlength=self._first_segments[-1])
+        totals = np.bincount(self._segment_of_vertex, weights, minlength=self._first_segments[-1])
         return [totals[first:last].astype(float) for first, last in pairwise(self._first_segments)]
 
     def distinct_steps(self, point: Floats, tolerance: float) -> list[int]:

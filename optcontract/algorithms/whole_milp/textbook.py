@@ -22,7 +22,7 @@ def search_textbook(
     rent = max(welfare - heuristic.value, 0) + tolerances.CUTOFF_MARGIN
     model = build_textbook(scaled, types, rent)
     rule_out_waste(model, scaled, types)
-    model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
+    model.no_good_cuts = pyo.ConstraintList(doc="No-good cuts")
 
     def separate(_: float) -> NoGoodCut:
         plays = np.reshape([choice.value for choice in model.plays.values()], (len(types), -1))
@@ -35,7 +35,7 @@ def search_textbook(
 
     return solve_with_no_good_cuts(
         model,
-        model.excluded,
+        model.no_good_cuts,
         separate,
         lambda: heuristic.value,
         settings=settings,

@@ -92,7 +92,7 @@ def test_vertices_underestimate_every_point_of_their_bucket(types):
         aims = rng.normal(size=(3, 40))
         aims[2] = -abs(aims[2])
         reached = (np.c_[z, q, z * q] @ aims).max(axis=0)
-        assert np.all(reached <= (graph.corners(start, stop, np.inf) @ aims).max(axis=0) + 1e-9)
+        assert np.all(reached <= (graph.vertices(start, stop, np.inf) @ aims).max(axis=0) + 1e-9)
 
 
 @pytest.mark.parametrize("formulation", ["ladder", "textbook"])
