@@ -1,12 +1,16 @@
 """A new constraint on contracts, here "each bonus is at most 100", binds or fails loudly."""
 
+from fractions import Fraction
+from functools import partial
+
 import pyomo.environ as pyo
 import pytest
 from scipy import stats
 
 import optcontract as oc
+from optcontract.core.terms import Family, Inequality
 from optcontract.formulations import blocks
-from optcontract.solving.algorithms import ALGORITHMS
+from optcontract.solving import algorithms
 
 MOST = 100
 AVERSE = {"utility": "sqrt", "costs": [0, 0.1, 0.3]}
@@ -21,6 +25,10 @@ ROUTES = {
     "risk_averse": (AVERSE, {}),
     "grossman_hart": ({**AVERSE, "types": [20]}, {}),
 }
+
+
+def names_for(goal):
+    return [algorithm.name for algorithm in algorithms.ALGORITHMS if goal in algorithm.goals]
 
 
 def as_a_row(block, scaled):
@@ -47,14 +55,64 @@ def in_pyomo(request, monkeypatch):
     monkeypatch.setattr(blocks, "add_contract", with_limit)
 
 
-@pytest.mark.parametrize("name", [algorithm.name for algorithm in ALGORITHMS])
+def add_to_terms(monkeypatch, most):
+    def rows(family):
+        alone = [((j, Fraction(1)),) for j in range(len(family.bonuses))]
+        return (*family.cap_rows, *(Inequality(terms, Fraction(most)) for terms in alone))
+
+    monkeypatch.setattr(Family, "rows", property(rows))
+
+
+@pytest.mark.parametrize("name", names_for("contract"))
 def test_no_algorithm_overlooks_a_row_in_the_pyomo_model(translation, in_pyomo, name):
     change, keywords = ROUTES[name]
     with pytest.raises(NotImplementedError, match=r"(small|amount)\[0\].*Family.rows"):
         oc.solve(translation.replace(**change), **keywords)
 
 
-@pytest.mark.parametrize("call", [oc.menu, oc.build_model])
+@pytest.mark.parametrize("call", [oc.menu, partial(oc.menu, randomized=True), oc.build_model])
 def test_nor_does_another_call(translation, in_pyomo, call):
     with pytest.raises(NotImplementedError, match=r"Family\.rows"):
         call(translation)
+
+
+@pytest.mark.parametrize("most", [MOST, 250])
+@pytest.mark.parametrize("name", names_for("contract"))
+def test_a_row_in_the_terms_binds_or_is_refused(translation, monkeypatch, name, most):
+    change, keywords = ROUTES[name]
+    problem = translation.replace(**change)
+    # With these shapes the largest bonus is the largest payment.
+    capped = oc.solve(problem, max_payment=most, **keywords)
+    add_to_terms(monkeypatch, most)
+    if problem.utility:
+        with pytest.raises(oc.InputError, match="besides the cap"):
+            oc.solve(problem, **keywords)
+        return
+    found = oc.solve(problem, **keywords)
+    assert found.statistics.algorithm == name and found.status == "optimal"
+    assert max(found.payments) <= most and found.value == pytest.approx(capped.value)
+    if most == MOST and not change:
+        assert found.value == 120
+
+
+@pytest.mark.parametrize(
+    ("goal", "name"),
+    [
+        (goal, name)
+        for goal in ("menu", "lotteries")
+        for name in names_for(goal)
+        # These two search nothing themselves.
+        if name not in ("first_best", "plain_menus")
+    ],
+)
+def test_a_row_in_the_terms_binds_menus(translation, monkeypatch, goal, name):
+    randomized = goal == "lotteries"
+    capped = oc.menu(translation, max_payment=250, randomized=randomized)
+    alone = [
+        each for each in algorithms.ALGORITHMS if each.name == name or "contract" in each.goals
+    ]
+    monkeypatch.setattr(algorithms, "ALGORITHMS", alone)
+    add_to_terms(monkeypatch, 250)
+    found = oc.menu(translation, randomized=randomized)
+    assert found.status == "optimal" and found.value == pytest.approx(capped.value, rel=1e-5)
+    assert max(max(offer.payments) for item in found.items for offer in item) <= 250
