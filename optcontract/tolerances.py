@@ -220,15 +220,14 @@ LARGEST_TRUSTED = 1e4
 SMALLEST_TRUSTED = 1e-6
 #: Terms below this fraction of their row's largest are taken at their most helpful and dropped.
 NEGLIGIBLE_TERM = 1e-9
-#: With at most this many pairs of a type and an option, even a trusted bound is proved again.
-REPROVED_PAIRS = 40
-#: With at most this many, an exact search takes over once so many proposals have failed.
+#: With at most this many pairs of a type and an action, an exact search takes over once so many
+#: proposals have failed.
 SEARCHABLE_PAIRS = 150
 FAILED_PROPOSALS = 20
 #: With more than this many, the tableau of an exact search would fill the memory.
 MOST_EXACT_PAIRS = 3000
 #: Limits on exact work, in operations on rationals, of which a million take about half a second:
-#: to prove a bound again, to look beyond the solver's reach, and where nothing else will do.
+#: after a solver's own limit, to look beyond the solver's reach, and where nothing else will do.
 QUICK_WORK = 500_000
 BEYOND_WORK = 3_000_000
 LONG_WORK = 40_000_000

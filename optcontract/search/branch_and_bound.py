@@ -86,20 +86,17 @@ class BranchAndBound:
         """Whether no waiting node is worth branching on."""
         return not self._stack and not (self._heap and self._is_promising(self._heap[0][-1]))
 
-    def run(
-        self, to_money: Callable[[Value], float] | None = None, elsewhere: Value = -math.inf
-    ) -> Value:
+    def run(self, to_money: Callable[[Value], float] | None = None) -> Value:
         """Search until finished or stopped, and return the bound.
 
         Progress is reported if there is a way `to_money`. A search within a search gives none.
-        The reports count `elsewhere`, a bound on the contracts that are outside the roots.
         """
         with suppress(Stopped):
             while not self.is_finished:
                 # Even a search with no time owes its caller a finite bound.
                 if self.bound < math.inf:
                     if to_money:
-                        self._report(to_money, elsewhere)
+                        self._report(to_money)
                     self._watch.poll()
                 self.step()
         return self.bound
@@ -130,7 +127,7 @@ class BranchAndBound:
         else:
             self._stack.append(node)
 
-    def _report(self, to_money: Callable[[Value], float], elsewhere: Value) -> None:
+    def _report(self, to_money: Callable[[Value], float]) -> None:
         value = self._incumbent.value
         known = to_money(value) if value > -math.inf else None
-        self._watch.report(known, to_money(max(self.bound, elsewhere, value)))
+        self._watch.report(known, to_money(max(self.bound, value)))

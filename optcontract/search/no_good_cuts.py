@@ -87,7 +87,7 @@ class _ModelWithCuts:
 
     model: Model
     cuts: Any
-    separate: Callable[[float], NoGoodCut]
+    separate: Callable[[float], NoGoodCut | None]
     best: Callable[[], float]
     settings: Settings
     gap: float
@@ -103,6 +103,8 @@ class _ModelWithCuts:
     def cut(self, bound: float) -> float | None:
         before = self.best()
         no_good = self.separate(bound)
+        if no_good is None:
+            return None
         self.cuts.add(no_good.row)
         # A solver whose bounds are not trusted can never close the gap, only improve the contract.
         if not self.settings.solver.certifies and -math.inf < self.best() <= before:
@@ -113,7 +115,7 @@ class _ModelWithCuts:
 def solve_with_no_good_cuts(
     model: Model,
     cuts: Any,
-    separate: Callable[[float], NoGoodCut],
+    separate: Callable[[float], NoGoodCut | None],
     best: Callable[[], float],
     *,
     settings: Settings,
@@ -129,7 +131,7 @@ def solve_with_no_good_cuts(
         The model's empty `ConstraintList` for the no-good cuts.
     separate
         Given the solver's bound, solves the subproblem of the assignment that the model's
-        variables hold, keeps whatever good contract it finds, and returns the cut.
+        variables hold, keeps whatever good contract it finds, and returns the cut, or None to end.
     best
         Returns the value of the best contract so far.
     """

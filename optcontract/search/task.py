@@ -10,14 +10,15 @@ from optcontract.core.problem import Problem
 from optcontract.core.terms import Terms
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled
-from optcontract.search.branch_and_bound import BranchAndBound, Node
+from optcontract.search.branch_and_bound import Best, BranchAndBound, Node
 from optcontract.search.precision import Precision
-from optcontract.search.primal_heuristic import ContractHeuristic, PrimalHeuristic
+from optcontract.search.primal_heuristic import ContractHeuristic
 from optcontract.search.settings import Settings
 
-#: What is designed: one contract, a menu of plain contracts, or a menu of lotteries over them.
-Design: TypeAlias = Literal["contract", "menu", "lotteries"]
-Heuristic = TypeVar("Heuristic", bound=PrimalHeuristic)
+#: What is designed: one contract, the same under side constraints, a menu of plain contracts, or a
+#: menu of lotteries over them.
+Design: TypeAlias = Literal["contract", "constrained", "menu", "lotteries"]
+Heuristic = TypeVar("Heuristic", bound=Best)
 
 #: A search for a menu among continuous types aims for this share of the gap, since postsolve
 #: needs room to drop whole items.

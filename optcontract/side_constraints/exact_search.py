@@ -1,48 +1,57 @@
-"""Branch and bound over domains, in exact arithmetic. It is slow, but no scaling can mislead it.
+"""Branch and bound in exact arithmetic. It is slow, but no scaling can mislead it.
 
-Why its bound is valid: each contract is in an open domain, whose bound is that
-of a linear program that holds it (see `pricing.py`), or in a domain that was set aside with such a
-bound. A domain is dropped only if it is proved empty, and its parts always cover it.
+It branches on the rank that a type takes, and then on the user's integers. A node's bound is the
+optimum of a linear program that holds all of its contracts (see `relaxation.py`).
 """
 
-import heapq
 import math
-from collections.abc import Callable, Iterable
-from itertools import count
-from typing import NamedTuple
+from collections.abc import Iterable
+from functools import partial
 
 from gmpy2 import mpq
 
-from optcontract.side_constraints.instance import Instance
+from optcontract import tolerances
+from optcontract.search.branch_and_bound import BranchAndBound, Node
 from optcontract.side_constraints.primal_heuristic import ConstrainedHeuristic
+from optcontract.side_constraints.rational_lp import WorkLimit
 from optcontract.side_constraints.relaxation import ExactDomain, ExactPoint, ExactRelaxation
+from optcontract.side_constraints.task import ConstrainedTask
 from optcontract.solvers.rational_simplex import Rational
-from optcontract.stopping import Stopped, Watch
+from optcontract.stopping import Watch
 
 
-class WorkLimit:
-    """A limit on exact work. It counts operations, so results do not depend on the machine."""
+def search_constrained_exact(task: ConstrainedTask) -> Rational:
+    """Search what the floating-point algorithms leave open, and return the bound on it all."""
+    heuristic = task.heuristic
+    verdict = task.verdict
+    watch = task.settings.watch
+    found_none = verdict.found_none
+    work_limit = WorkLimit(watch, _work(task))
+    roots = [
+        ExactRelaxation(heuristic.instance, heuristic.sides, domain, work_limit)
+        for domain in root_domains(heuristic)
+    ]
+    search = exact_search(heuristic, roots, watch)
+    proved = search.run(lambda bound: float(min(bound, max(verdict.bound, heuristic.value))))
+    task.check_verdict()
+    verdict.exhausted = search.is_finished
+    if verdict.exhausted:
+        verdict.bound = proved
+    elif found_none and not verdict.found_none:
+        # There is a contract after all, which is worth a longer search.
+        return search_constrained_exact(task)
+    else:
+        verdict.bound = min(verdict.bound, proved)
+    return verdict.bound
 
-    def __init__(self, watch: Watch, work: float = math.inf, grace: float = 0.0) -> None:
-        self._watch = watch
-        self._work = work
-        self._grace = grace
-        self._deadline = math.inf
 
-    def spend(self, work: int) -> None:
-        """Raise `Stopped` if the work is used up, or `grace` seconds after the watch stopped."""
-        self._work -= work
-        if self._watch.stopped:
-            self._deadline = min(self._deadline, self._watch.seconds + self._grace)
-        if self._work < 0 or self._watch.seconds >= self._deadline:
-            raise Stopped
-
-
-class Proof(NamedTuple):
-    """No contract of the domains earns more than `bound`. It is `finished` if none is left open."""
-
-    bound: Rational
-    finished: bool
+def _work(task: ConstrainedTask) -> float:
+    if task.verdict.found_none:
+        return tolerances.BEYOND_WORK
+    if task.verdict.cut_short:
+        return tolerances.QUICK_WORK
+    # Whoever gives a time limit has said how long to try.
+    return tolerances.LONG_WORK if task.settings.watch.remaining == math.inf else math.inf
 
 
 def root_domains(heuristic: ConstrainedHeuristic) -> list[ExactDomain]:
@@ -53,37 +62,19 @@ def root_domains(heuristic: ConstrainedHeuristic) -> list[ExactDomain]:
     return [ExactDomain(family, ranges, heuristic.sides.variables) for family in families]
 
 
-def prove(
-    heuristic: ConstrainedHeuristic,
-    domains: Iterable[ExactDomain],
-    budget: WorkLimit,
-    report: Callable[[Rational], None] = lambda _: None,
-    instance: Instance | None = None,
-) -> Proof:
-    """Improve the incumbent within some domains, and bound them. `report` is given each bound.
+def exact_search(
+    heuristic: ConstrainedHeuristic, roots: Iterable[ExactRelaxation], watch: Watch
+) -> BranchAndBound:
+    """Return a search that improves the incumbent within some domains, and bounds them."""
+    nodes = [Node(math.inf, partial(_branch, heuristic, root)) for root in roots]
+    gap = mpq(max(heuristic.precision.gap, heuristic.settled))
+    return BranchAndBound(nodes, heuristic, gap, watch)
 
-    The domains are over the types of `instance`, which is the incumbent's by default.
-    """
-    instance = instance or heuristic.instance
-    set_aside = -math.inf
-    # The heap gives the highest bound first, and among equal ones the newest domain.
-    ages = count(0, -1)
-    heap = [(-math.inf, next(ages), domain) for domain in domains]
-    heapq.heapify(heap)
-    try:
-        while heap and not _closes(heuristic, -heap[0][0]):
-            report(max(set_aside, -heap[0][0]))
-            program = ExactRelaxation(instance, heuristic.sides, heap[0][2], budget.spend)
-            bound, parts = _examine(heuristic, program)
-            # Only now does the domain leave the heap, so that a stop above cannot lose it.
-            heapq.heappop(heap)
-            if not parts:
-                set_aside = max(set_aside, bound)
-            for part in parts:
-                heapq.heappush(heap, (-bound, next(ages), part))
-    except Stopped:
-        return Proof(max(set_aside, -heap[0][0]), finished=False)
-    return Proof(max(set_aside, -heap[0][0]) if heap else set_aside, finished=True)
+
+def _branch(heuristic: ConstrainedHeuristic, program: ExactRelaxation) -> list[Node]:
+    bound, parts = _examine(heuristic, program)
+    children = [Node(bound, partial(_branch, heuristic, program.of(part))) for part in parts]
+    return children or [Node(bound)]
 
 
 def _closes(heuristic: ConstrainedHeuristic, bound: Rational) -> bool:

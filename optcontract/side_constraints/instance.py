@@ -55,15 +55,29 @@ class FamilyForms(NamedTuple):
         For each outcome.
     worths, costs
         For each rank.
-    caps
-        Forms that are at least 0 if no payment exceeds the cap.
+    rows
+        The family's own rows, such as the cap on payments. Each form is at least 0.
     """
 
     amounts: list[Symbol]
     payments: list[Form]
     worths: list[Form]
     costs: list[Rational]
-    caps: list[Form]
+    rows: list[Form]
+
+    def utility(self, theta: Rational, rank: int) -> Form:
+        """Return what a type gets from a rank."""
+        return difference(self.worths[rank], {CONSTANT: theta * self.costs[rank]})
+
+    def incentive(self, theta: Rational, rank: int, rival: int) -> Form:
+        """Return by how much a type prefers a rank. Incentive compatibility keeps it at least 0."""
+        return difference(self.utility(theta, rank), self.utility(theta, rival))
+
+    def meaning(self, symbol: Symbol) -> Form | None:
+        """Return a payment, or an amount from outside the family, in terms of the `amounts`."""
+        if symbol.kind is Kind.PAYMENT:
+            return self.payments[symbol.place]
+        return {} if symbol.kind is Kind.AMOUNT and symbol not in self.amounts else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +132,10 @@ class Instance:
     def __deepcopy__(self, _: Any) -> "Instance":
         # It never changes, so the clones of a model share it.
         return self
+
+    def with_terms(self, terms: Terms) -> "Instance":
+        """Return the instance with other limits on the same bonuses."""
+        return Instance(self.problem, terms, self.formulation)
 
     def scaled(self, size: float) -> Scaled:
         """Return the problem in units of `size`, counted from the value of paying the floor."""
@@ -213,21 +231,19 @@ class Instance:
             places = [hull.bonuses.index(bonus) for bonus in family.bonuses]
         amounts = [Symbol(Kind.AMOUNT, j) for j in places]
 
-        def paid(extra: Sum) -> Form:
-            parts = [(mpq(weight), {amounts[j]: ONE}) for j, weight in extra]
-            return combine([*parts, (mpq(family.floor), {CONSTANT: ONE})])
+        def total(terms: Sum) -> Form:
+            return {amounts[j]: mpq(weight) for j, weight in terms}
 
-        payments = list(map(paid, family.extras))
+        floor = {CONSTANT: mpq(family.floor)}
+        payments = [combine([(ONE, total(extra)), (ONE, floor)]) for extra in family.extras]
         worths = []
         for option in self.ranked:
             parts = [
                 (mpq(p), form) for p, form in zip(option.probabilities, payments, strict=True) if p
             ]
             worths.append(combine([*parts, (mpq(option.outside), {CONSTANT: ONE})]))
-        caps = []
-        if family.cap is not None:
-            caps = [difference({CONSTANT: mpq(family.cap)}, paid(peak)) for peak in family.peaks]
-        return FamilyForms(amounts, payments, worths, [mpq(o.cost) for o in self.ranked], caps)
+        rows = [difference({CONSTANT: mpq(limit)}, total(terms)) for terms, limit in family.rows]
+        return FamilyForms(amounts, payments, worths, [mpq(o.cost) for o in self.ranked], rows)
 
     def payments(self, amounts: Sequence[Rational]) -> tuple[float, ...]:
         """Return the floats nearest to the contract with these amounts of the hull's bonuses."""

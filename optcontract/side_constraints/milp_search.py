@@ -1,4 +1,4 @@
-"""Letting a MILP solver propose assignments under a user's constraints, and bound all others."""
+"""A MILP solver proposes assignments under side constraints, and no-good cuts remove them."""
 
 import math
 from contextlib import suppress
@@ -10,13 +10,21 @@ from optcontract import tolerances
 from optcontract.formulations.textbook import greatest_welfare
 from optcontract.search.no_good_cuts import NoGoodCut, solve_with_no_good_cuts
 from optcontract.search.settings import Settings
-from optcontract.side_constraints.exact_search import WorkLimit, prove, root_domains
+from optcontract.side_constraints.big_m_expansion import expand_big_ms
+from optcontract.side_constraints.exact_search import exact_search, root_domains
 from optcontract.side_constraints.instance import in_units
 from optcontract.side_constraints.primal_heuristic import ConstrainedHeuristic
+from optcontract.side_constraints.rational_lp import WorkLimit
 from optcontract.side_constraints.reformulation import reformulate
 from optcontract.side_constraints.relaxation import ExactRelaxation
+from optcontract.side_constraints.task import ConstrainedTask
 from optcontract.solvers.rational_simplex import Rational
 from optcontract.stopping import Stopped
+
+
+def search_constrained_milp(task: ConstrainedTask) -> Rational:
+    """Improve the task's contract, and return a bound in money."""
+    return expand_big_ms(MilpRound, task)
 
 
 class MilpRound:
@@ -31,20 +39,14 @@ class MilpRound:
         scaled = instance.scaled(size)
         self.units = scaled.units
         self._welfare = greatest_welfare(scaled, instance.types)
-        #: The most that any assignment priced in this round is known to earn, in units.
+        #: The most that any assignment cut off in this round is known to earn, in units.
         self._ceiling = -math.inf
         self.cut_short = False
+        self.gave_up = False
 
         rent = self._welfare - in_units(self.units, lowest)
         self._milp, self.trusted = reformulate(instance, heuristic.sides, scaled, rent)
-        self._milp.model.excluded = pyo.ConstraintList(doc="Assignments already priced exactly")
-
-    @property
-    def gave_up(self) -> bool:
-        """Whether so many proposals have failed that an exact search is the better hope."""
-        searchable = self._instance.pairs <= tolerances.SEARCHABLE_PAIRS
-        patience = tolerances.FAILED_PROPOSALS if searchable else tolerances.MAX_CUTS
-        return len(self._milp.model.excluded) >= patience
+        self._milp.model.excluded = pyo.ConstraintList(doc="Assignments already solved exactly")
 
     def run(self) -> float:
         """Return a bound on the contracts within reach, in `units`."""
@@ -52,23 +54,23 @@ class MilpRound:
         size = self.units.size
         model = self._milp.model
         gap = max(heuristic.gap / size, tolerances.SETTLED)
-        # A best value of inf ends the loop, and leaves its bound as valid as ever.
         bound = solve_with_no_good_cuts(
             model,
             model.excluded,
-            self._price,
-            lambda: math.inf if heuristic.is_done or self.gave_up else self._best(),
+            self._separate,
+            self._best,
             settings=self._settings,
             units=self.units,
             gap=tolerances.SEARCH_SHARE_OF_GAP * gap,
             bound=self._welfare,
         )
-        # The loop ends with more left than it has priced only if the solver found no point.
+        # The loop ends with more left than it has cut off only if the solver found no point.
         left_open = bound > max(self._ceiling, self._best() + gap)
         self.cut_short = left_open and not self.gave_up
         return bound
 
-    def _price(self, claimed: float) -> NoGoodCut:
+    def _separate(self, claimed: float) -> NoGoodCut | None:
+        """Try the solver's assignment, and return its cut, unless too many have come to nothing."""
         choices = self._milp.choices
         all_ranks = range(len(self._instance.ranked))
         ranks = [
@@ -78,6 +80,12 @@ class MilpRound:
         agreeing = sum(choices[k, rank] for k, rank in enumerate(ranks))
         ceiling = self._ceiling_of(ranks, claimed)
         self._ceiling = max(self._ceiling, min(ceiling, claimed))
+        # On a small problem, the exact search is soon the better hope.
+        searchable = self._instance.pairs <= tolerances.SEARCHABLE_PAIRS
+        patience = tolerances.FAILED_PROPOSALS if searchable else tolerances.MAX_CUTS
+        self.gave_up = len(self._milp.model.excluded) + 1 >= patience
+        if self.gave_up:
+            return None
         return NoGoodCut(ceiling, agreeing + 0 * self._milp.model.mean_worth <= len(ranks) - 1)
 
     def _ceiling_of(self, ranks: list[int], claimed: float) -> float:
@@ -92,21 +100,25 @@ class MilpRound:
 
         # Without integer variables this is one linear program for each family.
         searching = any(variable.integer for variable in heuristic.sides.variables)
-        budget = WorkLimit(self._settings.watch, tolerances.QUICK_WORK if searching else math.inf)
-        domains = [domain.giving(ranks) for domain in root_domains(heuristic)]
-        return in_units(self.units, prove(heuristic, domains, budget).bound)
+        watch = self._settings.watch
+        work_limit = WorkLimit(watch, tolerances.QUICK_WORK if searching else math.inf)
+        search = exact_search(heuristic, self._programs(ranks, work_limit), watch)
+        return in_units(self.units, search.run())
 
     def _try(self, ranks: list[int]) -> None:
         """Offer the incumbent an assignment, with the solver's values of the integer variables."""
-        heuristic = self._heuristic
         values = [variable.value or 0.0 for variable in self._milp.model.own.values()]
-        budget = WorkLimit(self._settings.watch, grace=tolerances.PROPOSAL_GRACE_SECONDS)
+        work_limit = WorkLimit(self._settings.watch, grace=tolerances.PROPOSAL_GRACE_SECONDS)
         with suppress(Stopped):
-            for domain in root_domains(heuristic):
-                fixed = domain.giving(ranks).fixing(values)
-                heuristic.solve_subproblem(
-                    ExactRelaxation(self._instance, heuristic.sides, fixed, budget.spend)
-                )
+            for program in self._programs(ranks, work_limit):
+                self._heuristic.solve_subproblem(program.of(program.domain.fixing(values)))
+
+    def _programs(self, ranks: list[int], work_limit: WorkLimit) -> list[ExactRelaxation]:
+        """Return an assignment's exact program for each family."""
+        return [
+            ExactRelaxation(self._instance, self._heuristic.sides, domain.giving(ranks), work_limit)
+            for domain in root_domains(self._heuristic)
+        ]
 
     def _best(self) -> float:
         return in_units(self.units, self._heuristic.value)

@@ -1,26 +1,38 @@
-"""The best contract so far that meets a user's constraints under the agents' real responses."""
+"""Turning exact solutions into floats that meet the side constraints, for the incumbent."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 from gmpy2 import mpq
 
 from optcontract import numeric, tolerances
 from optcontract.core.agent import Line
 from optcontract.core.distributions import Discrete
-from optcontract.core.responses import Span, best_response, lines_of, shares
+from optcontract.core.responses import Span, lines_of, shares
 from optcontract.numeric import to_fraction
+from optcontract.search.incumbent import Incumbent
 from optcontract.search.precision import Precision
+from optcontract.search.rounding import round_safely, safe_margin, slips
+from optcontract.search.subproblem import Margins
 from optcontract.side_constraints.instance import Instance
 from optcontract.side_constraints.linear_forms import Kind, SideConstraints, SideRow, Symbol
 from optcontract.side_constraints.relaxation import ExactPoint, ExactRelaxation
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational
 
-#: A float and its shortest decimal text are both within this fraction of the number they round.
-_FLOAT_STEP = mpq(1, 2**52)
+
+class FoundFeasible(Exception):
+    """Unwinds a search that only asks whether any contract meets the constraints."""
+
+
+class _Money:
+    """The incumbent's units, which are the user's own so that values stay exact."""
+
+    @staticmethod
+    def from_money(money: Rational) -> Rational:
+        return money
 
 
 @dataclass(frozen=True)
@@ -77,9 +89,9 @@ class Contract:
 
 
 class ConstrainedHeuristic:
-    """The best `contract` so far, and how near to it a bound has to come. Values are money.
+    """The primal heuristic under side constraints, and the gap that its `incumbent` calls for.
 
-    With `any_will_do`, the only question is whether some contract meets the constraints.
+    Values are exact money. With `any_will_do`, the first contract raises `FoundFeasible`.
     """
 
     def __init__(
@@ -92,7 +104,7 @@ class ConstrainedHeuristic:
         self.instance = instance
         self.sides = sides
         self.precision = Precision.of(instance.problem, instance.terms, gap)
-        self.contract: Contract | None = None
+        self.incumbent: Incumbent[Contract] = Incumbent(self._earnings, _Money())
         self.is_finite = isinstance(instance.problem.types, Discrete)
         self._gap_is_given = gap is not None
         self._any_will_do = any_will_do
@@ -101,7 +113,12 @@ class ConstrainedHeuristic:
     @property
     def value(self) -> Rational:
         """The best value, or -inf."""
-        return -math.inf if self.contract is None else self.contract.value
+        return self.incumbent.value
+
+    @property
+    def contract(self) -> Contract | None:
+        """The best contract, if there is one."""
+        return self.incumbent.best if self.value > -math.inf else None
 
     @property
     def _forced_loss(self) -> float:
@@ -111,17 +128,14 @@ class ConstrainedHeuristic:
         return max(float(mpq(self.instance.least_value) - self.contract.value), 0.0)
 
     @property
-    def yardstick(self) -> float:
-        """The scale or the stake, whichever is less. A forced loss is at stake too."""
-        return min(self.instance.problem.scale, self.precision.stake + self._forced_loss)
-
-    @property
     def gap(self) -> float:
         """The gap within which the best contract is called optimal."""
         if self._gap_is_given:
             return self.precision.gap
         share = tolerances.FINITE_GAP if self.is_finite else tolerances.CONTINUOUS_GAP
-        return max(share * self.yardstick, self.noise)
+        # A loss that the constraints force is at stake too.
+        yardstick = min(self.instance.problem.scale, self.precision.stake + self._forced_loss)
+        return max(share * yardstick, self.noise)
 
     @property
     def noise(self) -> float:
@@ -140,11 +154,6 @@ class ConstrainedHeuristic:
         """A bound this near the value is reported as the value."""
         return tolerances.SETTLED * min(self.instance.problem.scale, self.precision.stake)
 
-    @property
-    def is_done(self) -> bool:
-        """Whether any contract will do, and there is one."""
-        return self._any_will_do and self.contract is not None
-
     def is_resolved_by(self, tolerance: float) -> bool:
         """Tell whether a solver with this tolerance, in money, is fine enough for the gap."""
         # Whoever asks for no gap at all gets the solver's tolerance, as a share of the scale.
@@ -153,7 +162,7 @@ class ConstrainedHeuristic:
 
     def is_within(self, gap: float, bound: Rational) -> bool:
         """Tell whether a bound, which may be infinite, is at most `gap` above the best value."""
-        if bound == -math.inf or self.is_done:
+        if bound == -math.inf:
             return True
         return self.contract is not None and bound - self.value <= max(gap, self.settled)
 
@@ -178,26 +187,28 @@ class ConstrainedHeuristic:
 
         If that fails, return the last contract under which a type slipped.
         """
-        margins: dict[tuple[int, int], Rational] = {}
-        thetas = program.instance.thetas
-        contract = None
-        for _ in range(tolerances.TIE_REPAIRS):
+        problem = self.instance.problem
+        order = self.instance.order
+        wanted = {(order[rank], to_fraction(theta)) for theta, rank, _ in program.preferences}
+
+        def solve(margins: Margins) -> ExactPoint | None:
             point = program.best(margins, slacks, gentlest=True)
-            if point is None or point.value <= self.value:
-                break
+            return point if point and point.value > self.value else None
+
+        def rounded(point: ExactPoint) -> Contract:
             contract = self.evaluate(program.domain.family, point)
             self.consider(contract)
-            taken = {
-                k: self.instance.order.index(best_response(contract.lines, to_fraction(thetas[k])))
-                for k in {k for k, _ in program.incentive_rows}
-            }
-            slips = [(k, rival) for k, rival in program.incentive_rows if taken[k] == rival]
-            if not slips:
-                return None
-            for k, rival in slips:
-                margin = self._margin(contract.payments, program.domain.ranks[k][0], rival)
-                margins[k, rival] = max(margin, 2 * margins.get((k, rival), ZERO))
-        if contract is None:
+            return contract
+
+        def needs(_: ExactPoint, contract: Contract) -> Margins:
+            pairs = slips(problem, wanted, contract.payments, insist=True)
+            return {pair: self._margin(pair, contract) for pair in pairs}
+
+        first = solve({})
+        if first is None:
+            return None
+        contract, safe = round_safely(first, rounded, needs, solve, tolerances.TIE_REPAIRS)
+        if safe:
             return None
         # Types that slipped may be paid nothing, which says nothing about the rounding of pay.
         taken_ranks = [ranks[0] for ranks in program.domain.ranks]
@@ -209,14 +220,12 @@ class ConstrainedHeuristic:
         sizes = map(abs, numeric.decimals(payments))
         return mpq(numeric.dot(self.instance.ranked[rank].probabilities, sizes))
 
-    def _margin(self, payments: tuple[float, ...], rank: int, rival: int) -> Rational:
-        """Return twice the most that rounding the payments can move one worth against another."""
-        rows = (self.instance.ranked[r].probabilities for r in (rank, rival))
-        apart = [abs(first - second) for first, second in zip(*rows, strict=True)]
-        size = numeric.dot(apart, map(abs, numeric.decimals(payments)))
-        # Payments of 0 are not rounded, but a tie that is lost still needs some margin.
-        trace = sum(apart) * Fraction(self._small_sum)
-        return 2 * _FLOAT_STEP * mpq(size or trace)
+    def _margin(self, pair: tuple[int, int], contract: Contract) -> Rational:
+        """Return the least margin between two options that rounding cannot undo."""
+        margin_for = partial(safe_margin, self.instance.problem, pair, if_unpaid=Fraction(0))
+        # Where only unpaid outcomes tell the two apart, it is as if each paid a small sum.
+        small_sums = [Fraction(self._small_sum)] * len(contract.payments)
+        return margin_for(numeric.decimals(contract.payments)) or margin_for(small_sums)
 
     def evaluate(self, family: int, point: ExactPoint) -> Contract:
         """Return what the floats nearest to a point really do."""
@@ -244,8 +253,12 @@ class ConstrainedHeuristic:
 
     def consider(self, contract: Contract) -> None:
         """Keep a contract if it is better and meets the constraints."""
-        if contract.value > self.value and self.meets_sides(contract):
-            self.contract = contract
+        kept = contract.value > self.value and self.incumbent.consider(contract, ZERO)
+        if kept and self._any_will_do:
+            raise FoundFeasible
+
+    def _earnings(self, contract: Contract) -> Rational:
+        return contract.value if self.meets_sides(contract) else -math.inf
 
     def meets_sides(self, contract: Contract) -> bool:
         """Tell whether every constraint holds, but for its slack and for the rounding of floats."""

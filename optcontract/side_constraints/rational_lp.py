@@ -1,13 +1,10 @@
 """Exact linear programs over forms. Every symbol in them is a variable of at least 0."""
 
-from collections.abc import Callable
-from typing import TypeAlias
+import math
 
 from optcontract.side_constraints.linear_forms import CONSTANT, Form, substitute
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational, Row, minimise
-
-#: Is told of the operations about to be done, and may raise to stop.
-Spend: TypeAlias = Callable[[int], None]
+from optcontract.stopping import Stopped, Watch
 
 #: Stating a program costs about as much as this many pivots.
 _STATING = 10
@@ -15,16 +12,35 @@ _STATING = 10
 _SPARSITY = 10
 
 
+class WorkLimit:
+    """A limit on exact work. It counts operations, so results do not depend on the machine."""
+
+    def __init__(self, watch: Watch, work: float = math.inf, grace: float = 0.0) -> None:
+        self.watch = watch
+        self._work = work
+        self._grace = grace
+        self._deadline = math.inf
+
+    def spend(self, work: int) -> None:
+        """Raise `Stopped` if the work is used up, or `grace` seconds after the watch stopped."""
+        self._work -= work
+        if self.watch.stopped:
+            self._deadline = min(self._deadline, self.watch.seconds + self._grace)
+        if self._work < 0 or self.watch.seconds >= self._deadline:
+            raise Stopped
+
+
 def value_at(solution: Form, form: Form) -> Rational:
     """Return the value of a form. A symbol that the solution leaves out is 0."""
     return sum((weight * solution.get(symbol, ZERO) for symbol, weight in form.items()), ZERO)
 
 
-def minimum(cost: Form, rows: list[Form], spend: Spend) -> Form | None:
+def minimum(cost: Form, rows: list[Form], work_limit: WorkLimit) -> Form | None:
     """Minimise a form with no negative coefficient, keeping each row at 0 or more.
 
     Return the symbols' values, or None if the rows conflict.
     """
+    spend = work_limit.spend
     solution = {CONSTANT: ONE}
     # Once it is known who takes what, most of a user's variables often have one value left.
     while pinned := _pinned(rows):
@@ -43,6 +59,7 @@ def minimum(cost: Form, rows: list[Form], spend: Spend) -> Form | None:
             numbered.append((terms, limit))
     work = sum(map(len, rows)) + len(symbols) ** 2 // _SPARSITY
     spend(_STATING * work)
+    work_limit.watch.linear_programs += 1
 
     def most_violated(x: list[Rational]) -> Row | None:
         spend(work)

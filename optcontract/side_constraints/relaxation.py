@@ -1,4 +1,4 @@
-"""The most that a set of contracts can earn under a user's constraints: an exact linear program.
+"""The linear relaxation of the exact search, in rationals.
 
 A *domain* holds the contracts of one family under which each type takes a rank within a range, and
 the user's variables lie within ranges too. A type with one rank left is *decided*. The program is::
@@ -7,21 +7,22 @@ the user's variables lie within ranges too. A type with one rank left is *decide
 
     utility[k] >= worth[r] - θ_k c_r       for every rank r, with equality at a decided type's own
     Σ_r takes[k,r] = 1,  takes >= 0        over the type's range
-    the cap on payments, and the user's constraints
+    the family's rows, and the side constraints
 
 Every contract of the domain is a point of it with its true value, so the optimum is a bound. It
 needs no big M. Once all types are decided and the integer variables are fixed, it is exact but for
 ties, which it always resolves in the domain's favour.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from gmpy2 import mpq
 
+from optcontract.search.subproblem import Margins
 from optcontract.side_constraints.instance import Instance
 from optcontract.side_constraints.linear_forms import (
     CONSTANT,
@@ -34,11 +35,8 @@ from optcontract.side_constraints.linear_forms import (
     difference,
     substitute,
 )
-from optcontract.side_constraints.rational_lp import Spend, minimum, value_at
+from optcontract.side_constraints.rational_lp import WorkLimit, minimum, value_at
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational
-
-#: ``margins[k, rival]`` is how much a decided type must prefer its own rank to the rival.
-Margins: TypeAlias = Mapping[tuple[int, int], Rational]
 
 _SHORTFALL = Symbol(Kind.HELPER, "shortfall")
 _FINE = Symbol(Kind.HELPER, "largest fine")
@@ -90,26 +88,54 @@ class ExactPoint(NamedTuple):
     variables: list[Rational]
 
 
+class Preference(NamedTuple):
+    """The type `theta` is to take a `rank`, and not its `rival`."""
+
+    theta: Rational
+    rank: int
+    rival: int
+
+
+def are_compatible(
+    instance: Instance,
+    family: int,
+    preferences: Iterable[Preference],
+    rows: list[Form],
+    work_limit: WorkLimit,
+) -> bool:
+    """Tell whether a contract meets the rows and the preferences, strictly where a tie is lost.
+
+    One does if ``incentive >= 1 - shortfall`` holds there for some shortfall below 1.
+    """
+    forms = instance.forms(family)
+    incentives = []
+    for preference in preferences:
+        least = {CONSTANT: ONE, _SHORTFALL: -ONE} if instance.loses_tie(*preference) else {}
+        incentives.append(difference(forms.incentive(*preference), least))
+    solution = minimum({_SHORTFALL: ONE}, [*rows, *incentives], work_limit)
+    return solution is not None and solution.get(_SHORTFALL, ZERO) < 1
+
+
 class ExactRelaxation:
     """The linear program of a domain. Each of its variables is a symbol that is at least 0."""
 
     def __init__(
-        self, instance: Instance, sides: SideConstraints, domain: ExactDomain, spend: Spend
+        self, instance: Instance, sides: SideConstraints, domain: ExactDomain, work_limit: WorkLimit
     ) -> None:
         self.instance = instance
         self.domain = domain
-        self._spend = spend
+        self._work_limit = work_limit
         self._sides = sides
         self._forms = instance.forms(domain.family)
         self._undecided = domain.undecided
 
     def of(self, domain: ExactDomain) -> "ExactRelaxation":
-        """Return the program of another domain, under the same constraints and budget."""
-        return ExactRelaxation(self.instance, self._sides, domain, self._spend)
+        """Return the program of another domain, under the same constraints and work limit."""
+        return ExactRelaxation(self.instance, self._sides, domain, self._work_limit)
 
     @cached_property
-    def incentive_rows(self) -> dict[tuple[int, int], Form]:
-        """For decided types k, by how much each prefers its own rank to a rival.
+    def preferences(self) -> list[Preference]:
+        """What the decided types must prefer.
 
         Utility is linear in the type, so only the cheapest and dearest type at a rank are needed.
         """
@@ -117,13 +143,13 @@ class ExactRelaxation:
         for k, ranks in enumerate(self.domain.ranks):
             if len(ranks) == 1:
                 at_rank.setdefault(ranks[0], []).append(k)
-        return {
-            (k, rival): difference(self._utility_at(k, rank), self._utility_at(k, rival))
+        return [
+            Preference(self.instance.thetas[k], rank, rival)
             for rank, types in at_rank.items()
             for k in sorted({types[0], types[-1]})
             for rival in range(len(self.instance.ranked))
             if rival != rank
-        }
+        ]
 
     def best(
         self,
@@ -137,17 +163,19 @@ class ExactRelaxation:
         """
         margins = margins or {}
         rows = self._fixed_rows(slacks)
-        for pair, incentive in self.incentive_rows.items():
-            rows.append(difference(incentive, {CONSTANT: margins.get(pair, ZERO)}))
+        order = self.instance.order
+        for theta, rank, rival in self.preferences:
+            margin = {CONSTANT: margins.get((order[rank], order[rival]), ZERO)}
+            rows.append(difference(self._forms.incentive(theta, rank, rival), margin))
         loss = combine([(-ONE, self._value)])
-        solution = minimum(loss, rows, self._spend)
+        solution = minimum(loss, rows, self._work_limit)
         if solution is None:
             return None
         value = value_at(solution, self._value)
         if gentlest and self.instance.terms.floor < 0:
             rows.append(difference(self._value, {CONSTANT: value}))
             rows += [payment | {_FINE: ONE} for payment in self._forms.payments]
-            solution = minimum({_FINE: ONE}, rows, self._spend) or solution
+            solution = minimum({_FINE: ONE}, rows, self._work_limit) or solution
         bonuses = range(len(self.instance.terms.hull.bonuses))
         return ExactPoint(
             value,
@@ -159,28 +187,22 @@ class ExactRelaxation:
         """Tell whether the decided types can strictly prefer their ranks wherever a tie is lost.
 
         If not, the domain is empty. If so, points that do come arbitrarily near the best point,
-        since the program is convex. They do if ``preference >= 1 - shortfall`` for some
-        shortfall below 1.
+        since the program is convex.
         """
-        rows = self._fixed_rows()
-        for (k, rival), incentive in self.incentive_rows.items():
-            if self.instance.loses_tie(self.instance.thetas[k], self.domain.ranks[k][0], rival):
-                rows.append(difference(incentive, {CONSTANT: ONE, _SHORTFALL: -ONE}))
-            else:
-                rows.append(incentive)
-        solution = minimum({_SHORTFALL: ONE}, rows, self._spend)
-        return solution is not None and solution.get(_SHORTFALL, ZERO) < 1
+        return are_compatible(
+            self.instance,
+            self.domain.family,
+            self.preferences,
+            self._fixed_rows(),
+            self._work_limit,
+        )
 
     # ---- Quantities as forms in the program's variables ------------------------------------------
-
-    def _utility_at(self, k: int, rank: int) -> Form:
-        effort = self.instance.thetas[k] * self._forms.costs[rank]
-        return difference(self._forms.worths[rank], {CONSTANT: effort})
 
     def _utility(self, k: int) -> Form:
         ranks = self.domain.ranks[k]
         if len(ranks) == 1:
-            return self._utility_at(k, ranks[0])
+            return self._forms.utility(self.instance.thetas[k], ranks[0])
         return {Symbol(Kind.UTILITY, k): ONE, CONSTANT: self.instance.least_utilities[k]}
 
     def _takes(self, k: int, rank: int) -> Form:
@@ -232,10 +254,6 @@ class ExactRelaxation:
 
     def _meaning(self, symbol: Symbol) -> Form | None:
         match symbol.kind:
-            case Kind.PAYMENT:
-                return self._forms.payments[symbol.place]
-            case Kind.AMOUNT:
-                return None if symbol in self._forms.amounts else {}
             case Kind.TAKES:
                 return self._takes(*symbol.place)
             case Kind.SHARE:
@@ -245,13 +263,13 @@ class ExactRelaxation:
                 return self._pay
             case Kind.OWN:
                 return self._variable(symbol.place)
-        return None
+        return self._forms.meaning(symbol)
 
     # ---- Rows, each a form that is at least 0 ----------------------------------------------------
 
     def _fixed_rows(self, slacks: Sequence[Rational] | None = None) -> list[Form]:
         """Return every row but the decided types' preferences."""
-        rows = [*self._forms.caps, *self._undecided_rows]
+        rows = [*self._forms.rows, *self._undecided_rows]
         slacks = slacks or [side.slack for side in self._sides.rows]
         for slack, form in zip(slacks, self._side_forms, strict=True):
             rows.append(difference(form, {CONSTANT: -slack}))
@@ -262,7 +280,7 @@ class ExactRelaxation:
 
     @cached_property
     def _side_forms(self) -> list[Form]:
-        self._spend(sum(len(side.form) for side in self._sides.rows))
+        self._work_limit.spend(sum(len(side.form) for side in self._sides.rows))
         return [substitute(side.form, self._meaning) for side in self._sides.rows]
 
     @cached_property
@@ -271,7 +289,8 @@ class ExactRelaxation:
         # utility[k] >= worth[r] - θ_k c_r,  and  Σ_r takes[k,r] = 1
         for k in self._undecided:
             for rank in range(len(self.instance.ranked)):
-                rows.append(difference(self._utility(k), self._utility_at(k, rank)))
+                at_rank = self._forms.utility(self.instance.thetas[k], rank)
+                rows.append(difference(self._utility(k), at_rank))
             count = self._over_ranks(k, lambda _: ONE)
             rows += [difference(count, {CONSTANT: ONE}), difference({CONSTANT: ONE}, count)]
 

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from optcontract import tolerances
 from optcontract.algorithms.exact.search import search_exact
@@ -22,6 +22,10 @@ from optcontract.menus.deterministic import search_menu_ladder, search_menu_milp
 from optcontract.menus.exact import search_assignments, search_lotteries
 from optcontract.menus.randomized import search_randomized
 from optcontract.search.task import Design, TaskFor
+from optcontract.side_constraints.exact_search import search_constrained_exact
+from optcontract.side_constraints.ladder.rows import obstacle
+from optcontract.side_constraints.ladder.search import search_constrained_ladder
+from optcontract.side_constraints.milp_search import search_constrained_milp
 
 _log = logging.getLogger("optcontract")
 
@@ -76,6 +80,20 @@ def _asks_for_textbook(task: TaskFor) -> bool:
 
 def _asks_for_highs(task: TaskFor) -> bool:
     return task.settings.solver.is_highs
+
+
+def _has_rows_for_ladder(task: TaskFor) -> bool:
+    return obstacle(task.heuristic.instance, task.heuristic.sides, task.settings.solver) is None
+
+
+def _has_no_faint_type(task: TaskFor) -> bool:
+    # The ladder search overlooks weights this small, and a row on shares may hang on one.
+    instance = task.heuristic.instance
+    return not instance.is_listed or instance.types.weights.min() > tolerances.SETTLED
+
+
+def _fits_exact_tableau(task: TaskFor) -> bool:
+    return task.heuristic.instance.pairs <= tolerances.MOST_EXACT_PAIRS
 
 
 def in_fractions(task: TaskFor) -> bool:
@@ -136,7 +154,7 @@ class Algorithm(NamedTuple):
     """
 
     name: str
-    search: Callable[[TaskFor], float | ExactSolution]
+    search: Callable[[Any], float | ExactSolution]
     when: tuple[Callable[[TaskFor], bool], ...]
     needs: tuple[Need, ...] = ()
     goals: tuple[Design, ...] = ("contract",)
@@ -193,6 +211,22 @@ ALGORITHMS = (
         "assignment_milp",
         search_assignment_milp,
         when=(_in_floats, _is_risk_neutral, _asks_for_textbook),
+    ),
+    Algorithm(
+        "constrained_ladder",
+        search_constrained_ladder,
+        when=(_asks_for_ladder, _has_rows_for_ladder, _has_no_faint_type),
+        goals=("constrained",),
+    ),
+    Algorithm(
+        "constrained_milp", search_constrained_milp, when=(has_few_types,), goals=("constrained",)
+    ),
+    Algorithm(
+        "constrained_exact",
+        search_constrained_exact,
+        when=(_fits_exact_tableau,),
+        goals=("constrained",),
+        fallback=True,
     ),
     Algorithm("menu_ladder", search_menu_ladder, when=(_asks_for_highs,), goals=("menu",)),
     Algorithm("menu_milp", search_menu_milp, when=(has_few_types,), goals=("menu",)),

@@ -213,9 +213,6 @@ def main():
     parser.add_argument("--seeds", nargs=2, type=int, default=[0, 3000], metavar=("FROM", "TO"))
     parser.add_argument("--solver", default="highs")
     parser.add_argument("--solver-alone", action="store_true")
-    parser.add_argument(
-        "--search", action="store_true", help="use the ladder search where it applies"
-    )
     args = parser.parse_args()
     SHAPES["odd"] = ODD
     warnings.simplefilter("ignore", oc.ContractWarning)
@@ -223,8 +220,6 @@ def main():
     if args.solver_alone:
         tolerances.MOST_EXACT_PAIRS = 0
         fine |= {"infeasible within reach", "undecided", "open"}
-    if args.search:
-        tolerances.REPROVED_PAIRS = 0
     counts = Counter()
     for seed in range(*args.seeds):
         try:

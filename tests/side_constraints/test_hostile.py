@@ -73,7 +73,8 @@ def test_a_share_that_only_a_lost_tie_would_give_is_infeasible(formulation):
 @both
 def test_a_loss_far_beyond_any_big_m(formulation):
     problem = oc.Problem([[0.5, 0.5], ["0.499999999", "0.500000001"]], [0, 1], [0, 5], [1e6])
-    solution = solved(problem, formulation, lambda m: m.share[1] >= 1)
+    with pytest.warns(oc.ContractWarning, match="One payment"):
+        solution = solved(problem, formulation, lambda m: m.share[1] >= 1)
     assert solution.payments == pytest.approx([0, 5e15], rel=1e-14)
     assert solution.evaluation.responses[0].action == 1
 
@@ -86,9 +87,7 @@ def budgeted(problem, budget=0.15, formulation="ladder"):
 
 @pytest.fixture
 def sizeable():
-    problem = synthetic("noisy", 6, 4, 8, 0)
-    assert len(problem.types) * len(problem.actions) > tolerances.REPROVED_PAIRS
-    return problem
+    return synthetic("noisy", 6, 4, 8, 0)
 
 
 def test_a_large_constant_does_not_widen_the_gap(sizeable):
@@ -112,7 +111,8 @@ def test_a_very_dear_type_in_a_sizeable_problem(sizeable, monkeypatch):
 def test_a_contract_beyond_the_solvers_reach_is_found_in_a_sizeable_problem(sizeable):
     model = oc.build_model(sizeable)
     model.fees = pyo.Constraint(range(4), rule=lambda m, o: m.payment[o] >= 10**6)
-    solution = oc.solve_model(model)
+    with pytest.warns(oc.ContractWarning, match="One payment"):
+        solution = oc.solve_model(model)
     best = oc.solve(sizeable).value - 10**6
     assert (solution.status, solution.value) == ("optimal", pytest.approx(best, abs=1e-5))
 
@@ -126,9 +126,16 @@ def test_a_bound_that_cannot_be_trusted_is_widened_with_a_warning(sizeable, monk
     assert solution.status == "feasible" and solution.bound > best + 1e-3
 
 
+def test_a_gap_that_a_solvers_limit_leaves_open_is_warned_of_once(sizeable, monkeypatch):
+    monkeypatch.setattr(tolerances, "MOST_EXACT_PAIRS", 0)
+    with pytest.warns(oc.ContractWarning, match="gap stays open.*solver_options") as caught:
+        solution = oc.solve_model(budgeted(sizeable), solver_options={"time_limit": 1e-9})
+    assert solution.status == "feasible" and len(caught) == 1
+
+
 def test_a_solver_that_calls_a_small_model_infeasible_is_overruled(translation, monkeypatch):
     monkeypatch.setattr(milp_search, "solve_with_no_good_cuts", lambda *_, **__: -float("inf"))
-    solution = oc.solve_model(budgeted(translation, 200))
+    solution = oc.solve_model(budgeted(translation, 200, "textbook"))
     assert (solution.status, solution.value) == ("optimal", pytest.approx(2488 / 7))
 
 
@@ -141,7 +148,8 @@ def test_a_solver_that_calls_a_small_model_infeasible_is_overruled(translation, 
         {"time_limit": 0},
     ],
 )
-def test_a_stopped_search_is_not_infeasible(sizeable, limits):
+def test_a_stopped_search_is_not_infeasible(sizeable, limits, monkeypatch):
+    monkeypatch.setattr(tolerances, "MOST_EXACT_PAIRS", 0)
     model = budgeted(sizeable, formulation="textbook")
     model.fee = pyo.Constraint(expr=model.payment[0] >= 0.01)
     with pytest.raises(oc.SolverError, match="before a contract met"):
@@ -149,7 +157,8 @@ def test_a_stopped_search_is_not_infeasible(sizeable, limits):
 
 
 @pytest.mark.parametrize("limits", [{"solver_options": {"time_limit": 1e-9}}, {"time_limit": 0}])
-def test_a_stopped_ladder_search_is_not_infeasible(sizeable, limits):
+def test_a_stopped_ladder_search_is_not_infeasible(sizeable, limits, monkeypatch):
+    monkeypatch.setattr(tolerances, "MOST_EXACT_PAIRS", 0)
     model = budgeted(sizeable)
     model.fee = pyo.Constraint(expr=model.payment[0] >= 0.2)
     with pytest.raises(oc.SolverError, match="before a contract met"):
@@ -163,6 +172,7 @@ def test_other_solvers_agree(sizeable, solver):
     assert solution.value == pytest.approx(oc.solve_model(budgeted(sizeable)).value)
 
 
+@pytest.mark.filterwarnings("ignore:One payment")
 def test_a_sample_of_hostile_problems_matches_enumeration(monkeypatch):
     monkeypatch.setitem(SHAPES, "odd", hostile_cases.ODD)
     assert {hostile_cases.outcome_of(seed) for seed in range(170, 210)} == {"optimal", "infeasible"}

@@ -12,7 +12,6 @@ from scipy import stats
 import optcontract as oc
 from optcontract import tolerances
 from optcontract.algorithms.ladder.base_lp import Variant
-from optcontract.algorithms.ladder.search import LadderSearch
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import Step, build_bare_ladder
 from optcontract.search.settings import Settings
@@ -126,12 +125,10 @@ def test_many_actions_of_equal_costs_under_a_budget():
     problem = oc.Problem(rows, np.arange(6), costs, stats.beta(2, 5), outside_option=0.125)
     model = oc.build_model(problem, max_payment=0.6)
     model.side = pyo.Constraint(expr=model.expected_pay <= 0.09)
-    examine = LadderSearch._examine
-    with mock.patch.object(LadderSearch, "_examine", autospec=True, side_effect=examine) as spy:
-        solution = oc.solve_model(model, time_limit=30)
+    solution = oc.solve_model(model, time_limit=30)
     assert solution.status == "optimal" and solution.evaluation.expected_pay <= 0.09 + 1e-9
-    # Splitting on ranks before ties would examine many times as many cases.
-    assert 0 < spy.call_count < 200
+    # Splitting on ranks before ties would examine many times as many nodes.
+    assert 0 < solution.statistics.nodes < 200
 
 
 def test_a_large_sample_is_solved_exactly():
@@ -153,7 +150,8 @@ def test_listed_types_get_payments_with_no_trace_of_a_nudge():
 
 
 def test_a_loss_that_the_constraints_force_is_reached():
-    _, solution = solved(UNIFORM, lambda m: m.payment[0] >= 10**5)
+    with pytest.warns(oc.ContractWarning, match="One payment"):
+        _, solution = solved(UNIFORM, lambda m: m.payment[0] >= 10**5)
     assert solution.status == "optimal" and solution.payments[0] == 10**5
     # Paying only the worse outcome makes nobody work, and a fifth of them miss the payment.
     assert solution.value == pytest.approx(20 - 0.8 * 10**5, abs=0.01)
@@ -349,10 +347,8 @@ def test_a_step_that_leaves_the_graph_only_for_a_rule_is_split():
     rows = [[0.09, 0.91], [0.69, 0.31], [0.73, 0.27], [0.04, 0.96]]
     types = with_atom(stats.beta(0.5, 0.5, scale=2), 0, 0.4)
     problem = oc.Problem(rows, [46, 75], [7.927, 1.595, 0.395, 15.78], types)
-    examine = LadderSearch._examine
-    with mock.patch.object(LadderSearch, "_examine", autospec=True, side_effect=examine) as spy:
-        _, solution = solved(problem, lambda m: m.share[0] == 0)
-    assert solution.status == "optimal" and 0 < spy.call_count < 150
+    _, solution = solved(problem, lambda m: m.share[0] == 0)
+    assert solution.status == "optimal" and 0 < solution.statistics.nodes < 150
 
 
 @pytest.mark.parametrize("actions", [2, 30])

@@ -50,7 +50,8 @@ def test_big_ms_grow_when_a_constraint_forces_a_huge_rent(formulation):
     model = oc.build_model(problem, formulation=formulation)
     model.work = pyo.Constraint(expr=model.share[1] >= 1)
     before = pyo.value(model.max_rent)
-    solution = oc.solve_model(model)
+    with pytest.warns(oc.ContractWarning, match="One payment is 200"):
+        solution = oc.solve_model(model)
     assert (
         solution.payments == pytest.approx([0, 200])
         and solution.evaluation.responses[0].action == 1
@@ -111,3 +112,22 @@ def test_costs_far_above_the_scale_are_within_reach():
     model = oc.build_model(oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 0], [0, 60_000]))
     model.work = pyo.Constraint(expr=model.share[1] == 1)
     assert oc.solve_model(model).payments == pytest.approx([0, 100_000])
+
+
+def test_a_fortune_that_gains_next_to_nothing_is_not_paid():
+    # Only work gives the rare outcome, so a bonus on it leaves no rent. The other leaves 1e-8.
+    rows = [["0.999999999", "0.000000001", 0], ["0.4999", "0.5", "0.0001"]]
+    model = oc.build_model(oc.Problem(rows, [0, 100, 100], [0, 5]))
+    model.work = pyo.Constraint(expr=model.share[1] >= 1)
+    solution = oc.solve_model(model)
+    assert solution.status == "optimal" and max(solution.payments) <= 100
+    assert solution.value == pytest.approx(45.01, abs=1e-4)
+
+
+def test_the_statistics_name_the_algorithm_that_accepts_the_rows(translation):
+    model = oc.build_model(translation)
+    model.budget = pyo.Constraint(expr=model.expected_pay <= 200)
+    work = oc.solve_model(model).statistics
+    assert work.algorithm == "constrained_ladder" and work.nodes > 0 and work.linear_programs > 0
+    model.single = pyo.Constraint(expr=model.assignment[0, "post-edit"] <= 1)
+    assert oc.solve_model(model).statistics.algorithm == "constrained_milp"

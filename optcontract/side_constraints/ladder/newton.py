@@ -69,7 +69,7 @@ class NewtonRepair:
         # An equation leaves no room for a margin.
         self._with_margin = self._on_totals & ~ladder_rows.equations(self._idle)
         # These programs prove nothing and take no time, so the user's limits are not for them.
-        self._prover = SafeSimplex(Solver(), Watch())
+        self._simplex = SafeSimplex(Solver(), Watch())
 
     def contract(self, amounts: Floats, digits: int = ALL_DIGITS) -> Contract:
         """Return what amounts really do, once they are rounded to `digits`."""
@@ -115,11 +115,11 @@ class NewtonRepair:
         lost = []
         for choice in choices:
             utilities = scaled.base - float(choice.theta) * scaled.costs
-            for rival in choice.rivals(instance):
-                if np.any(slope := scaled.pay[choice.rank] - scaled.pay[rival]):
+            for theta, rank, rival in choice.preferences(instance):
+                if np.any(slope := scaled.pay[rank] - scaled.pay[rival]):
                     slopes.append(slope)
-                    offsets.append(utilities[choice.rank] - utilities[rival])
-                    lost.append(instance.loses_tie(mpq(choice.theta), choice.rank, rival))
+                    offsets.append(utilities[rank] - utilities[rival])
+                    lost.append(instance.loses_tie(theta, rank, rival))
         table = np.reshape(slopes, (len(slopes), len(scaled.limits)))
         return _Leads(table, np.array(offsets), np.array(lost, dtype=bool))
 
@@ -189,7 +189,7 @@ class NewtonRepair:
             if unit <= 0:
                 return None
             ups = np.minimum(scaled.limits - amounts, amounts + 1)
-            self._prover.load(
+            self._simplex.load(
                 LinearProgram(
                     objective=np.r_[slopes.value - price, -slopes.value - price] / price,
                     offset=0.0,
@@ -200,7 +200,7 @@ class NewtonRepair:
                     upper=np.clip(np.r_[ups, amounts] / unit, 0, _LONGEST),
                 )
             )
-            if (point := self._prover.maximise().point) is not None:
+            if (point := self._simplex.maximise().point) is not None:
                 return unit * (point[: len(amounts)] - point[len(amounts) :])
         return None
 
@@ -209,7 +209,8 @@ def brings_about(contract: Contract, choices: Sequence[TypeChoice]) -> bool:
     """Tell whether the ties of some choices go as those say."""
     instance = contract.instance
     for choice in choices:
-        options = sorted(instance.order[rank] for rank in (choice.rank, *choice.rivals(instance)))
+        rivals = [each.rival for each in choice.preferences(instance)]
+        options = sorted(instance.order[rank] for rank in (choice.rank, *rivals))
         taken = options[best_response([contract.lines[i] for i in options], choice.theta)]
         if taken != instance.order[choice.rank]:
             return False

@@ -16,6 +16,7 @@ from optcontract.side_constraints.formulation import shares_on_ladder
 from optcontract.side_constraints.instance import Instance
 from optcontract.side_constraints.linear_forms import (
     CONSTANT,
+    PAY,
     WORTH,
     Form,
     Kind,
@@ -23,14 +24,17 @@ from optcontract.side_constraints.linear_forms import (
     Symbol,
     substitute,
 )
+from optcontract.solvers import Solver
 
 _TOTALS = (Kind.CONSTANT, Kind.PAYMENT, Kind.AMOUNT, Kind.SHARE, Kind.PAY)
 #: A mass this near to all or none of the types is also stated as a limit on its switch.
 _NEAR_AN_END = 1e-6
 
 
-def obstacle(instance: Instance, sides: SideConstraints) -> str | None:
+def obstacle(instance: Instance, sides: SideConstraints, solver: Solver) -> str | None:
     """Return what keeps the ladder search from taking these constraints, if anything does."""
+    if not solver.is_highs:
+        return f"the solver is {solver.name}, not highs"
     hull = instance.terms.hull
     chances = instance.problem.probabilities.max(axis=0)
     idle = np.array(hull.bonuses, dtype=float) @ chances <= tolerances.IMPOSSIBLE
@@ -71,9 +75,7 @@ class LadderRows:
         forms = instance.forms(family)
 
         def meaning(symbol: Symbol) -> Form | None:
-            if symbol.kind is Kind.PAYMENT:
-                return forms.payments[symbol.place]
-            return instance.pay_from_worth(scaled) if symbol.kind is Kind.PAY else None
+            return instance.pay_from_worth(scaled) if symbol == PAY else forms.meaning(symbol)
 
         by_option = [Symbol(Kind.SHARE, rank) for rank in np.argsort(instance.order).tolist()]
         columns = [*forms.amounts, *by_option, WORTH]

@@ -1,10 +1,15 @@
-"""One reach of the ladder search, over every family, and the tidying of its answer."""
+"""The ladder search under side constraints, with branching on the ties that it cannot see.
+
+Each node is a disjunct: a family of contracts, with more rows that exclude some lost ties. It has
+a ladder search of its own for its bound, which advances by one node each time that it is chosen.
+"""
 
 import math
+from collections.abc import Iterable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from gmpy2 import mpq
 
 from optcontract import tolerances
 from optcontract.algorithms.ladder.base_lp import Variant
@@ -14,26 +19,24 @@ from optcontract.algorithms.ladder.search import LadderSearch
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled, Units
 from optcontract.numeric import Floats
-from optcontract.search.branch_and_bound import BranchAndBound
+from optcontract.search.branch_and_bound import BranchAndBound, Node
 from optcontract.search.first_contract import evolve
 from optcontract.search.settings import Settings
+from optcontract.side_constraints.big_m_expansion import expand_big_ms
 from optcontract.side_constraints.instance import in_units
-from optcontract.side_constraints.ladder.newton import NewtonRepair
 from optcontract.side_constraints.ladder.primal_heuristic import Disjunct, LadderHeuristic
-from optcontract.side_constraints.ladder.rows import LadderRows
 from optcontract.side_constraints.ladder.ties import (
-    TypeChoice,
     alternatives,
     leave_no_room_for_tail,
 )
-from optcontract.side_constraints.linear_forms import Kind, SideConstraints, SideRow, Symbol
-from optcontract.side_constraints.primal_heuristic import ConstrainedHeuristic, Contract
-from optcontract.solvers.rational_simplex import ONE, Rational
+from optcontract.side_constraints.linear_forms import Kind
+from optcontract.side_constraints.primal_heuristic import ConstrainedHeuristic
+from optcontract.side_constraints.task import ConstrainedTask
+from optcontract.solvers.rational_simplex import Rational
+from optcontract.stopping import Watch
 
-#: Payments are rounded to the fewest of these digits that do.
-_DIGITS = range(3, 12)
-#: The search gives up once ties have split the contracts into more branches than this.
-_MOST_BRANCHES = 500
+#: Ties are branched on at most this many times in a round.
+_MOST_TIE_BRANCHINGS = 500
 #: Under a constraint on shares, the tail is as light as for this gap. That makes it 1e-12.
 _GAP_FOR_TAIL = 1e-10
 
@@ -73,6 +76,20 @@ class _ConstrainedSearch(LadderSearch):
         return self._relaxation.refine(segments, tolerances.NOISE)
 
 
+def search_constrained_ladder(task: ConstrainedTask) -> Rational:
+    """Improve the task's contract, and return a bound in money."""
+    return expand_big_ms(LadderRound, task)
+
+
+class _DisjunctSearch(NamedTuple):
+    """A disjunct's `heuristic` and `tree`, and the `gap` and best `value` that it began with."""
+
+    heuristic: LadderHeuristic
+    tree: BranchAndBound
+    gap: float
+    value: float
+
+
 class LadderRound:
     """The search for contracts worth at least `lowest`. Its bounds are proved by duality."""
 
@@ -89,6 +106,8 @@ class LadderRound:
             Scaled.of(instance.problem, f, self.units) for f in instance.terms.families
         ]
         self._lowest = in_units(self.units, lowest)
+        self._cells = self._first_cells()
+        self._tie_branchings = 0
         self.cut_short = False
         self.gave_up = False
 
@@ -96,38 +115,72 @@ class LadderRound:
         """Return a bound on the contracts within reach, in `units`."""
         heuristic = self._heuristic
         watch = self._settings.watch
-        cells = self._cells()
-        branches = self._possible([Disjunct(family) for family in range(len(self._families))])
+        disjuncts = self._possible(map(Disjunct, range(len(self._families))))
         if heuristic.contract is None:
-            for branch in branches:
-                scaled = self._families[branch.family]
+            for disjunct in disjuncts:
+                scaled = self._families[disjunct.family]
                 # The best contract without the constraints is often near one that meets them.
-                amounts = evolve(scaled, cells, self._settings.seed, watch)
-                self._judge(branch).offer(scaled, cells, amounts, 0.0)
+                amounts = evolve(scaled, self._cells, self._settings.seed, watch)
+                self._heuristic_for(disjunct).offer(scaled, self._cells, amounts, 0.0)
 
-        bound = math.inf
-        while not heuristic.is_done and not self._closes(bound):
-            if not branches:
-                bound = -math.inf
-                break
-            gap = self._gap
-            judges = list(map(self._judge, branches))
-            bound = min(bound, self._bound(cells, judges, tolerances.SEARCH_SHARE_OF_GAP * gap))
-            # A forced loss counts in the gap, so a better contract may call for a finer search.
-            again = judges[0].outgrown or self._gap < tolerances.SEARCH_SHARE_OF_GAP * gap
-            if any(judge.conflict for judge in judges) and len(branches) <= _MOST_BRANCHES:
-                branches = [part for judge in judges for part in self._parts(judge)]
-                again = True
-            if not self._closes(bound) and (watch.stopped or not again):
-                limited = any("limit" in name for name in self._settings.solver.options)
-                self.cut_short = limited or watch.stopped is not None
-                self.gave_up = not self.cut_short
-                break
+        # The gap follows the incumbent, so each node applies it for itself.
+        roots = [self._root(disjunct, math.inf) for disjunct in disjuncts]
+        bound = BranchAndBound(roots, self, 0.0, watch).run(self.units.to_money)
+        if bound > self.value + self._gap:
+            limited = any("limit" in name for name in self._settings.solver.options)
+            self.cut_short = limited or watch.stopped is not None
+            self.gave_up = not self.cut_short
         if best := heuristic.contract:
-            self._judge(Disjunct(best.family)).polish(best)
+            self._heuristic_for(Disjunct(best.family)).polish(best)
         return bound
 
-    def _cells(self) -> Cells:
+    @property
+    def value(self) -> float:
+        """What the incumbent earns, in `units`."""
+        return in_units(self.units, self._heuristic.value)
+
+    @property
+    def _gap(self) -> float:
+        return max(self._heuristic.gap / self.units.size, tolerances.SETTLED)
+
+    def _root(self, disjunct: Disjunct, bound: float) -> Node:
+        """Begin a ladder search of a disjunct, of which no contract earns more than `bound`."""
+        heuristic = self._heuristic_for(disjunct)
+        scaled = self._families[disjunct.family]
+        gap = tolerances.SEARCH_SHARE_OF_GAP * self._gap
+        extend = partial(heuristic.ladder_rows.extend, self._cells)
+        variant = Variant(extend=extend, lowest=self._lowest)
+        kind = LadderSearch if self._heuristic.is_finite else _ConstrainedSearch
+        root = kind(scaled, self._cells, heuristic, self._settings, gap, variant).root
+        # The outer search counts the nodes, so this one gets a watch of its own.
+        tree = BranchAndBound([root], heuristic, gap, Watch())
+        return self._node(_DisjunctSearch(heuristic, tree, gap, self.value), bound)
+
+    def _node(self, search: _DisjunctSearch, bound: float) -> Node:
+        bound = min(bound, search.tree.bound)
+        return Node(bound, partial(self._branch, search, bound))
+
+    def _branch(self, search: _DisjunctSearch, bound: float) -> list[Node]:
+        """Close a disjunct, split it on a lost tie, restart it, or advance its search."""
+        heuristic, tree, first_gap, first_value = search
+        gap = tolerances.SEARCH_SHARE_OF_GAP * self._gap
+        if bound <= self.value + gap:
+            return [Node(bound)]
+        if heuristic.conflict and self._tie_branchings < _MOST_TIE_BRANCHINGS:
+            self._tie_branchings += 1
+            return [self._root(part, bound) for part in self._parts(heuristic)]
+        # A search that starts with a contract, or with a much wider gap, is far smaller.
+        outgrown = self.value > first_value and (first_value == -math.inf or gap > 2 * first_gap)
+        # A forced loss counts in the gap, so a better contract may call for a finer search.
+        too_coarse = tree.is_finished and self._gap < first_gap
+        if outgrown or too_coarse:
+            return [self._root(heuristic.disjunct, bound)]
+        if tree.is_finished or heuristic.conflict or heuristic.gave_up:
+            return [Node(bound)]
+        tree.step()
+        return [self._node(search, bound)]
+
+    def _first_cells(self) -> Cells:
         heuristic = self._heuristic
         # Until there is a contract, nothing may be at stake, and then any gap serves for a start.
         gap = heuristic.gap / self.units.size or tolerances.CONTINUOUS_GAP
@@ -140,97 +193,19 @@ class LadderRound:
         cell_mass = float(np.clip(gap / 4, *tolerances.CELL_MASS_RANGE))
         return Cells.of(types, min(gap, _GAP_FOR_TAIL), cell_mass)
 
-    def _judge(self, branch: Disjunct) -> LadderHeuristic:
-        return LadderHeuristic(
-            self._heuristic, branch, self._families[branch.family], self._settings.watch
-        )
+    def _heuristic_for(self, disjunct: Disjunct) -> LadderHeuristic:
+        scaled = self._families[disjunct.family]
+        return LadderHeuristic(self._heuristic, disjunct, scaled, self._settings.watch)
 
-    def _parts(self, judge: LadderHeuristic) -> list[Disjunct]:
-        """Return branches that hold all contracts of a judge's, and exclude its conflict."""
-        family, rows, conflicts = judge.branch
-        if not judge.conflict:
-            return [judge.branch]
+    def _parts(self, heuristic: LadderHeuristic) -> list[Disjunct]:
+        """Return disjuncts that hold all contracts of a heuristic's, and exclude its conflict."""
+        family, rows, conflicts = heuristic.disjunct
         instance = self._heuristic.instance
-        sides = [side for choice in judge.conflict for side in alternatives(instance, choice)]
-        known = (*conflicts, judge.conflict)
-        return self._possible([Disjunct(family, (*rows, side), known) for side in sides])
+        others = [row for choice in heuristic.conflict for row in alternatives(instance, choice)]
+        known = (*conflicts, heuristic.conflict)
+        return self._possible(Disjunct(family, (*rows, row), known) for row in others)
 
-    def _possible(self, branches: list[Disjunct]) -> list[Disjunct]:
+    def _possible(self, disjuncts: Iterable[Disjunct]) -> list[Disjunct]:
         instance = self._heuristic.instance
         rows = self._heuristic.sides.rows
-        return [b for b in branches if not leave_no_room_for_tail(instance, (*rows, *b.rows))]
-
-    @property
-    def _gap(self) -> float:
-        return max(self._heuristic.gap / self.units.size, tolerances.SETTLED)
-
-    def _closes(self, bound: float) -> bool:
-        return bound <= in_units(self.units, self._heuristic.value) + self._gap
-
-    def _bound(self, cells: Cells, judges: list[LadderHeuristic], gap: float) -> float:
-        """Search the contracts of each judge, the most promising first, and bound them all."""
-        watch = self._settings.watch
-        searches = [
-            BranchAndBound([self._search(cells, judge, gap).root], judge, gap, watch)
-            for judge in judges
-        ]
-        for search in sorted(searches, key=lambda search: -search.bound):
-            others = [other.bound for other in searches if other is not search]
-            search.run(self.units.to_money, elsewhere=max(others, default=-math.inf))
-        return max(search.bound for search in searches)
-
-    def _search(self, cells: Cells, judge: LadderHeuristic, gap: float) -> LadderSearch:
-        scaled = self._families[judge.branch.family]
-        variant = Variant(extend=partial(judge.ladder_rows.extend, cells), lowest=self._lowest)
-        kind = LadderSearch if self._heuristic.is_finite else _ConstrainedSearch
-        return kind(scaled, cells, judge, self._settings, gap, variant)
-
-
-def tidy(heuristic: ConstrainedHeuristic, bound: Rational) -> None:
-    """Rid a contract for continuous types of dust, as far as the constraints and the gap allow."""
-    best = heuristic.contract
-    if best is None:
-        return
-    instance = heuristic.instance
-    room = max(heuristic.gap - float(bound - best.value), 0.0)
-    least = best.value - mpq(min(room / 2, tolerances.DUST_SHARE_OF_GAP * heuristic.gap))
-    scaled = Scaled.of(
-        instance.problem, instance.terms.families[best.family], heuristic.precision.units
-    )
-    symbols = instance.forms(best.family).amounts
-
-    def amounts_of(contract: Contract) -> Floats:
-        money = [float(contract.point.amounts[symbol.place]) for symbol in symbols]
-        return np.array(money) / scaled.amount_sizes
-
-    def repairer_without(dust: list[Symbol]) -> NewtonRepair:
-        rows = (*heuristic.sides.rows, *(SideRow("dust", {symbol: -ONE}) for symbol in dust))
-        ladder_rows = LadderRows.of(instance, SideConstraints(rows, ()), best.family, scaled)
-        return NewtonRepair(heuristic, best.family, scaled, ladder_rows)
-
-    def takes(trial: Contract, dust: list[Symbol]) -> bool:
-        clean = not any(trial.figure(symbol) for symbol in dust)
-        if clean and trial.value >= least and heuristic.meets_sides(trial):
-            heuristic.contract = trial
-        return heuristic.contract is trial
-
-    largest = max(best.point.amounts)
-    specks = [s for s in symbols if best.figure(s) < tolerances.DUST_PAYMENT * largest]
-    slivers = [
-        Symbol(Kind.SHARE, rank)
-        for rank in range(len(instance.ranked))
-        if best.shares.get(rank, 0) < tolerances.DUST_SHARE
-    ]
-    taken = [
-        TypeChoice(rank) for rank, share in best.shares.items() if share >= tolerances.DUST_SHARE
-    ]
-    removed: list[Symbol] = []
-    # All of the dust goes if it can, and otherwise one kind of it.
-    for dust in (specks + slivers, slivers, specks):
-        trials = repairer_without(dust).attempts(amounts_of(best), taken)
-        if any(takes(trial, dust) for trial in trials):
-            removed = dust
-            break
-    amounts = amounts_of(heuristic.contract or best)
-    rounder = repairer_without([])
-    any(takes(rounder.contract(amounts, digits), removed) for digits in _DIGITS)
+        return [d for d in disjuncts if not leave_no_room_for_tail(instance, (*rows, *d.rows))]

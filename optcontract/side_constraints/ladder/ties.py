@@ -6,7 +6,7 @@ about what the relaxation wants there, the search branches on constraints that e
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -26,12 +26,15 @@ from optcontract.side_constraints.linear_forms import (
     difference,
     substitute,
 )
-from optcontract.side_constraints.rational_lp import minimum
+from optcontract.side_constraints.rational_lp import WorkLimit, minimum
+from optcontract.side_constraints.relaxation import Preference, are_compatible
 from optcontract.solvers.rational_simplex import ONE, ZERO
+from optcontract.stopping import Watch
 
 #: Only so many of the heaviest atoms are followed.
 _MOST_ATOMS = 24
-_SHORTFALL = Symbol(Kind.HELPER, "shortfall")
+#: These exact programs are small, and run to their end.
+_NO_LIMIT = WorkLimit(Watch())
 
 
 class TypeChoice(NamedTuple):
@@ -42,14 +45,14 @@ class TypeChoice(NamedTuple):
 
     @property
     def theta(self) -> Fraction:
-        """A type that prefers the rank to all of its `rivals`."""
+        """A type that has all of the `preferences`."""
         return self.atom or Fraction(0)
 
-    def rivals(self, instance: Instance) -> list[int]:
-        """Return the ranks that it is known to be preferred to."""
+    def preferences(self, instance: Instance) -> list[Preference]:
+        """Return what is known to be preferred: by an atom to all ranks, or else to one cost's."""
         cost = instance.ranked[self.rank].cost
         return [
-            rival
+            Preference(mpq(self.theta), self.rank, rival)
             for rival, option in enumerate(instance.ranked)
             if rival != self.rank and (self.atom is not None or option.cost == cost)
         ]
@@ -84,19 +87,12 @@ def conflict_among(
     None of them can be dropped. Of the `rows`, those on payments alone are heeded.
     """
     forms = instance.forms(family)
-
-    def meaning(symbol: Symbol) -> Form | None:
-        if symbol.kind is Kind.PAYMENT:
-            return forms.payments[symbol.place]
-        return {} if symbol.kind is Kind.AMOUNT and symbol not in forms.amounts else None
-
-    limits = [substitute(form, meaning) for form in _only_on(rows, Kind.PAYMENT, Kind.AMOUNT)]
+    on_payments = _only_on(rows, Kind.PAYMENT, Kind.AMOUNT)
+    limits = [*forms.rows, *(substitute(form, forms.meaning) for form in on_payments)]
 
     def are_possible(some: Sequence[TypeChoice]) -> bool:
-        # Lost ties can be avoided if ``preference >= 1 - shortfall`` for a shortfall below 1.
-        incentives = [row for choice in some for row in _incentives(instance, family, choice)]
-        found = minimum({_SHORTFALL: ONE}, [*forms.caps, *limits, *incentives], _no_limit)
-        return found is not None and found.get(_SHORTFALL, ZERO) < 1
+        preferences = [each for choice in some for each in choice.preferences(instance)]
+        return are_compatible(instance, family, preferences, limits, _NO_LIMIT)
 
     if are_possible(choices):
         return ()
@@ -106,18 +102,6 @@ def conflict_among(
         if fewer and not are_possible(fewer):
             needed = fewer
     return tuple(needed)
-
-
-def _incentives(instance: Instance, family: int, choice: TypeChoice) -> Iterator[Form]:
-    forms = instance.forms(family)
-    theta = mpq(choice.theta)
-    for rival in choice.rivals(instance):
-        effort = theta * (forms.costs[choice.rank] - forms.costs[rival])
-        lead = difference(forms.worths[choice.rank], forms.worths[rival])
-        incentive = difference(lead, {CONSTANT: effort})
-        if instance.loses_tie(theta, choice.rank, rival):
-            incentive = difference(incentive, {CONSTANT: ONE, _SHORTFALL: -ONE})
-        yield incentive
 
 
 def alternatives(instance: Instance, choice: TypeChoice) -> list[SideRow]:
@@ -149,7 +133,7 @@ def leave_no_room_for_tail(instance: Instance, rows: Sequence[SideRow]) -> bool:
     mass = {CONSTANT: mpq(instance.problem.types.total_mass)}
     total = dict.fromkeys(shares, ONE)
     whole = [difference(total, mass), difference(mass, total)]
-    found = minimum(costly, [*whole, *_only_on(rows, Kind.SHARE)], _no_limit)
+    found = minimum(costly, [*whole, *_only_on(rows, Kind.SHARE)], _NO_LIMIT)
     if found is None:
         return False
     working = sum(found.get(share, ZERO) for share in costly)
@@ -163,7 +147,3 @@ def _only_on(rows: Sequence[SideRow], *kinds: Kind) -> list[Form]:
         for side in rows
         if all(symbol.kind in (Kind.CONSTANT, *kinds) for symbol in side.form)
     ]
-
-
-def _no_limit(_: int) -> None:
-    """Let an exact program run to its end. These are small."""
