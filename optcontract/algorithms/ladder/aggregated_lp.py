@@ -174,11 +174,12 @@ class AggregatedLP:
         rows = np.argsort(~is_filled, axis=1, kind="stable")[:, :most_rows]
         return rows.astype(np.int32), np.take_along_axis(entries, rows[:, None], axis=2)
 
-    def restrict(self, on: np.ndarray, off: np.ndarray) -> None:
+    def restrict(self, on: np.ndarray, off: np.ndarray, touched: np.ndarray) -> None:
         """Set the LP's bounds for a node that fixes some ranks `on` the envelope and some `off` it.
 
         A rank on the envelope is worth its height, and across one that is off neither switch nor
-        mass falls. Either way some inequalities become equations, so no big M is needed.
+        mass falls. Either way some inequalities become equations, so no big M is needed. The cuts
+        of a run hold only if it is `touched`.
         """
         base_lp = self.base_lp
         row_lower, row_upper, upper = (bounds.copy() for bounds in self._root_bounds)
@@ -189,6 +190,9 @@ class AggregatedLP:
         ]
         finite_side = np.where(np.isfinite(row_lower[tight]), row_lower[tight], row_upper[tight])
         row_lower[tight] = row_upper[tight] = finite_side
+        lifted = self._row_of[base_lp.cuts[~touched]]
+        row_lower[lifted] = -np.inf
+        row_upper[lifted] = np.inf
         upper[self._shares] = upper[self._bends] = _GREATEST_FALL * ~off[self.inner]
         self.program.row_lower = row_lower
         self.program.row_upper = row_upper

@@ -8,12 +8,16 @@ import numpy as np
 import pyomo.core as pyo
 
 from optcontract import tolerances
-from optcontract.formulations.blocks import Model, add_rows
+from optcontract.algorithms.ladder.disjunctive_cuts import add_cuts, find_runs
+from optcontract.formulations.blocks import Model, add_rows, linear
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import Step, build_bare_ladder, greatest_amounts
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
 from optcontract.solvers.arrays import compile_model
+
+#: Breaking the LP's ties may raise its bound by this share of the gap.
+_TIE_SHARE_OF_GAP = 0.05
 
 #: Adds rows to a bare ladder, and variables with finite bounds if it needs any. The rows may hold
 #: the moments only through `mean_worth`, since aggregation keeps only their weighted means.
@@ -37,7 +41,13 @@ class BaseLP:
     """The bare ladder as `arrays`, and where its variables and rows stand in them."""
 
     def __init__(
-        self, scaled: Scaled, cells: Cells, steps: list[Step], rent: float, variant: Variant
+        self,
+        scaled: Scaled,
+        cells: Cells,
+        steps: list[Step],
+        rent: float,
+        variant: Variant,
+        gap: float,
     ) -> None:
         self.scaled = scaled
         self.variant = variant
@@ -53,13 +63,17 @@ class BaseLP:
         tallest = rent + np.append(0, np.cumsum(slopes * np.diff(scaled.costs)))
         for rank in ranks[1:]:
             model.height[rank].setub(float(tallest[rank]))
+        most_amounts = greatest_amounts(scaled, tallest)
         for contract in contracts:
-            for amount, upper in zip(
-                contract.amount.values(), greatest_amounts(scaled, tallest), strict=True
-            ):
+            for amount, upper in zip(contract.amount.values(), most_amounts, strict=True):
                 amount.setub(float(upper))
         if variant.extend:
             variant.extend(model, scaled)
+        if gap > tolerances.TINY_GAP:
+            _break_ties(model, scaled, contracts, _TIE_SHARE_OF_GAP * gap / (tallest.mean() or 1))
+        # In a menu, a rank that touches says nothing of its neighbours' contracts.
+        self.runs = [] if variant.menu else find_runs(scaled, ranks[-1], most_amounts, gap)
+        add_cuts(model, scaled, steps, self.runs)
         _add_weights(model)
         self.arrays = arrays = compile_model(model)
         self.by_column = arrays.matrix.T.tocsr()
@@ -83,6 +97,19 @@ class BaseLP:
             [model.incentive_compatibility[a, a if variant.menu else 0] for a in ranks]
         )
         self.falls = rows(list(model.monotonicity.values())).reshape(2, -1)
+        self.cuts = rows(list(model.run_touches.values())).reshape(-1, 2)
+
+
+def _break_ties(model: Model, scaled: Scaled, contracts: list[Model], weight: float) -> None:
+    """Add a trace of the ranks' mean pay to the objective. That can only raise the bound.
+
+    The value depends on the envelope alone, so the LP would otherwise pay nothing, and every rank
+    would seem to need branching. Now it pays as much as fits under the envelope.
+    """
+    pay = weight * scaled.pay[: len(model.height)] / len(scaled.costs)
+    by_contract = pay if len(contracts) > 1 else pay.sum(axis=0, keepdims=True)
+    for contract, weights in zip(contracts, by_contract, strict=True):
+        model.value.expr += linear(weights, contract.amount.values())
 
 
 def _add_weights(model: Model) -> None:

@@ -65,7 +65,7 @@ class RestrictedMaster:
         """Give the solver a node's bounds, and the columns and basis of its warm start."""
         aggregated = self.aggregated
         start = domain.start
-        aggregated.restrict(domain.on, domain.off)
+        aggregated.restrict(domain.on, domain.off, domain.touched)
         # A span's point is a mean of its steps', of which the last is lowest and the first highest.
         lowest = domain.starts[aggregated.breakpoints[1:] - 1]
         highest = domain.stops[aggregated.breakpoints[:-1]]

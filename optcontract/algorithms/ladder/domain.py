@@ -49,21 +49,31 @@ class WarmStart(NamedTuple):
 class LadderDomain:
     """The contracts of a node, of which none earns more than `bound`.
 
-    They have the ranks `on` on the envelope and those `off` off it, and step a lies between the
-    places ``starts[a]`` and ``stops[a]`` (see `Segments`). The warm `start` only saves time. Nodes
-    share these arrays, so none is ever changed.
+    They have the ranks `on` on the envelope and those `off` off it, and some rank on it in each
+    run that is `touched` (see `disjunctive_cuts.py`). Step a lies between the places ``starts[a]``
+    and ``stops[a]`` (see `Segments`). The warm `start` only saves time. Nodes share these arrays,
+    so none is ever changed.
     """
 
     bound: float
     on: np.ndarray
     off: np.ndarray
+    touched: np.ndarray
     starts: Floats
     stops: Floats
     start: WarmStart
 
-    def with_on(self, rank: int) -> "LadderDomain":
-        """Return the contracts that have a rank on the envelope."""
-        return replace(self, on=_with(self.on, rank, True))
+    def with_on(self, rank: int) -> tuple[range, "LadderDomain"]:
+        """Return some ranks to branch on, and the contracts that have one of them on the envelope.
+
+        They are the run around `rank` if that is still undecided, and otherwise the rank alone.
+        """
+        for number, (ranks, _) in enumerate(self.start.aggregated.base_lp.runs):
+            if rank in ranks:
+                decided = self.touched[number] or self.on[ranks].any()
+                if not decided and np.sum(~self.off[ranks]) > 1:
+                    return ranks, replace(self, touched=_with(self.touched, number, True))
+        return range(rank, rank + 1), replace(self, on=_with(self.on, rank, True))
 
     def with_off(self, ranks: list[int]) -> list["LadderDomain"]:
         """Return the contracts that have all of these ranks off the envelope, if there are any."""

@@ -17,7 +17,7 @@ from optcontract.search.settings import Settings
 
 
 def root_domain(
-    scaled: Scaled, cells: Cells, cutoff: float, variant: Variant, settings: Settings
+    scaled: Scaled, cells: Cells, cutoff: float, gap: float, variant: Variant, settings: Settings
 ) -> tuple[LadderDomain, Segments] | None:
     """Return a domain with every contract worth at least `cutoff`, or None if there is none."""
     cutoff = max(cutoff, variant.lowest)
@@ -39,7 +39,7 @@ def root_domain(
         for a in range(count)
     ]
     try:
-        base_lp = BaseLP(scaled, cells, steps, min(ranges.rent, rent), variant)
+        base_lp = BaseLP(scaled, cells, steps, min(ranges.rent, rent), variant, gap)
     except InfeasibleConstraintException:
         # A row without variables is false, so no contract within these ranges meets it.
         return None
@@ -55,7 +55,9 @@ def root_domain(
     start = WarmStart(aggregations, breakpoints, spans, middles, np.full(len(spans), UPPER_LEFT))
     # With no step to climb, every type stops at rank 0.
     on = np.full(count + 1, count == 0)
-    return LadderDomain(ranges.bound, on, np.zeros_like(on), starts, stops, start), segments
+    touched = np.zeros(len(base_lp.runs), dtype=bool)
+    domain = LadderDomain(ranges.bound, on, np.zeros_like(on), touched, starts, stops, start)
+    return domain, segments
 
 
 def _first_breakpoints(costs: np.ndarray) -> np.ndarray:

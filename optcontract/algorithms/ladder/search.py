@@ -5,7 +5,8 @@ by column generation, which gives a safe dual bound (see `relaxation.py`). Its s
 primal heuristic, and can violate the true model in two ways:
 
 1. Types stop at a rank that is below the envelope. The search then branches on whether that rank
-   is on the envelope, and chooses the rank by strong branching.
+   is on the envelope, or one of its near neighbours (see `disjunctive_cuts.py`). Strong branching
+   chooses the rank.
 2. A step's point is off the graph of the CDF. The search then branches on that step's range, or
    refines the relaxation with more breakpoints or finer segments.
 
@@ -97,7 +98,9 @@ class LadderSearch:
     def _presolve(self) -> list[Node]:
         """Split the root into the contracts that cannot beat the incumbent, and the others."""
         cutoff = self._heuristic.value
-        root = root_domain(self._scaled, self._cells, cutoff, self._variant, self._settings)
+        root = root_domain(
+            self._scaled, self._cells, cutoff, self._gap, self._variant, self._settings
+        )
         if root is None:
             return [Node(cutoff)]
         domain, segments = root
@@ -186,33 +189,36 @@ class LadderSearch:
         rank gets a child in which it is on, and a last child has them all off, so the children
         cover the node. If none is effective, the rank with the best product score gets two
         children: the measured fall with it on, times its weight as an estimate of the fall with it
-        off.
+        off. A run of ranks is treated as one rank.
         """
         excess = relaxed.value - self._threshold
         children: list[Node] = []
         effective: list[int] = []
-        others: list[tuple[float, int, LadderDomain]] = []
-        worst = np.argsort(-rank_violations)[: tolerances.STRONG_BRANCHING_RANKS]
-        for rank in worst[rank_violations[worst] > tolerances.SETTLED].tolist():
-            child = domain.with_on(rank)
+        others: list[tuple[float, range, LadderDomain]] = []
+        untried = rank_violations.copy()
+        for _ in range(tolerances.STRONG_BRANCHING_RANKS):
+            if untried.max() <= tolerances.SETTLED:
+                break
+            ranks, child = domain.with_on(int(np.argmax(untried)))
+            untried[ranks] = 0
             trial = self._solve(child, tolerance=math.inf)
             if trial is None:
                 children.append(Node(child.bound))
-                effective.append(rank)
+                effective += ranks
                 continue
             degradation = max(relaxed.value - trial.value, tolerances.SETTLED)
             if degradation > tolerances.EFFECTIVE_SHARE * excess:
                 # Earlier children hold the contracts that have an earlier rank on.
                 children += self._nodes(child.with_off(effective))
-                effective.append(rank)
+                effective += ranks
             elif effective:
                 break
             else:
-                others.append((degradation * weights[rank], rank, child))
+                others.append((degradation * weights[ranks].sum(), ranks, child))
         if effective:
             return children + self._nodes(domain.with_off(effective))
-        _, rank, child = max(others)
-        return self._nodes([child, *domain.with_off([rank])])
+        _, ranks, child = max(others, key=lambda other: other[0])
+        return self._nodes([child, *domain.with_off(list(ranks))])
 
     def _close_leaf(self, domain: LadderDomain) -> list[Node]:
         """Refine a node that has one segment for each step, solve it exactly, or keep its bound."""

@@ -20,7 +20,7 @@ from tests.families import synthetic
 
 def at_root(problem):
     scaled, cells = prepared(problem)
-    domain, segments = root_domain(scaled, cells, -math.inf, Variant(lowest=-5.0), Settings.of())
+    domain, segments = root_domain(scaled, cells, -math.inf, 0, Variant(lowest=-5.0), Settings.of())
     return scaled, domain, LadderRelaxation(segments, Settings.of())
 
 
@@ -45,7 +45,7 @@ def test_an_aggregated_solution_is_a_ladder_of_the_same_value(seed):
     problem = problem.replace(costs=[problem.costs[4], *problem.costs[1:]])
     scaled, domain, relaxation = at_root(problem)
     cells = relaxation.segments.cells
-    relaxed = solved(relaxation, with_breakpoints(domain, [3 + seed]).with_on(5))
+    relaxed = solved(relaxation, with_breakpoints(domain, [3 + seed]).with_on(5)[1])
     assert len(relaxed.aggregated.inner_uses(relaxed.point)[0])
     proposal = relaxed.aggregated.read(relaxed.point, cells)
 
@@ -65,7 +65,7 @@ def test_an_inner_rank_can_hold_weights_that_add_up_to_a_trace_over_1():
     types = oc.Discrete([0.5], ["1.000000001"])
     problem = oc.Problem([[1, 0], [0.2, 0.8], [0, 1]], [0, 1], [0, 0.1, 0.9], types)
     _, domain, relaxation = at_root(problem)
-    (own,) = with_breakpoints(domain, []).with_on(1).with_off([0, 2])
+    (own,) = with_breakpoints(domain, []).with_on(1)[1].with_off([0, 2])
     solved(relaxation, own)
     assert own.bound >= 0.75 * 1.000000001 - 1e-14
 
