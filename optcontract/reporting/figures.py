@@ -31,7 +31,7 @@ class Picture(NamedTuple):
     """The addresses, with the data in them, of one picture at two widths."""
 
     wide: str
-    tighten_bounds: str
+    narrow: str
 
 
 def pictures_of(found: Findings, ranges: Mapping[str, Assessment]) -> dict[str, Picture]:
