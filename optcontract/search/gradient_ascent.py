@@ -5,7 +5,8 @@ CDF. The switch between neighbours is z = Δw / Δc, and with s the ranks' share
 
     V = π[0] + Σ G(z) Δπ        dV = Σ G'(z) Δπ dΔw / Δc + Σ s dπ
 
-This finds local optima, and proves nothing.
+L-BFGS-B keeps each amount within its bounds, and an augmented Lagrangian keeps the other rows. This
+finds local optima, and proves nothing.
 """
 
 import math
@@ -27,16 +28,28 @@ from optcontract.stopping import Watch
 _PIECES = 512
 #: One run of L-BFGS-B evaluates about this many contracts at most.
 _EVALUATIONS = 300
+#: It estimates the curvature from this many steps.
+_MEMORY = 15
 #: A run ends once a step gains less than this, in the solver's units.
 _LEAST_GAIN = 1e-10
 #: A gain below this is worth neither a restart nor a less regular contract.
 _NEGLIGIBLE = 5e-6
 #: The value has kinks at which a run stalls, so it is restarted up to this many times.
 _RESTARTS = 4
+#: After the first stall, sizes are moved off the kink by up to about this share of themselves.
+_JITTER = 0.1
 #: Some starts pay a share of the reward above these parts of the way from the least to the most.
 _HURDLES = (0.0, 0.3, 0.6)
 #: A start is the best of these multiples of its schedule.
 _MULTIPLES = np.geomspace(1 / 16, 4, 13)
+#: This many of the best monotone contracts go on to the whole family.
+_SET_FREE = 2
+#: The weight on the square of a row's violation.
+_PENALTY = 10.0
+#: Work that costs nothing beats walking away by this much, if it is meant to.
+_MARGIN = 1e-7
+#: The prices of a unit of pay under a cap that the screening schedule tries, in turn.
+_SHADOW_PRICES = np.r_[0, np.geomspace(1e-3, 10, 30)]
 #: With fewer types than this, the value is all steps.
 _FEWEST_TYPES = 20
 
@@ -60,9 +73,14 @@ class GradientAscent:
         self._scaled = scaled
         self._cells = cells
         self._watch = watch
+        # The jitter only has to be irregular, so it is the same in every solve.
+        self._rng = np.random.default_rng(0)
         self._breakpoints = _breakpoints(cells)
         self._heights = cells.types.cdf(self._breakpoints)
         self._densities = np.r_[0, np.diff(self._heights) / np.diff(self._breakpoints), 0]
+
+        headroom = scaled.family.headroom
+        self._headroom = math.inf if headroom is None else float(headroom) / scaled.units.size
 
         # A direction is a column of amounts: one bonus, or a raise from some reward upward.
         per_money = np.where(scaled.limits > 0, scaled.units.size / scaled.amount_sizes, 0)
@@ -73,20 +91,31 @@ class GradientAscent:
         raises = np.linalg.lstsq(bonuses.T, rewards[:, None] >= self._levels)[0]
         self._raises = self._bonuses @ np.where(raises > tolerances.NOISE, raises, 0)
 
+        # If some action is free, V jumps where it ties with walking away, since all the dear types
+        # change sides at once. The good side of that jump is kept by a participation constraint.
+        free = np.flatnonzero(scaled.costs == 0)
+        self._idle = free[np.argmax(scaled.rewards[free])]
+        self._rivals = free[scaled.base[free] > scaled.base[self._idle]]
+        self._participation = scaled.pay[self._rivals] - scaled.pay[self._idle]
+        self._allowances = scaled.base[self._idle] - scaled.base[self._rivals] - _MARGIN
+
     def from_scratch(self) -> Floats:
-        """Return good amounts: the best monotone contract from a few starts, then set free."""
+        """Return good amounts: the best monotone contracts from a few starts, then set free."""
         found = []
         for schedule in self._schedules():
-            starts = np.outer(_MULTIPLES, np.diff(schedule, prepend=0))
+            starts = np.diff(np.minimum(np.outer(_MULTIPLES, schedule), self._headroom), prepend=0)
             start = starts[np.argmax(self._values(starts @ self._raises.T))]
-            found.append(self._ascend(self._raises, start))
-        monotone = found[np.argmax(self._values(np.array(found)))]
-        return self.from_amounts(monotone)
+            for everyone_works in (False, True) if len(self._rivals) else (False,):
+                found.append(self._ascend(self._raises, start, everyone_works))
+        ranking = np.argsort(-self._values(np.array(found)))
+        freed = np.array([self.from_amounts(found[index]) for index in ranking[:_SET_FREE]])
+        return freed[np.argmax(self._values(freed))]
 
     def from_amounts(self, amounts: Floats) -> Floats:
         """Return a local optimum near some amounts, or those if it gains next to nothing."""
+        everyone_works = bool(np.all(self._participation @ amounts <= self._allowances + _MARGIN))
         money = amounts * self._scaled.amount_sizes / self._scaled.units.size
-        found = self._ascend(self._bonuses, money)
+        found = self._ascend(self._bonuses, money, everyone_works)
         before, after = self._values(np.array([amounts, found]))
         return found if after > before + _NEGLIGIBLE else amounts
 
@@ -104,38 +133,60 @@ class GradientAscent:
     def _screening_schedule(self, kept: Floats) -> Floats:
         """Return the optimal pay if output were certain, at rewards of which `kept` is left unpaid.
 
-        That is Mussa and Rosen's problem, in which each switch maximises ``G(z) (Δr - z Δc)``.
+        That is Mussa and Rosen's problem, in which each switch maximises ``G(z) (Δr - z Δc)``. A
+        cap takes off a shadow price for each unit of z Δc.
         """
         scaled = self._scaled
         ranks = upper_hull(scaled.costs, scaled.rewards)
-        extra_worths = np.outer(np.diff(scaled.costs[ranks]), self._breakpoints)
-        profits = self._heights * (np.diff(scaled.rewards[ranks])[:, None] - extra_worths)
-        chosen = extra_worths[np.arange(len(profits)), profits.argmax(axis=1)]
-        pay = np.cumsum(np.r_[0, chosen]) - scaled.base[ranks]
+        extra_worths = np.outer(np.diff(scaled.costs[ranks]), np.r_[0, self._breakpoints])
+        masses = np.r_[0, self._heights]
+        profits = masses * (np.diff(scaled.rewards[ranks])[:, None] - extra_worths)
+        for price in _SHADOW_PRICES:
+            best = np.argmax(profits - price * extra_worths, axis=1)
+            pay = np.cumsum(np.r_[0, extra_worths[np.arange(len(best)), best]]) - scaled.base[ranks]
+            if pay[-1] <= self._headroom:
+                break
         unpaid = np.maximum.accumulate((scaled.rewards - scaled.base)[ranks])
         return np.maximum.accumulate(np.interp(kept, unpaid, np.maximum(pay, 0)))
 
-    def _ascend(self, directions: Floats, sizes: Floats) -> Floats:
+    def _ascend(self, directions: Floats, sizes: Floats, everyone_works: bool) -> Floats:
         """Return the amounts at a local optimum over mixes of `directions`, from these `sizes`."""
         from scipy.optimize import Bounds, minimize
 
+        scaled = self._scaled
+        rows = scaled.stacks
+        limits = np.ones(len(rows))
+        if everyone_works:
+            rows = np.r_[rows, self._participation]
+            limits = np.r_[limits, self._allowances]
+        multipliers = np.zeros(len(rows))
+
+        def next_multipliers(amounts: Floats) -> Floats:
+            return np.maximum(multipliers + _PENALTY * (rows @ amounts - limits), 0)
+
         def loss(sizes: Floats) -> tuple[float, Floats]:
-            value, gradient = self._within_limits(directions @ sizes)
-            return -value, -gradient @ directions
+            amounts = directions @ sizes
+            within = np.minimum(amounts, scaled.limits)
+            value, gradient = self.value_and_gradient(within, everyone_works)
+            prices = next_multipliers(within)
+            gradient -= prices @ rows
+            gradient[amounts > scaled.limits * (1 + tolerances.NOISE)] = 0
+            return prices @ prices / (2 * _PENALTY) - value, -gradient @ directions
 
         def stop_in_time(_: Floats) -> None:
             if self._watch.stopped:
                 raise StopIteration
 
         room = np.full(directions.shape, np.inf)
-        np.divide(self._scaled.limits[:, None], directions, out=room, where=directions > 0)
+        np.divide(scaled.limits[:, None], directions, out=room, where=directions > 0)
         bounds = Bounds(0, room.min(axis=0))
-        options = {"maxfun": _EVALUATIONS, "ftol": _LEAST_GAIN, "gtol": 0}
-        least = math.inf
+        options = {"maxfun": _EVALUATIONS, "ftol": _LEAST_GAIN, "gtol": 0, "maxcor": _MEMORY}
+        stalled = False
+        best = self._repaired(directions @ sizes, everyone_works)
         for _ in range(1 + _RESTARTS):
             if self._watch.stopped:
                 break
-            run = minimize(
+            sizes = minimize(
                 loss,
                 sizes,
                 jac=True,
@@ -143,32 +194,42 @@ class GradientAscent:
                 bounds=bounds,
                 callback=stop_in_time,
                 options=options,
-            )
-            gained = least - run.fun
-            if gained > 0:
-                sizes, least = run.x, run.fun
-            if not gained > _NEGLIGIBLE:
-                break
-        return self._scaled.allowed(directions @ sizes)
+            ).x
+            amounts = np.minimum(directions @ sizes, scaled.limits)
+            multipliers = next_multipliers(amounts)
+            found = self._repaired(amounts, everyone_works)
+            before, after = self._values(np.array([best, found]))
+            if after > before:
+                best = found
+            if after < before + _NEGLIGIBLE and np.all(rows @ amounts <= limits + _NEGLIGIBLE):
+                if stalled:
+                    break
+                stalled = True
+                sizes = self._jittered(directions, sizes)
+        return best
 
-    def _within_limits(self, amounts: Floats) -> tuple[float, Floats]:
-        """Return the value of the `allowed` amounts, and its gradient by the given ones."""
-        scaled = self._scaled
-        allowed = scaled.allowed(amounts)
-        value, gradient = self.value_and_gradient(allowed)
-        loads = scaled.stacks @ np.minimum(amounts, scaled.limits)
-        if loads.max(initial=0) > 1:
-            # All amounts were divided by the greatest load.
-            gradient = (
-                gradient - (gradient @ allowed) * scaled.stacks[loads.argmax()]
-            ) / loads.max()
-        return value, np.where(amounts > scaled.limits * (1 + tolerances.NOISE), 0, gradient)
+    def _jittered(self, directions: Floats, sizes: Floats) -> Floats:
+        """Move sizes a little, but hardly for rare outcomes, which nothing would bring back."""
+        chances = directions.max(axis=0)
+        return sizes * self._rng.lognormal(0, _JITTER * np.sqrt(chances))
 
-    def value_and_gradient(self, amounts: Floats) -> tuple[float, Floats]:
+    def _repaired(self, amounts: Floats, everyone_works: bool) -> Floats:
+        """Return allowed amounts, with whatever flat wage it takes if `everyone_works`."""
+        flat = self._raises[:, 0]
+        if everyone_works:
+            shortfall = np.max(self._participation @ amounts - self._allowances, initial=0)
+            amounts = amounts + shortfall * flat
+        return self._scaled.allowed(amounts)
+
+    def value_and_gradient(
+        self, amounts: Floats, everyone_works: bool = False
+    ) -> tuple[float, Floats]:
         """Return V under the interpolated CDF, and its derivative by each amount."""
         scaled = self._scaled
         gains = scaled.gains(amounts)
         worth = scaled.base + scaled.pay @ amounts
+        if everyone_works:
+            worth[self._rivals] = -np.inf
         ranks = upper_hull(scaled.costs, break_ties(worth, gains, tolerances.NOISE))
         extra_costs = np.diff(scaled.costs[ranks])
         switches = np.diff(worth[ranks]) / extra_costs
@@ -180,7 +241,9 @@ class GradientAscent:
         gradient = (_falls(0, by_extra_worth) - shares) @ scaled.pay[ranks]
         if isinstance(scaled, Linearised):
             chances = shares @ scaled.chances[ranks]
-            gradient -= (chances * scaled.premium_slopes(scaled.levels(amounts))) @ scaled.spread
+            # Near the supremum of a utility, the slope itself would overflow.
+            levels = np.minimum(scaled.levels(amounts), scaled.steepest)
+            gradient -= (chances * scaled.premium_slopes(levels)) @ scaled.spread
         return float(shares @ gains[ranks]), gradient
 
 

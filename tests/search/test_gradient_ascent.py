@@ -76,6 +76,23 @@ def test_it_reaches_the_certified_optimum_within_the_terms(shape, limits):
     assert shape is None or list(found.payments) == sorted(found.payments)
 
 
+def test_it_follows_the_jump_at_which_idle_types_walk_away():
+    problem = smooth("normal", 8, 6, noise=0.1, outside_option=0.1)
+    assert ascended(problem).value >= oc.solve(problem).value - 1e-4 * problem.scale
+
+
+def test_a_cap_on_certain_output_is_shared_out_among_the_steps():
+    problem = smooth("certain", 12, power=1.5, cost=0.5)
+    terms = {"shape": "monotone", "max_payment": 0.25}
+    assert ascended(problem, **terms).value >= oc.solve(problem, **terms).value - 1e-4
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_utility_with_a_supremum_does_not_overflow():
+    problem = smooth("certain", 30, utility="exponential(5)")
+    assert ascended(problem).value >= oc.solve(problem, shape="threshold", gap=1e-3).value
+
+
 def test_a_tail_with_tiny_chances_is_paid_like_its_neighbours():
     problem = smooth("poisson", 40, 50)
     payments = np.array(ascended(problem).payments)
