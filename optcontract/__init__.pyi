@@ -32,8 +32,8 @@ from .hedging.assessment import assess as assess
 from .hedging.choosing import hedge as hedge
 from .implementation.comparison import Comparison as Comparison
 from .implementation.comparison import compare_shapes as compare_shapes
-from .implementation.inducing import Inducement as Inducement
-from .implementation.inducing import induce as induce
+from .implementation.inducement import Inducement as Inducement
+from .implementation.inducement import induce as induce
 from .implementation.rounding import Rounding as Rounding
 from .implementation.rounding import round_payments as round_payments
 from .learning.budget import Budget as Budget

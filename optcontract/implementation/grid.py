@@ -15,15 +15,15 @@ from optcontract.solvers.rational_simplex import ONE, ZERO, Rational, Row, minim
 
 @dataclass(frozen=True)
 class Grid:
-    """The payments ``count · step``, for whole counts from `least` to `most`."""
+    """The payments ``count · step``, for whole counts from `lower` to `upper`."""
 
     step: Fraction
-    least: int
-    most: float
+    lower: int
+    upper: float
 
     def clipped(self, count: int) -> int:
         """Return the nearest count within the limits."""
-        return int(min(max(count, self.least), self.most))
+        return int(min(max(count, self.lower), self.upper))
 
     def payments(self, counts: Sequence[int]) -> tuple[Fraction, ...]:
         """Return the contract that these counts make, within the limits and as floats hold it."""

@@ -107,8 +107,8 @@ def _add_moves(model: Model, grid: Grid, centre: list[int], radius: int, tidy: b
     """Add the whole number of steps by which each payment moves from the `centre`."""
     model.move = pyo.Var(range(len(centre)), domain=pyo.Integers, initialize=0)
     for count, move in zip(centre, model.move.values(), strict=True):
-        reach = 0 if tidy and count == grid.least else radius
-        move.bounds = max(-reach, grid.least - count), min(reach, grid.most - count)
+        reach = 0 if tidy and count == grid.lower else radius
+        move.bounds = max(-reach, grid.lower - count), min(reach, grid.upper - count)
 
 
 def _add_incentives(

@@ -143,11 +143,11 @@ def round_payments(
 
 def _grid_of(step: Number, terms: Terms) -> Grid:
     unit = numeric.payment_step(step)
-    least = math.ceil(terms.floor / unit)
-    most = math.inf if terms.cap is None else terms.cap // unit
-    if least > most:
+    lower = math.ceil(terms.floor / unit)
+    upper = math.inf if terms.cap is None else terms.cap // unit
+    if lower > upper:
         raise InputError("step: has no multiple between the limits on payments. Use a smaller one.")
-    return Grid(unit, least, most)
+    return Grid(unit, lower, upper)
 
 
 class _Candidate(NamedTuple):
@@ -181,8 +181,8 @@ class _Search:
         self.settings = settings
         self.finite = isinstance(problem.types, Discrete)
         self.shaped = shape is not None
-        cap = None if math.isinf(grid.most) else int(grid.most) * grid.step
-        self.families = Terms.of(problem, shape, grid.least * grid.step, cap).families
+        cap = None if math.isinf(grid.upper) else int(grid.upper) * grid.step
+        self.families = Terms.of(problem, shape, grid.lower * grid.step, cap).families
 
     def run(self) -> _Candidate:
         """Return the first candidate that keeps everything, or else the best."""

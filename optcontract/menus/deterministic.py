@@ -50,7 +50,7 @@ def search_menu_milp(task: MenuTask) -> float:
     model = build_ladder(scaled, cells, steps, ranges.rent, menu=True)
     model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
 
-    def price(_: float) -> NoGoodCut:
+    def cut_off(_: float) -> NoGoodCut:
         climbers = [_climbers(model, a, step) for a, step in enumerate(steps)]
         groups = finite_groups(types, scaled.options, climbers)
         ceiling = heuristic.solve_subproblem(scaled, groups)
@@ -59,7 +59,7 @@ def search_menu_milp(task: MenuTask) -> float:
     return solve_with_no_good_cuts(
         model,
         model.excluded,
-        price,
+        cut_off,
         lambda: heuristic.value,
         settings=task.settings,
         units=scaled.units,

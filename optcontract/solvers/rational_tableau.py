@@ -1,8 +1,8 @@
-"""The dual simplex of `simplex`, as a tableau of whole numbers that a search can copy and resume.
+"""The dual simplex of `rational_simplex`, as a tableau of integers that can be copied and resumed.
 
 A search makes many pivots on small, dense programs, where fractions would spend most of their time
 on greatest common divisors. Bareiss's elimination needs none. For one large, sparse program,
-`simplex.minimise` is the faster.
+`rational_simplex.minimise` is the faster.
 
 A *point* ``(d, n_1, n_2, ...)`` stands for the x with ``x_j = n_j / d``, and a *row*
 ``(b, a_1, a_2, ...)`` for ``b + a · x >= 0``. A point meets a row if their product is at least 0.
@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from optcontract.solvers.rational_simplex import ZERO, Rational
 
 #: A `gmpy2.mpz`, and a NumPy array of them.
-Whole: TypeAlias = Any
+Integer: TypeAlias = Any
 Integers: TypeAlias = NDArray[Any]
 
 #: The column of the tableau that holds the objective.
@@ -28,12 +28,12 @@ _COST = -1
 _divide_exactly = np.frompyfunc(gmpy2.divexact, 2, 1)
 
 
-def common_denominator(numbers: Iterable[Rational]) -> Whole:
+def common_denominator(numbers: Iterable[Rational]) -> Integer:
     """Return the least factor that makes all these numbers whole."""
     return gmpy2.lcm(1, *{number.denominator for number in numbers})
 
 
-def wholes(numbers: Iterable[Rational], factor: Whole = 1) -> Integers:
+def integers(numbers: Iterable[Rational], factor: Integer = 1) -> Integers:
     """Return numbers times a factor that makes them whole."""
     return np.array([mpz(n.numerator) * (factor // n.denominator) for n in numbers], dtype=object)
 
@@ -55,7 +55,7 @@ class Tableau:
         # Line 0 is the point. Each other line is the edge along which it leaves one tight row.
         self._lines = blank(size + 1, size + 2)
         np.fill_diagonal(self._lines, mpz(1))
-        self._lines[1:, _COST] = wholes(costs, self._cost_factor)
+        self._lines[1:, _COST] = integers(costs, self._cost_factor)
         # A pivot leaves alone the lines that it would only rescale. So each line remembers the
         # determinant that it was last scaled to.
         self._determinant = mpz(1)

@@ -6,87 +6,51 @@ type's rank is known and the program is exact, so its contract earns its bound. 
 the number of ranks, and hardly on the number of types.
 """
 
-import heapq
-from collections.abc import Iterator
-from itertools import count
-from typing import NamedTuple
+from functools import partial
 
 from gmpy2 import mpq
 
 from optcontract.algorithms.exact.curves import Link
 from optcontract.algorithms.exact.relaxation import Chain, ChainRelaxation
-from optcontract.algorithms.exact.table import Best, IntegerProblem
-from optcontract.solvers.rational_simplex import Rational
+from optcontract.algorithms.exact.table import ExactIncumbent, IntegerProblem
+from optcontract.search.branch_and_bound import BranchAndBound, Node
 from optcontract.solvers.rational_tableau import Integers, Tableau
+from optcontract.stopping import Watch
 
 #: Once the waiting nodes may hold this many numbers, the search goes depth first to save memory.
 _MOST_NUMBERS = 10_000_000
 
 
-class _Node(NamedTuple):
-    """The contracts with a `chain`. The `bound` and the `tableau` are its parent's."""
-
-    relaxation: ChainRelaxation
-    chain: Chain
-    bound: Rational
-    tableau: Tableau
-
-
-class ChainSearch:
+class ChainSearch(BranchAndBound):
     """A search that takes the node with the highest bound first."""
 
-    def __init__(self, tables: list[IntegerProblem], best: Best) -> None:
-        self._best = best
-        self._heap: list[tuple[Rational, int, _Node]] = []
-        self._stack: list[_Node] = []
-        self._arrivals = count()
-        self._most_waiting = _MOST_NUMBERS // max(table.size + 2 for table in tables) ** 2
-        for table in tables:
-            relaxation = ChainRelaxation(table)
+    _incumbent: ExactIncumbent
+
+    def __init__(self, tables: list[IntegerProblem], incumbent: ExactIncumbent, watch: Watch):
+        roots = []
+        for relaxation in map(ChainRelaxation, tables):
             tableau = relaxation.new_tableau()
             for rank, ceiling in enumerate(relaxation.ceilings):
-                self._add(_Node(relaxation, Chain(rank), mpq(ceiling), tableau))
+                branch = partial(self._branch, relaxation, Chain(rank), tableau)
+                roots.append(Node(mpq(ceiling), branch))
+        most_queued = _MOST_NUMBERS // max(table.size + 2 for table in tables) ** 2
+        super().__init__(roots, incumbent, 0, watch, most_queued)
 
-    @property
-    def bound(self) -> Rational:
-        """No contract earns more."""
-        highest = [node for _, _, node in self._heap[:1]]
-        return max([self._best.value, *(node.bound for node in highest + self._stack)])
-
-    def steps(self) -> Iterator[None]:
-        """Search, pausing after each node."""
-        while self.bound > self._best.value:
-            if not self._stack:
-                _, _, node = heapq.heappop(self._heap)
-                self._stack.append(node)
-            # The node stays on the stack until it is done, so that a stop keeps its bound.
-            children = self._children(self._stack[-1])
-            self._stack.pop()
-            for child in children:
-                self._add(child)
-            yield
-
-    def _add(self, node: _Node) -> None:
-        if len(self._heap) < self._most_waiting:
-            # Among equal bounds the newest comes first, which reaches a leaf soonest.
-            heapq.heappush(self._heap, (-node.bound, -next(self._arrivals), node))
-        else:
-            self._stack.append(node)
-
-    def _children(self, node: _Node) -> list[_Node]:
-        relaxation = node.relaxation
-        chain = node.chain
+    def _branch(self, relaxation: ChainRelaxation, chain: Chain, parent: Tableau) -> list[Node]:
+        """Solve a chain's linear program, from where its parent's stopped, and split the chain."""
+        incumbent = self._incumbent
         ceiling = relaxation.ceilings[chain.start]
-        tableau = node.tableau.copy()
-        if not tableau.run(relaxation.oracle(chain), cutoff=ceiling - self._best.value):
-            return []
+        tableau = parent.copy()
+        self._watch.linear_programs += 1
+        if not tableau.run(relaxation.oracle(chain), cutoff=ceiling - incumbent.value):
+            return [Node(incumbent.value)]
         point = tableau.point[:-1]
-        self._best.offer(relaxation.table, point)
+        incumbent.offer(relaxation.table, point)
         bound = ceiling - tableau.value
-        if bound <= self._best.value:
-            return []
+        if bound <= incumbent.value:
+            return [Node(bound)]
         chains = _split(relaxation, chain, point) if chain.ended else _grow(relaxation.table, chain)
-        return [_Node(relaxation, child, bound, tableau) for child in chains]
+        return [Node(bound, partial(self._branch, relaxation, child, tableau)) for child in chains]
 
 
 def _grow(table: IntegerProblem, chain: Chain) -> list[Chain]:

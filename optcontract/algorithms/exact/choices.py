@@ -8,6 +8,7 @@ from gmpy2 import mpq
 from optcontract.algorithms.exact.table import IntegerProblem
 from optcontract.solvers.rational_simplex import ZERO, Rational
 from optcontract.solvers.rational_tableau import Integers, Tableau
+from optcontract.stopping import Watch
 
 #: ``(j, amount)`` pairs.
 _Amounts = list[tuple[int, Rational]]
@@ -68,8 +69,9 @@ class Choices:
     proof is kept, since it bounds the minimum for other surcharges too, and often settles it.
     """
 
-    def __init__(self, table: IntegerProblem, k: int) -> None:
+    def __init__(self, table: IntegerProblem, k: int, watch: Watch) -> None:
         self._table = table
+        self._watch = watch
         self._k = k
         weight = table.weights[k]
         self._gross = (weight * (table.prizes - table.worths[:, 0])).tolist()
@@ -126,6 +128,7 @@ class Choices:
         prices = [own + extra for own, extra in zip(self._prices[rank], surcharges, strict=True)]
         tableau = Tableau(prices)
         cutoff = None if to_beat is None else self._gross[rank] - to_beat
+        self._watch.linear_programs += 1
         solved = tableau.run(oracle(self._table, [(self._k, rank)]), cutoff)
         if tableau.infeasible:
             self._proofs[rank] = _Proof([])

@@ -17,7 +17,7 @@ from gmpy2 import mpz
 
 from optcontract.algorithms.exact import table as tables
 from optcontract.algorithms.exact.table import IntegerProblem
-from optcontract.solvers.rational_tableau import Integers, Whole, blank
+from optcontract.solvers.rational_tableau import Integer, Integers, blank
 
 
 class Link(NamedTuple):
@@ -69,9 +69,9 @@ class Curve:
             at_stops += extras[cells]
         heights = [at_starts[0], *np.maximum(at_starts[1:], at_stops[:-1]), at_stops[-1]]
         self._rises, self._heights = _upper_hull(self._ends.tolist(), heights)
-        self._lines: dict[int, tuple[Whole, Whole]] = {}
+        self._lines: dict[int, tuple[Integer, Integer]] = {}
 
-    def line(self, rise: Whole) -> tuple[Whole, Whole]:
+    def line(self, rise: Integer) -> tuple[Integer, Integer]:
         """Return the intercept and slope of a line above the curve that is low near this rise.
 
         With a single cell, the line is the curve.
@@ -84,12 +84,12 @@ class Curve:
                 # A slope that is a fraction would make the simplex's numbers far longer.
                 climb = self._heights[edge] - self._heights[edge - 1]
                 slope = mpz(tables.estimate(climb, self._rises[edge] - self._rises[edge - 1]))
-            # Whatever the slope, this puts the line above every corner.
-            corners = zip(self._rises, self._heights, strict=True)
-            self._lines[edge] = max(height - slope * x for x, height in corners), slope
+            # Whatever the slope, this puts the line above every vertex.
+            vertices = zip(self._rises, self._heights, strict=True)
+            self._lines[edge] = max(height - slope * x for x, height in vertices), slope
         return self._lines[edge]
 
-    def overstated(self, rise: Whole) -> tuple[Whole, int]:
+    def overstated(self, rise: Integer) -> tuple[Integer, int]:
         """Return how far the line is above the sawtooth at a rise, and the cell of that rise."""
         place = int(self._ends[1:-1].searchsorted(rise, side="right"))
         intercept, slope = self.line(rise)
@@ -97,10 +97,10 @@ class Curve:
         return intercept + slope * rise - true, self._first + place
 
 
-def _upper_hull(xs: list[Whole], ys: list[Whole]) -> tuple[list[Whole], list[Whole]]:
-    """Return the corners of the least concave function above points whose xs ascend."""
-    kept_x: list[Whole] = []
-    kept_y: list[Whole] = []
+def _upper_hull(xs: list[Integer], ys: list[Integer]) -> tuple[list[Integer], list[Integer]]:
+    """Return the vertices of the least concave function above points whose xs ascend."""
+    kept_x: list[Integer] = []
+    kept_y: list[Integer] = []
     for x, y in zip(xs, ys, strict=True):
         while len(kept_x) > 1:
             before = (kept_y[-1] - kept_y[-2]) * (x - kept_x[-1])

@@ -2,7 +2,7 @@
 
 Plot each rank's worth against its cost. A contract's *chain* is the path along the upper concave
 envelope of those points, from the rank that the dearest type takes to the rank that the cheapest
-takes. It passes every corner between the two, and every rank that some type takes. The contract
+takes. It passes every vertex between the two, and every rank that some type takes. The contract
 earns::
 
     total weight · (prize - worth) at the chain's start  +  Σ what each link adds

@@ -6,23 +6,22 @@ first has proved the optimum.
 """
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
 
 from optcontract.algorithms.exact.assignments import AssignmentSearch
 from optcontract.algorithms.exact.chains import ChainSearch
-from optcontract.algorithms.exact.table import Best, IntegerProblem
+from optcontract.algorithms.exact.table import ExactIncumbent, IntegerProblem
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem
 from optcontract.core.responses import earnings
 from optcontract.core.solution import ExactSolution
 from optcontract.core.terms import Family
 from optcontract.numeric import to_fraction
+from optcontract.search.branch_and_bound import BranchAndBound
 from optcontract.search.flattest import subproblem_for
 from optcontract.search.subproblem import Subproblem, played_groups
 from optcontract.search.task import Task
-from optcontract.solvers.rational_simplex import Rational
 from optcontract.stopping import Stopped, Watch
 
 #: A turn is this many pivots and pauses. Counting those, and not seconds, makes runs repeatable.
@@ -42,61 +41,52 @@ class _Race:
         tables = [
             IntegerProblem(Subproblem(problem, family, self._poll), types) for family in families
         ]
-        self.best = Best(tables[0])
-        self._chains = ChainSearch(tables, self.best)
-        self._assignments = AssignmentSearch(tables, self.best, self._chains.bound)
+        self.incumbent = ExactIncumbent(tables[0])
+        self._chains = ChainSearch(tables, self.incumbent, watch)
+        self._assignments = AssignmentSearch(tables, self.incumbent, watch, self._chains.bound)
 
     @property
     def bound(self) -> Fraction:
         """No contract earns more, in money."""
-        return self._money(min(self._chains.bound, self._assignments.bound))
-
-    @property
-    def _value(self) -> Fraction:
-        return self._money(self.best.value)
+        bound = min(self._chains.bound, self._assignments.bound)
+        return to_fraction(bound * self.incumbent.best.table.money)
 
     def run(self) -> bool:
         """Search until the optimum is proved or the watch stops, and tell which."""
-        steps = {search: search.steps() for search in (self._chains, self._assignments)}
-        allowed = dict.fromkeys(steps, 0)
+        incumbent = self.incumbent
+        allowed: dict[BranchAndBound, int] = {self._chains: 0, self._assignments: 0}
         with suppress(Stopped):
-            while self.bound > self._value:
-                self._watch.report(float(self._value), float(self.bound))
+            while self.bound > incumbent.earns:
+                self._watch.report(float(incumbent.earns), float(self.bound))
                 leader = self._leader()
-                for search in sorted(steps, key=lambda search: search is not leader):
+                for search in sorted(allowed, key=lambda search: search is not leader):
                     allowed[search] += _TURN * _LEAD if search is leader else _TURN
                     # A search pauses only between steps, so it may owe work after its turn.
-                    allowed[search] -= self._turn(steps[search], allowed[search])
-                    if search.bound == self.best.value:
+                    allowed[search] -= self._turn(search, allowed[search])
+                    if search.bound == incumbent.value:
                         break
-        return self.bound == self._value
+        return self.bound == incumbent.earns
 
-    def _leader(self) -> ChainSearch | AssignmentSearch:
+    def _leader(self) -> BranchAndBound:
         """Return the search that seems the stronger here."""
         if self._assignments.has_branched:
             tighter = self._chains.bound <= self._assignments.bound
             return self._chains if tighter else self._assignments
         # Chains multiply with the ranks, and assignments with the types.
-        table = self.best.table
+        table = self.incumbent.best.table
         return self._chains if len(table.costs) <= len(table.types) else self._assignments
 
-    def _turn(self, steps: Iterator[None], allowed: int) -> int:
-        """Take steps until they end or the allowed work is done, and return the work done."""
+    def _turn(self, search: BranchAndBound, allowed: int) -> int:
+        """Take steps until the search ends or the allowed work is done. Return the work done."""
         self._work = 0
-        if allowed > 0:
+        while self._work < allowed and not search.is_finished:
             self._poll()
-            for _ in steps:
-                self._poll()
-                if self._work >= allowed:
-                    break
+            search.step()
         return self._work
 
     def _poll(self) -> None:
         self._work += 1
         self._watch.poll()
-
-    def _money(self, value: Rational) -> Fraction:
-        return to_fraction(value * self.best.table.money)
 
 
 def search_exact(task: Task) -> ExactSolution:
@@ -105,11 +95,12 @@ def search_exact(task: Task) -> ExactSolution:
     assert isinstance(problem.types, Discrete)
     race = _Race(problem, problem.types, list(task.terms.families), task.settings.watch)
     proved = race.run()
-    table = race.best.table
-    contract = table.contract(race.best.point)
+    table = race.incumbent.best.table
+    contract = table.contract(race.incumbent.best.point)
     incentives = subproblem_for(problem, table.incentives.family)
     if proved:
         # Of the optimal contracts under which the types act alike, this is the plainest.
+        task.settings.watch.linear_programs += 1
         contract = incentives.cheapest(played_groups(problem, contract)) or contract
     payments = incentives.in_floats(played_groups(problem, contract), contract)
     task.heuristic.consider(payments, allowance=math.inf)

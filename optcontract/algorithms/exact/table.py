@@ -7,15 +7,22 @@ import numpy as np
 from gmpy2 import mpq, mpz
 
 from optcontract.core.distributions import Discrete
+from optcontract.search.incumbent import Incumbent
 from optcontract.search.subproblem import Subproblem
 from optcontract.solvers.rational_simplex import Rational
-from optcontract.solvers.rational_tableau import Integers, Whole, blank, common_denominator, wholes
+from optcontract.solvers.rational_tableau import (
+    Integer,
+    Integers,
+    blank,
+    common_denominator,
+    integers,
+)
 
 #: Slopes are whole numbers in the unit of mass, so that unit is at most this share of the total.
 _FINEST_MASS = 2**40
 
 
-def estimate(numerator: Whole, denominator: Whole) -> Any:
+def estimate(numerator: Integer, denominator: Integer) -> Any:
     """Return a quotient in floating point, with an exponent too wide to overflow.
 
     This is the exact search's only use of floating point. It picks the next row, the slope of a
@@ -35,7 +42,7 @@ class Takers(NamedTuple):
 class IntegerProblem:
     """One family of contracts, in units that make every number whole.
 
-    The distinct options are ranked by rising cost. Under the contract at a point (see `tableau`),
+    The distinct options are ranked by rising cost. Under the contract at a point (see `Tableau`),
     rank a is worth ``worths[a] · point / point[0]``. Type k takes the rank whose worth less
     ``types[k] · costs[a]`` is greatest, and the principal keeps ``prizes[a]`` less that worth.
 
@@ -67,10 +74,10 @@ class IntegerProblem:
         if per_mass < _FINEST_MASS:
             per_mass *= _FINEST_MASS
         self.money = mpq(1, per_money * per_mass)
-        self.costs = wholes(costs, per_cost)
-        self.types = wholes(types.exact_values, per_money // per_cost)
-        self.prizes = wholes(prizes, per_money)
-        self.weights = wholes(types.exact_weights, per_mass)
+        self.costs = integers(costs, per_cost)
+        self.types = integers(types.exact_values, per_money // per_cost)
+        self.prizes = integers(prizes, per_money)
+        self.weights = integers(types.exact_weights, per_mass)
         self.below = np.concatenate([blank(1), self.weights.cumsum()])
 
         # Amounts get a unit of their own. It keeps their coefficients short, and with them the
@@ -78,7 +85,7 @@ class IntegerProblem:
         per_chance = common_denominator(weight for row in rows for _, weight in row)
         self._amount = mpq(per_chance, per_money)
         self.worths = blank(len(rows), self.size + 1)
-        self.worths[:, 0] = wholes(bases, per_money)
+        self.worths[:, 0] = integers(bases, per_money)
         for worth, row in zip(self.worths, rows, strict=True):
             for j, weight in row:
                 worth[j + 1] = mpz(weight * per_chance)
@@ -86,7 +93,7 @@ class IntegerProblem:
         self.caps = blank(len(incentives.caps), self.size + 1)
         for cap, (terms, limit) in zip(self.caps, incentives.caps, strict=True):
             entries = [-limit / self._amount, *(weight for _, weight in terms)]
-            cap[[0, *(j + 1 for j, _ in terms)]] = wholes(entries, common_denominator(entries))
+            cap[[0, *(j + 1 for j, _ in terms)]] = integers(entries, common_denominator(entries))
 
     def contract(self, point: Integers) -> tuple[Fraction, ...]:
         """Return the payments at a point."""
@@ -115,8 +122,12 @@ class IntegerProblem:
         rows[..., 0] -= (self.costs[rank] - self.costs[others]) * self.types[k]
         return rows
 
-    def responses(self, point: Integers) -> tuple[list[Takers], Integers]:
-        """Return who takes which rank, and each rank's gain times the point's denominator."""
+    def from_money(self, money: Rational) -> Rational:
+        """Return a value in the user's money in these units."""
+        return money / self.money
+
+    def respond(self, point: Integers) -> "Response":
+        """Return what the types really do under the contract at a point."""
         worths = self.worths_at(point)
         gains = self.prizes * point[0] - worths
         costs = self.costs * point[0]
@@ -134,31 +145,35 @@ class IntegerProblem:
             start = min(self.types.searchsorted(slopes.max(initial=-1), side="right"), stop - 1)
             groups.append(Takers(rank, int(start), stop))
             stop = int(start)
-        return groups, gains
+        total = sum((self.below[g.stop] - self.below[g.start]) * gains[g.rank] for g in groups)
+        return Response(self, point, groups, gains, mpq(total, point[0]))
 
 
-class Best:
-    """The best contract so far, as a `point` of a `table`, and its true `value`."""
+class Response(NamedTuple):
+    """The contract at a `point` of a `table`, who takes which rank under it, and its true `value`.
+
+    `gains` are what the principal keeps from each rank, times the point's denominator.
+    """
+
+    table: IntegerProblem
+    point: Integers
+    groups: list[Takers]
+    gains: Integers
+    value: Rational
+
+
+class ExactIncumbent(Incumbent[Response]):
+    """The best contract in fractions so far. At first it pays only the floor."""
 
     def __init__(self, table: IntegerProblem) -> None:
-        self.table = table
-        self.point = blank(table.size + 1)
-        self.point[0] += 1
-        self.value = _value(table, self.point, *table.responses(self.point))
+        super().__init__(lambda response: response.value * table.money, table)
+        unpaid = blank(table.size + 1)
+        unpaid[0] += 1
+        self.offer(table, unpaid)
 
-    def offer(self, table: IntegerProblem, point: Integers) -> tuple[list[Takers], Integers]:
-        """Keep a point within the caps if it earns more, and return the `responses` to it."""
-        groups, gains = table.responses(point)
-        value = _value(table, point, groups, gains)
-        if value > self.value:
-            self.table = table
-            self.point = point
-            self.value = value
-        return groups, gains
-
-
-def _value(
-    table: IntegerProblem, point: Integers, groups: list[Takers], gains: Integers
-) -> Rational:
-    total = sum((table.below[g.stop] - table.below[g.start]) * gains[g.rank] for g in groups)
-    return mpq(total, point[0])
+    def offer(self, table: IntegerProblem, point: Integers) -> Response:
+        """Keep a point within the caps if it earns more, however little. Return the response."""
+        response = table.respond(point)
+        if response.value > self.value:
+            self.consider(response, allowance=0)
+        return response

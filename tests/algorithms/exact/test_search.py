@@ -1,6 +1,5 @@
 import random
 from fractions import Fraction
-from itertools import repeat
 
 import pytest
 
@@ -17,7 +16,7 @@ from tests.families import FAMILIES, degenerate, synthetic
 @pytest.fixture(params=[AssignmentSearch, ChainSearch], ids=["chains", "assignments"])
 def one_search(request, monkeypatch):
     """Let one search idle, so that the other has to find and prove the optimum alone."""
-    monkeypatch.setattr(request.param, "steps", lambda _: repeat(None))
+    monkeypatch.setattr(request.param, "step", lambda _: None)
 
 
 def test_each_search_agrees_with_enumeration_on_the_stress_families(one_search):
@@ -54,7 +53,7 @@ def test_corrupt_floating_point_changes_no_optimum(monkeypatch, corruption):
         return numerator / denominator * factor[corruption]()
 
     monkeypatch.setattr("optcontract.algorithms.exact.table.estimate", estimate)
-    monkeypatch.setattr(AssignmentSearch, "steps", lambda _: repeat(None))
+    monkeypatch.setattr(AssignmentSearch, "step", lambda _: None)
     for problem, optimum in zip(problems, optima, strict=True):
         exact = oc.solve(problem, rational=True).exact
         assert exact.value == exact.bound == optimum
@@ -146,3 +145,8 @@ def test_rounding_keeps_a_tie_with_the_outside_option():
     for floor in (0, -1):
         found = oc.solve(problem, rational=True, min_payment=floor)
         assert found.status == "optimal" and found.value == pytest.approx(5.5 - 1 / 7, abs=1e-14)
+
+
+def test_nodes_and_linear_programs_are_counted(one_search):
+    work = oc.solve(synthetic("noisy", 6, 3, 8, 0), rational=True).statistics
+    assert 1 < work.nodes < work.linear_programs
