@@ -6,21 +6,24 @@ first has proved the optimum.
 """
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
+
+from gmpy2 import mpq
 
 from optcontract.algorithms.exact.assignments import AssignmentSearch
 from optcontract.algorithms.exact.chains import ChainSearch
 from optcontract.algorithms.exact.table import ExactIncumbent, IntegerProblem
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem
-from optcontract.core.responses import earnings
+from optcontract.core.responses import lines_of
 from optcontract.core.solution import ExactSolution
 from optcontract.core.terms import Family
-from optcontract.numeric import to_fraction
+from optcontract.numeric import dot, to_fraction
 from optcontract.search.branch_and_bound import BranchAndBound
 from optcontract.search.flattest import subproblem_for
-from optcontract.search.subproblem import Subproblem, played_groups
+from optcontract.search.subproblem import Group, Subproblem, played_groups
 from optcontract.search.task import Task
 from optcontract.stopping import Stopped, Watch
 
@@ -98,10 +101,23 @@ def search_exact(task: Task) -> ExactSolution:
     table = race.incumbent.best.table
     contract = table.contract(race.incumbent.best.point)
     incentives = subproblem_for(problem, table.incentives.family)
+    groups = _assignment(problem, problem.types, contract)
     if proved:
         # Of the optimal contracts under which the types act alike, this is the plainest.
         task.settings.watch.linear_programs += 1
-        contract = incentives.cheapest(played_groups(problem, contract)) or contract
-    payments = incentives.in_floats(played_groups(problem, contract), contract)
-    task.heuristic.consider(payments, allowance=math.inf)
-    return ExactSolution(contract, earnings(problem, contract), race.bound)
+        contract = incentives.cheapest(groups) or contract
+        groups = _assignment(problem, problem.types, contract)
+    task.heuristic.consider(incentives.in_floats(groups, contract), allowance=math.inf)
+    lines = lines_of(problem, contract)
+    value = dot((group.mass for group in groups), (lines[group.option].gain for group in groups))
+    return ExactSolution(contract, value, race.bound)
+
+
+def _assignment(problem: Problem, types: Discrete, contract: Sequence[Fraction]) -> list[Group]:
+    """Return who does what, with the exact weights. For many types, `shares` sums floats."""
+    weights = types.exact_weights
+    groups = []
+    for group in played_groups(problem, contract):
+        members = slice(types.count_below(group.low, False), types.count_below(group.high, True))
+        groups.append(group._replace(mass=to_fraction(sum(map(mpq, weights[members])))))
+    return groups

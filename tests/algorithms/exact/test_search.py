@@ -150,3 +150,11 @@ def test_rounding_keeps_a_tie_with_the_outside_option():
 def test_nodes_and_linear_programs_are_counted(one_search):
     work = oc.solve(synthetic("noisy", 6, 3, 8, 0), rational=True).statistics
     assert 1 < work.nodes < work.linear_programs
+
+
+def test_the_value_is_exact_among_so_many_types_that_their_shares_are_floats():
+    problem = synthetic("noisy", 3, 2, 20_000, 11)
+    solution = oc.solve(problem, rational=True)
+    exact = solution.exact
+    assert solution.status == "optimal"
+    assert exact.value == exact.bound == oracles.exact_value(problem, exact.payments)
