@@ -29,23 +29,23 @@ from .files.types import read_types as read_types
 from .hedging.assessment import Assessment as Assessment
 from .hedging.assessment import Share as Share
 from .hedging.assessment import assess as assess
-from .hedging.choosing import hedge as hedge
+from .hedging.selection import hedge as hedge
 from .implementation.comparison import Comparison as Comparison
 from .implementation.comparison import compare_shapes as compare_shapes
 from .implementation.inducement import Inducement as Inducement
 from .implementation.inducement import induce as induce
 from .implementation.rounding import Rounding as Rounding
 from .implementation.rounding import round_payments as round_payments
-from .learning.budget import Budget as Budget
-from .learning.budget import sample_budget as sample_budget
-from .learning.candidates import candidate_contracts as candidate_contracts
-from .learning.candidates import vertex_contracts as vertex_contracts
-from .learning.checking import FitCheck as FitCheck
-from .learning.elimination import PhasedElimination as PhasedElimination
-from .learning.estimate import Estimate as Estimate
-from .learning.learner import Learner as Learner
-from .learning.pac import PacLearner as PacLearner
-from .learning.pac import PacResult as PacResult
+from .learning.bayesian.estimate import Estimate as Estimate
+from .learning.bayesian.goodness_of_fit import FitCheck as FitCheck
+from .learning.bayesian.learner import Learner as Learner
+from .learning.paper.budget import Budget as Budget
+from .learning.paper.budget import sample_budget as sample_budget
+from .learning.paper.candidates import candidate_contracts as candidate_contracts
+from .learning.paper.candidates import vertex_contracts as vertex_contracts
+from .learning.paper.elimination import PhasedElimination as PhasedElimination
+from .learning.paper.pac import PacLearner as PacLearner
+from .learning.paper.pac import PacResult as PacResult
 from .learning.simulation import Simulation as Simulation
 from .learning.simulation import simulate as simulate
 from .menus.choice import Choice as Choice
@@ -59,8 +59,8 @@ from .reporting.plots import plot_ptas as plot_ptas
 from .reporting.plots import plot_regret as plot_regret
 from .reporting.plots import plot_types as plot_types
 from .reporting.spread import plot_spread as plot_spread
-from .setcover.covering import Cover as Cover
-from .setcover.covering import smallest_cover as smallest_cover
+from .setcover.covers import Cover as Cover
+from .setcover.covers import smallest_cover as smallest_cover
 from .setcover.instance import SetCover as SetCover
 from .setcover.reduction import Reduction as Reduction
 from .setcover.validation import Validation as Validation
@@ -77,7 +77,7 @@ from .stopping import Statistics as Statistics
 from .stopping import Status as Status
 from .studies.replication import Replication as Replication
 from .studies.replication import replicate as replicate
-from .studies.sweeping import Sweep as Sweep
-from .studies.sweeping import sweep as sweep
+from .studies.sweeps import Sweep as Sweep
+from .studies.sweeps import sweep as sweep
 
 __version__: str

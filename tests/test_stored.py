@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import optcontract as oc
-from optcontract.studies import sweeping
+from optcontract.studies import sweeps
 
 STORED = Path(__file__).parent / "stored"
 READERS = {
@@ -48,7 +48,7 @@ def test_a_version_2_solution_opens_whole_and_only_new_content_needs_one(tmp_pat
 
 
 def test_a_version_1_checkpoint_resumes(tmp_path, monkeypatch):
-    monkeypatch.setattr(sweeping, "_solve_one", None)
+    monkeypatch.setattr(sweeps, "_solve_one", None)
     checkpoint = shutil.copy(STORED / "checkpoint-v1.json", tmp_path)
     problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12])
     result = oc.sweep(problem, "max_payment", [10, 30], checkpoint=checkpoint)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from optcontract import numeric
-from optcontract.approximation.plan import Plan
+from optcontract.approximation.parameters import SchemeParameters
 from optcontract.core.bucketing import bucket
 from optcontract.core.problem import Problem, agent_of, check_problem, refuse_utility
 from optcontract.core.responses import best_response, earnings, lines_of
@@ -57,34 +57,36 @@ def ptas(
     (400, 340, 177)
     """
     check_scheme_applies(problem)
-    plan = Plan.of(problem, epsilon, buckets)
+    parameters = SchemeParameters.of(problem, epsilon, buckets)
     settings = Settings.of(
         time_limit=time_limit, progress=progress, solver=solver, solver_options=solver_options
     )
-    if plan.outside_theorem:
+    if parameters.outside_theorem:
         warn(
             "The theorem does not cover agents who may walk away when rewards are negative. "
             "The guarantee includes twice the largest loss; solve() has no such weakness."
         )
     terms = Terms.of(problem)
     with settings.watch as watch:
-        coarse = bucket(problem, plan.buckets, tail=plan.tail)
-        # The plan sets this gap, and the solution's own says what was reached.
+        coarse = bucket(problem, parameters.buckets, tail=parameters.tail)
+        # The parameters set this gap, and the solution's own says what was reached.
         with muted():
-            bucketed = optimise(coarse, terms, settings, Precision.of(coarse, terms, plan.gap))
+            bucketed = optimise(
+                coarse, terms, settings, Precision.of(coarse, terms, parameters.gap)
+            )
         inner = bucketed.payments
         claim = bucketed.bound
         reached = float(earnings(coarse, numeric.decimals(inner)))
-        payments = toward_rewards(problem, inner, plan)
+        payments = toward_rewards(problem, inner, parameters)
 
         # The lemma, from the buckets to the types, says what these payments earn at least. From
         # the types to the buckets, it says what any contract earns at most.
-        left_out = _mass_left_out(problem, plan)
-        tail_least, tail_most = _tail_gains(problem, plan, payments)
-        least = (1 - left_out) * (reached - plan.loss) + left_out * tail_least
-        most = (1 - left_out) * (max(claim, reached) + plan.loss) + left_out * tail_most
+        left_out = _mass_left_out(problem, parameters)
+        tail_least, tail_most = _tail_gains(problem, parameters, payments)
+        least = (1 - left_out) * (reached - parameters.loss) + left_out * tail_least
+        most = (1 - left_out) * (max(claim, reached) + parameters.loss) + left_out * tail_most
 
-        if plan.outside_theorem:
+        if parameters.outside_theorem:
             # Paying the shift can then do real harm, and a better contract keeps the guarantee.
             candidates = [payments, list(inner), [0.0] * len(inner)]
             payments = max(candidates, key=lambda p: earnings(problem, numeric.decimals(p)))
@@ -95,7 +97,7 @@ def ptas(
             Precision.of(problem, terms, None).gap,
             "ptas",
             watch,
-            buckets=plan.buckets,
+            buckets=parameters.buckets,
             guarantee=most - least,
         )
 
@@ -110,22 +112,26 @@ def check_scheme_applies(problem: Problem) -> None:
     )
 
 
-def toward_rewards(problem: Problem, payments: Sequence[float], plan: Plan) -> list[float]:
+def toward_rewards(
+    problem: Problem, payments: Sequence[float], parameters: SchemeParameters
+) -> list[float]:
     """Return ``p + α (r - p)``, with rewards shifted so that no payment turns negative."""
-    rewards = problem.rewards + plan.shift
-    return ((1 - plan.alpha) * numeric.frozen(payments) + plan.alpha * rewards).tolist()
+    rewards = problem.rewards + parameters.shift
+    return ((1 - parameters.alpha) * numeric.frozen(payments) + parameters.alpha * rewards).tolist()
 
 
-def _mass_left_out(problem: Problem, plan: Plan) -> float:
-    if plan.highest == problem.types.support[1]:
+def _mass_left_out(problem: Problem, parameters: SchemeParameters) -> float:
+    if parameters.highest == problem.types.support[1]:
         return 0.0
-    return max(1 - float(problem.types.cdf(plan.highest)), 0.0)
+    return max(1 - float(problem.types.cdf(parameters.highest)), 0.0)
 
 
-def _tail_gains(problem: Problem, plan: Plan, payments: Sequence[float]) -> tuple[float, float]:
+def _tail_gains(
+    problem: Problem, parameters: SchemeParameters, payments: Sequence[float]
+) -> tuple[float, float]:
     """Return the least gain from a type in the tail, and the most under any contract."""
     rewards = [float(option.expected_reward) for option in agent_of(problem).options]
     lines = lines_of(problem, numeric.decimals(payments))
     # Dearer types work no harder than the last bucketed one, so they are paid no more.
-    last = lines[best_response(lines, numeric.decimal(plan.highest))]
+    last = lines[best_response(lines, numeric.decimal(parameters.highest))]
     return min(rewards) - float(last.pay), max(rewards)

@@ -14,7 +14,7 @@ from optcontract.core.problem import Problem
 from optcontract.core.responses import earnings
 from optcontract.display import Record, Result, payment_records
 from optcontract.errors import InputError
-from optcontract.hedging import valuing
+from optcontract.hedging import valuation
 from optcontract.hedging.draws import Draws, Purpose, Uncertainty
 from optcontract.numeric import Floats, Number
 from optcontract.stopping import Status
@@ -222,7 +222,7 @@ def assess(
     worst_share
         `worst_value` is the mean of this share of the draws, from 0.01 to 1.
     seed
-        For the draws. With the same seed, all contracts are judged on the same ones.
+        For the draws. With the same seed, all contracts are assessed on the same ones.
 
     Returns
     -------
@@ -239,11 +239,11 @@ def assess(
     """
     uncertainty = Uncertainty(problem, cost_error, type_samples, seed)
     contract = exact_payments(problem, payments)
-    judge = Judge(uncertainty, level, worst_share)
-    return judge.assessment(contract)
+    assessor = Assessor(uncertainty, level, worst_share)
+    return assessor.assessment(contract)
 
 
-class Judge:
+class Assessor:
     """Assesses contracts on draws that no search has seen."""
 
     def __init__(self, uncertainty: Uncertainty, level: Any, worst_share: Any) -> None:
@@ -256,13 +256,13 @@ class Judge:
                 f"worst_share: {self.worst_share:g} is not from {_SMALLEST_WORST_SHARE} to 1. "
                 "Write the worst fifth as 0.2."
             )
-        self.draws = uncertainty.draws(Purpose.JUDGE)
+        self.draws = uncertainty.draws(Purpose.ASSESS)
         self._unpaid = _unpaid(self.draws)
 
     def assessment(self, payments: Sequence[Fraction]) -> Assessment:
         """Assess a contract that is already valid."""
         problem = self.draws.problem
-        played = valuing.play(self.draws, payments)
+        played = valuation.play(self.draws, payments)
         shares = [
             Share(option.action, option.name, float(masses.mean()), self._interval(masses))
             for option, masses in zip(self.draws.agent.options, played.shares.T, strict=True)
@@ -282,7 +282,7 @@ class Judge:
             shares=tuple(shares),
             values=tuple(played.values.tolist()),
             worst_share=self.worst_share,
-            worst_value=float(valuing.worst_mean(played.values, self.worst_share)),
+            worst_value=float(valuation.worst_mean(played.values, self.worst_share)),
         )
 
     def _interval(self, sample: Floats) -> tuple[float, float]:
@@ -298,4 +298,4 @@ def _unpaid(draws: Draws) -> Floats | None:
     utility = draws.agent.utility
     if utility and not utility.allows(Fraction(0)):
         return None
-    return valuing.values(draws, np.zeros((1, len(draws.problem.outcomes))))[0]
+    return valuation.values(draws, np.zeros((1, len(draws.problem.outcomes))))[0]

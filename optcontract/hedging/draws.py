@@ -31,12 +31,12 @@ _LARGEST_COST_ERROR = 1
 
 
 class Purpose(IntEnum):
-    """Each purpose has draws of its own, so that no contract is judged on those that chose it."""
+    """Each purpose has draws of its own, so that no contract is assessed on those that chose it."""
 
     FIT = 0
     START = 1
     SEARCH = 2
-    JUDGE = 3
+    ASSESS = 3
     BOUND = 4
     #: For the random moves of the search.
     MOVE = 5
@@ -52,15 +52,15 @@ class Draws:
         The estimates.
     probabilities, costs
         For each of the agent's options. Walking away has zeros.
-    knots, heights
-        Where the estimated CDF of the types is at a knot, a draw's is at its height, and in
-        between it is interpolated. Both are None if the types are known.
+    breakpoints, heights
+        Where the estimated CDF of the types is at a breakpoint, a draw's is at its height, and
+        in between it is interpolated. Both are None if the types are known.
     """
 
     problem: Problem
     probabilities: Floats
     costs: Floats
-    knots: Floats | None = None
+    breakpoints: Floats | None = None
     heights: Floats | None = None
 
     @property
@@ -87,10 +87,10 @@ class Draws:
 
     def redrawn(self, masses: Floats, draw: Any) -> Floats:
         """Return the CDF of each `draw` at the type where the estimated CDF is that mass."""
-        if self.knots is None or self.heights is None:
+        if self.breakpoints is None or self.heights is None:
             return masses
-        piece = np.searchsorted(self.knots[1:-1], masses)
-        part = (masses - self.knots[piece]) / np.diff(self.knots)[piece]
+        piece = np.searchsorted(self.breakpoints[1:-1], masses)
+        part = (masses - self.breakpoints[piece]) / np.diff(self.breakpoints)[piece]
         return (1 - part) * self.heights[draw, piece] + part * self.heights[draw, piece + 1]
 
     def as_problem(self, draw: int) -> Problem:
@@ -169,10 +169,10 @@ class Uncertainty:
             return Draws(self.problem, probabilities, costs)
 
         # Rubin's Bayesian bootstrap: a piece that holds k of the samples weighs Gamma(k).
-        knots = _knots(self.problem.types)
-        weights = rng.dirichlet(self._type_samples * np.diff(knots), size)
+        breakpoints = _breakpoints(self.problem.types)
+        weights = rng.dirichlet(self._type_samples * np.diff(breakpoints), size)
         heights = np.pad(np.cumsum(weights, axis=1), [(0, 0), (1, 0)])
-        return Draws(self.problem, probabilities, costs, knots, heights / heights[:, -1:])
+        return Draws(self.problem, probabilities, costs, breakpoints, heights / heights[:, -1:])
 
     def _probabilities(self, size: int, rng: np.random.Generator) -> Floats:
         if self._rows is None:
@@ -197,7 +197,7 @@ def _cost_error(value: Any) -> float:
     return error
 
 
-def _knots(types: Distribution) -> Floats:
+def _breakpoints(types: Distribution) -> Floats:
     """Return the heights of the CDF between which the weight is redrawn."""
     even = np.linspace(0, 1, _TYPE_PIECES + 1)
     if not isinstance(types, Discrete):

@@ -13,7 +13,7 @@ from optcontract.core.problem import Problem
 from optcontract.core.solution import Solution
 from optcontract.core.terms import Terms
 from optcontract.errors import muted
-from optcontract.hedging import valuing
+from optcontract.hedging import valuation
 from optcontract.hedging.draws import Draws
 from optcontract.hedging.guesses import stretched
 from optcontract.numeric import Floats
@@ -57,7 +57,7 @@ class Optima:
         return found
 
     def bound(
-        self, draws: Draws, terms: Terms, judged: Draws, contracts: Floats, value: float
+        self, draws: Draws, terms: Terms, assessed: Draws, contracts: Floats, value: float
     ) -> float:
         """Return an upper confidence limit on the mean optimum, given a contract's `value`.
 
@@ -66,14 +66,14 @@ class Optima:
 
             mean optimum = mean best of the `contracts` + mean (optimum - best of the contracts)
 
-        That holds for any contracts. The first term is taken over the `judged` draws. The second
+        That holds for any contracts. The first term is taken over the `assessed` draws. The second
         varies far less than the optimum if the contracts are good, and is taken over `draws`, with
         each optimum's certified bound. So a solve that is cut short only makes the limit larger.
         """
         watch = self.settings.watch
         cap = None if terms.cap is None else float(terms.cap)
         contracts = np.clip(stretched(contracts), terms.hull.rounded(terms.least), cap)
-        best_known = valuing.values(draws, contracts).max(axis=0)
+        best_known = valuation.values(draws, contracts).max(axis=0)
         shortfalls = []
         for draw in range(len(draws)):
             if watch.stopped and draw >= _FEWEST_BOUND_DRAWS:
@@ -84,7 +84,7 @@ class Optima:
             shortfalls.append(most - best_known[draw])
             watch.report(value, None)
         margin = stats.t.ppf(_CONFIDENCE, len(shortfalls) - 1) * stats.sem(shortfalls)
-        reached = valuing.values(judged, contracts).max(axis=0).mean()
+        reached = valuation.values(assessed, contracts).max(axis=0).mean()
         return max(float(reached + np.mean(shortfalls) + margin), value)
 
     def _roughly(self, problem: Problem, terms: Terms, seconds: float) -> Solution | None:

@@ -30,7 +30,7 @@ _MOST_STEPS = 50
 _SETTLED = 1e-3
 
 
-class _Fit(NamedTuple):
+class _LaplaceFit(NamedTuple):
     """Laplace's approximation at one strength: the coefficients are normal around their `mode`."""
 
     strength: float
@@ -45,7 +45,7 @@ class PooledRows:
     def __init__(self, counts: Floats, rewards: Floats) -> None:
         self._counts = counts
         self._unseen = _UNSEEN_JOBS / len(rewards)
-        self._fits: list[_Fit] = []
+        self._fits: list[_LaplaceFit] = []
         if counts.size * sum(counts.shape) <= _LARGEST_DESIGN:
             self._design = _design(len(counts), rewards)
             capped = counts * np.minimum(_MOST_JOBS / counts.sum(axis=1, keepdims=True), 1)
@@ -69,7 +69,7 @@ class PooledRows:
     def _profiles(self, coefficients: Floats) -> Floats:
         return special.softmax(np.tensordot(coefficients, self._design, axes=(-1, -1)), axis=-1)
 
-    def _fit(self, counts: Floats, strength: float) -> _Fit:
+    def _fit(self, counts: Floats, strength: float) -> _LaplaceFit:
         """Find the likeliest coefficients by Fisher's scoring, halving any step that overshoots."""
         mode = np.zeros(self._design.shape[2])
         height = self._log_density(counts, strength, mode)
@@ -86,7 +86,7 @@ class PooledRows:
             mode = mode + step
             height = reached
         root = linalg.cholesky(precision)
-        return _Fit(strength, mode, root, height - np.log(np.diag(root)).sum())
+        return _LaplaceFit(strength, mode, root, height - np.log(np.diag(root)).sum())
 
     def _log_density(self, counts: Floats, strength: float, coefficients: Floats) -> float:
         """Return the log of the prior times the Dirichlet-multinomial chance of the counts."""

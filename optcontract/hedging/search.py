@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from optcontract import numeric
-from optcontract.hedging import valuing
+from optcontract.hedging import valuation
 from optcontract.hedging.draws import Draws
 from optcontract.hedging.guesses import guesses
-from optcontract.hedging.space import Space
+from optcontract.hedging.space import ContractSpace
 from optcontract.numeric import Floats
 from optcontract.search.differential_evolution import next_generation
 from optcontract.stopping import Watch
@@ -54,12 +54,12 @@ _TIDY_SHARE = 5e-4
 class _Population(NamedTuple):
     """Contracts of one family, the best first."""
 
-    space: Space
+    space: ContractSpace
     amounts: Floats
     scores: Floats
 
 
-class Search:
+class SampleAverageSearch:
     """Maximises the mean of the `worst_share` of a contract's values in the `draws`."""
 
     def __init__(
@@ -73,7 +73,9 @@ class Search:
         #: Whether some stage ran out of its time.
         self.cut_short = False
 
-    def run(self, spaces: Sequence[Space], starts: Floats, seconds: float) -> tuple[Fraction, ...]:
+    def run(
+        self, spaces: Sequence[ContractSpace], starts: Floats, seconds: float
+    ) -> tuple[Fraction, ...]:
         """Return the best contract found within `seconds`. The `starts` keep the terms."""
         end = self._watch.seconds + seconds
         contracts = guesses(starts, self._draws.problem.rewards, self._rng)
@@ -103,11 +105,13 @@ class Search:
         fewest = max(_FEWEST_DRAWS, _FEWEST_COUNTED / self._worst_share)
         return round(max(stage.share_of_draws * len(self._draws), fewest))
 
-    def _scores(self, space: Space, amounts: Floats, draws: Draws) -> Floats:
-        values = valuing.values(draws, space.payments(amounts))
-        return valuing.worst_mean(values, self._worst_share)
+    def _scores(self, space: ContractSpace, amounts: Floats, draws: Draws) -> Floats:
+        values = valuation.values(draws, space.payments(amounts))
+        return valuation.worst_mean(values, self._worst_share)
 
-    def _evolve(self, space: Space, amounts: Floats, draws: Draws, stage: _Stage) -> _Population:
+    def _evolve(
+        self, space: ContractSpace, amounts: Floats, draws: Draws, stage: _Stage
+    ) -> _Population:
         rng = self._rng
         size = stage.population
         # The last stage closed in on the luck of its own draws, so its members are spread again.
@@ -150,7 +154,7 @@ class Search:
         return amounts
 
     def _tidiest(
-        self, space: Space, amounts: Floats, starts: Floats, draws: Draws
+        self, space: ContractSpace, amounts: Floats, starts: Floats, draws: Draws
     ) -> tuple[Fraction, ...]:
         """Return the shortest way to write the contract that earns about as much as any."""
         least = next(space.written(np.zeros(space.dimension)))
@@ -159,13 +163,13 @@ class Search:
             # The best contract may sit on a lasting tie, which only the MILP's keep exactly.
             contracts += map(numeric.decimals, starts)
         contracts = list(dict.fromkeys(contracts))
-        values = np.array([valuing.play(draws, contract).values for contract in contracts])
-        scores = valuing.worst_mean(values, self._worst_share)
+        values = np.array([valuation.play(draws, contract).values for contract in contracts])
+        scores = valuation.worst_mean(values, self._worst_share)
         enough = scores.max() - _TIDY_SHARE * (scores.max() - scores[0])
         return contracts[int(np.argmax(scores >= enough))]
 
 
-def _pay(space: Space, amounts: Floats) -> float:
+def _pay(space: ContractSpace, amounts: Floats) -> float:
     """Return the size of a contract, not counting a floor that it stays far above."""
     payments = space.payments(amounts)
     return float(min(amounts.max(), np.abs(payments).max()))

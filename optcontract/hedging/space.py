@@ -16,7 +16,7 @@ from optcontract.numeric import Floats
 _DIGITS = (4, 6, 9, 12)
 
 
-class Space:
+class ContractSpace:
     """A family in floating point. Each row of an array of amounts is one contract."""
 
     def __init__(self, family: Family, step: Fraction | None) -> None:
@@ -72,7 +72,7 @@ class Space:
         return self._as_floats(family.payments(amounts))
 
     def _as_floats(self, payments: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
-        """Return the payments that the user will get, so that those are what is judged."""
+        """Return the payments that the user will get, so that those are what is assessed."""
         return numeric.decimals(self._family.rounded(payments))
 
 

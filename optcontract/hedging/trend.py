@@ -31,7 +31,7 @@ _LONGEST_STEP = 3.0
 _DUST = 1e-12
 
 
-class _Fit(NamedTuple):
+class _TrendFit(NamedTuple):
     """The normal posterior of the level and slope, at one power and scatter."""
 
     design: Floats
@@ -54,7 +54,7 @@ class Trend:
         self._unit = np.sqrt(overall @ (self._rewards - self._means.mean()) ** 2)
         self._fits = [self._fit(costs, *pair) for pair in product(_POWERS, _SCATTERS)]
 
-    def _fit(self, costs: Floats, power: float, scatter: float) -> _Fit:
+    def _fit(self, costs: Floats, power: float, scatter: float) -> _TrendFit:
         """Regress the actions' means on cost, each weighted by how well it is known."""
         effort = standardised((costs - costs.min()) ** power)
         design = self._unit * np.column_stack([np.ones(len(costs)), effort])
@@ -67,7 +67,7 @@ class Trend:
         log_volume = np.log(variances).sum() / 2 + np.log(np.diag(root)).sum()
         log_prior = np.log(_POWERS[power] * _SCATTERS[scatter])
         pull = self._variances / variances
-        return _Fit(design, mode, root, pull, log_prior - misfit / 2 - log_volume)
+        return _TrendFit(design, mode, root, pull, log_prior - misfit / 2 - log_volume)
 
     def applied(self, matrices: Floats, rng: np.random.Generator) -> Floats:
         """Return the matrices, each moved toward a trend that is drawn for it."""

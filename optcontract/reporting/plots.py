@@ -16,7 +16,7 @@ from optcontract.reporting.envelope import draw_envelope
 
 if TYPE_CHECKING:
     from optcontract.approximation.verification import Verification
-    from optcontract.learning.learner import Estimate
+    from optcontract.learning.bayesian.learner import Estimate
 
 _FINE = "#D55E00"
 #: The room that a bar's label takes beyond its end.

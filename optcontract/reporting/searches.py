@@ -11,7 +11,7 @@ from optcontract.core.solution import Solution
 from optcontract.core.terms import Terms, rule_of
 from optcontract.errors import InputError, OptContractError, muted, warn
 from optcontract.hedging.assessment import Assessment, assess
-from optcontract.hedging.choosing import hedge
+from optcontract.hedging.selection import hedge
 from optcontract.reporting.request import Request
 from optcontract.solving.contracts import solve
 from optcontract.stopping import Status

@@ -10,7 +10,7 @@ from optcontract.core.distributions import Discrete
 from optcontract.core.evaluation import exact_payments
 from optcontract.core.problem import MAX_CELLS, Problem
 from optcontract.errors import InputError
-from optcontract.setcover.covering import check_instance
+from optcontract.setcover.covers import check_instance
 from optcontract.setcover.instance import SetCover
 
 

@@ -9,7 +9,7 @@ from optcontract.core.responses import earnings
 from optcontract.core.solution import ExactSolution
 from optcontract.display import Record, Result
 from optcontract.numeric import Number
-from optcontract.setcover.covering import Cover, smallest_cover
+from optcontract.setcover.covers import Cover, smallest_cover
 from optcontract.setcover.instance import SetCover
 from optcontract.setcover.reduction import Reduction
 from optcontract.solving.contracts import solve

@@ -1,5 +1,12 @@
 """Bytes, text and JSON on disk. Nothing here knows what a problem is."""
 
+from optcontract.storage.atomic_files import (
+    atomic,
+    check_output,
+    check_suffix,
+    warn_of_suffix,
+    write_text,
+)
 from optcontract.storage.documents import (
     check_nesting,
     check_version,
@@ -16,13 +23,6 @@ from optcontract.storage.text import (
     read_bytes,
     read_input,
     read_text,
-)
-from optcontract.storage.writing import (
-    atomic,
-    check_output,
-    check_suffix,
-    warn_of_suffix,
-    write_text,
 )
 
 __all__ = [

@@ -8,8 +8,8 @@ from typing import Any
 
 from optcontract.errors import InputError, brief, naming
 from optcontract.numeric import MAX_DIGITS
+from optcontract.storage.atomic_files import warn_of_suffix, write_text
 from optcontract.storage.text import PathLike, decode, read_bytes
-from optcontract.storage.writing import warn_of_suffix, write_text
 
 MAX_NESTING = 64
 

@@ -12,12 +12,18 @@ from optcontract.core.problem import Problem, check_problem
 from optcontract.display import Record, Result
 from optcontract.errors import InputError
 from optcontract.jobs import Job, OnJobs, identity_of, run_jobs
-from optcontract.learning.learner import Learner
+from optcontract.learning.bayesian.learner import Learner
+from optcontract.learning.paper.elimination import PhasedElimination
+from optcontract.learning.paper.pac import PacLearner
 from optcontract.learning.simulation import simulate
 
 _MAX_SEEDS = 100_000
 #: Checkpoints know a learner by its module and class. A class that moves keeps its stored module.
-_STORED_MODULES: dict[type, str] = {Learner: "optcontract.learning.posterior"}
+_STORED_MODULES: dict[type, str] = {
+    Learner: "optcontract.learning.posterior",
+    PhasedElimination: "optcontract.learning.elimination",
+    PacLearner: "optcontract.learning.pac",
+}
 
 
 @dataclass(frozen=True)

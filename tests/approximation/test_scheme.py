@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
-from optcontract.approximation.plan import Plan
+from optcontract.approximation.parameters import SchemeParameters
 from optcontract.approximation.scheme import toward_rewards
 from tests import oracles
 from tests.families import degenerate, synthetic
@@ -55,34 +55,34 @@ def test_without_the_move_a_type_above_its_midpoint_would_shirk():
 def test_linearisation_lemma(slack, works):
     # Work gains 0.8 more than shirking, so α = 0.1 makes up for a slack of exactly 0.08.
     problem = work_or_shirk(stats.uniform())
-    moved = toward_rewards(problem, [0, 0.2], Plan.of(problem, 0.4, None))
+    moved = toward_rewards(problem, [0, 0.2], SchemeParameters.of(problem, 0.4, None))
     gain = oracles.gain(problem, moved, Fraction("0.2") + Fraction(slack))
     assert float(gain) == pytest.approx(0.9 * 0.8 if works else 0)
 
 
 def test_large_costs_get_more_buckets_than_the_papers():
     # 3 √(range · c · S / K) = 0.9 ε S with range · c = 14 and S = 2 gives K = 311.1.
-    plan = Plan.of(work_or_shirk(stats.uniform(1, 2), [0, 2], [0, 7]), 0.5, None)
-    assert plan.buckets == 312
-    assert 2 * plan.loss == pytest.approx(3 * math.sqrt(14 * 2 / 312))
-    assert Plan.of(work_or_shirk(stats.uniform()), 0.3, None).buckets == 178
+    parameters = SchemeParameters.of(work_or_shirk(stats.uniform(1, 2), [0, 2], [0, 7]), 0.5, None)
+    assert parameters.buckets == 312
+    assert 2 * parameters.loss == pytest.approx(3 * math.sqrt(14 * 2 / 312))
+    assert SchemeParameters.of(work_or_shirk(stats.uniform()), 0.3, None).buckets == 178
 
 
 def test_a_number_of_buckets_is_kept_even_where_epsilon_would_ask_for_more():
     problem = work_or_shirk(stats.uniform(1, 2), [0, 2], [0, 7])
-    assert Plan.of(problem, None, 64).buckets == 64
+    assert SchemeParameters.of(problem, None, 64).buckets == 64
 
 
 def test_the_bucketed_solve_gets_a_hundredth_of_epsilon_at_most():
     problem = work_or_shirk([0, 1])
-    gaps = [Plan.of(problem, epsilon, None).gap for epsilon in (0.5, 1e-5)]
+    gaps = [SchemeParameters.of(problem, epsilon, None).gap for epsilon in (0.5, 1e-5)]
     assert gaps == pytest.approx([1e-5, 1e-7])
 
 
 def test_a_bucket_of_no_width_still_allows_for_its_rounded_midpoint():
     # All but the tail is at 1, where a float's last place is 2⁻⁵². So w c = 16 · 2⁻⁵² · 4.
     types = oc.Mixture([[1], stats.expon(loc=2)], [0.999, 0.001])
-    assert Plan.of(work_or_shirk(types, costs=[0, 4]), 0.5, None).alpha == 2**-23
+    assert SchemeParameters.of(work_or_shirk(types, costs=[0, 4]), 0.5, None).alpha == 2**-23
 
 
 def test_the_bound_uses_what_the_bucketed_solve_proved_and_not_what_it_reached(monkeypatch):

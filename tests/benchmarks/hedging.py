@@ -18,13 +18,13 @@ import optcontract as oc
 from optcontract import numeric
 from optcontract.core.responses import earnings
 from optcontract.core.terms import Terms
-from optcontract.hedging import valuing
-from optcontract.hedging.assessment import Judge
-from optcontract.hedging.choosing import choose
+from optcontract.hedging import valuation
+from optcontract.hedging.assessment import Assessor
 from optcontract.hedging.draws import Draws, Uncertainty
 from optcontract.hedging.optima import Optima
-from optcontract.hedging.search import Search
-from optcontract.hedging.space import Space
+from optcontract.hedging.search import SampleAverageSearch
+from optcontract.hedging.selection import choose
+from optcontract.hedging.space import ContractSpace
 from optcontract.search.settings import Settings
 from optcontract.stopping import Watch
 
@@ -86,7 +86,7 @@ def hedged(problem, seed):
     """Return what `hedge` would but for its bound, which is slow, and its search's starts."""
     uncertainty = Uncertainty(problem, 0, None, seed)
     chosen = choose(uncertainty, Terms.of(problem), None, 1, Optima(Settings.of(), "highs", None))
-    return Judge(uncertainty, 0.9, 1).assessment(chosen.payments), chosen
+    return Assessor(uncertainty, 0.9, 1).assessment(chosen.payments), chosen
 
 
 def unpooled(problem, starts, seed):
@@ -99,9 +99,9 @@ def unpooled(problem, starts, seed):
         rows = gammas / gammas.sum(axis=2, keepdims=True)
         return Draws(problem, rows, np.tile(problem.costs, (size, 1)))
 
-    spaces = [Space(Terms.of(problem).hull, None)]
-    payments = Search(draws(1000), 1, rng, Watch()).run(spaces, starts, np.inf)
-    values = valuing.play(draws(1000), payments).values
+    spaces = [ContractSpace(Terms.of(problem).hull, None)]
+    payments = SampleAverageSearch(draws(1000), 1, rng, Watch()).run(spaces, starts, np.inf)
+    values = valuation.play(draws(1000), payments).values
     return payments, values.mean(), np.quantile(values, [0.05, 0.95])
 
 

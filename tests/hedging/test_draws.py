@@ -8,7 +8,7 @@ from optcontract.hedging.draws import Purpose, Uncertainty
 
 
 def drawn(problem, size=2000):
-    return Uncertainty(problem, 0, None, 0).draws(Purpose.JUDGE, size).probabilities
+    return Uncertainty(problem, 0, None, 0).draws(Purpose.ASSESS, size).probabilities
 
 
 def two_outcomes(chances, trials):
@@ -66,7 +66,7 @@ def test_unseen_outcomes_stay_possible_and_fade_with_data(trials, largest, monke
 
 def test_costs_and_types_have_the_stated_errors():
     problem = oc.Problem([[1], [1]], [1], [0, 12], types=[1] * 10 + [2] * 30)
-    draws = Uncertainty(problem, 0.2, 40, 0).draws(Purpose.JUDGE)
+    draws = Uncertainty(problem, 0.2, 40, 0).draws(Purpose.ASSESS)
     assert draws.costs.mean(axis=0) == pytest.approx([0, 12], rel=0.01)
     assert draws.costs.std(axis=0) == pytest.approx([0, 2.4], rel=0.05)
     assert stats.kstest(draws.heights[:, 1], stats.beta(10, 30).cdf).pvalue > 0.01

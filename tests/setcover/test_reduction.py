@@ -185,7 +185,7 @@ def test_a_solvers_cover_and_bound_are_checked(monkeypatch, claim, chosen, expec
             model.chosen[j].value = 1
         return claim, chosen is not None
 
-    monkeypatch.setattr("optcontract.setcover.covering.solve_once", solve_once)
+    monkeypatch.setattr("optcontract.setcover.covers.solve_once", solve_once)
     states = []
     if expected is None:
         with pytest.raises(oc.SolverError):

@@ -9,7 +9,7 @@ import pytest
 
 import optcontract as oc
 from optcontract.jobs import Job, run_jobs
-from optcontract.studies import replication, sweeping
+from optcontract.studies import replication, sweeps
 
 CAPS = [100, 300, 500, 700]
 
@@ -73,8 +73,8 @@ def test_an_interrupted_sweep_resumes_and_a_changed_one_does_not(
     with pytest.raises(KeyboardInterrupt):
         oc.sweep(translation, "max_payment", CAPS, progress=stop, **options)
     whole, solved = oc.sweep(translation, "max_payment", CAPS, executor=thread), []
-    one = sweeping._solve_one
-    monkeypatch.setattr(sweeping, "_solve_one", lambda *job: solved.append(job) or one(*job))
+    one = sweeps._solve_one
+    monkeypatch.setattr(sweeps, "_solve_one", lambda *job: solved.append(job) or one(*job))
     assert oc.sweep(translation, "max_payment", CAPS, **options) == whole and len(solved) == 2
     oc.sweep(translation.replace(costs=[0, 3, 9]), "max_payment", CAPS, **options)
     assert len(solved) == 6
@@ -123,7 +123,7 @@ def test_studies_that_the_first_release_left_in_a_checkpoint_resume(
     tmp_path, thread, command, monkeypatch
 ):
     monkeypatch.setattr(replication, "_one", None)
-    monkeypatch.setattr(sweeping, "_solve_one", None)
+    monkeypatch.setattr(sweeps, "_solve_one", None)
     monkeypatch.chdir(tmp_path)
     checkpoint = shutil.copy(Path(__file__).parents[1] / "stored/checkpoint-studies-v1.json", "c")
     problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12], {"distribution": "uniform"})

@@ -13,7 +13,7 @@ import pytest
 import optcontract as oc
 from optcontract import errors, jobs
 from optcontract.jobs import Job, run_jobs
-from optcontract.storage import writing
+from optcontract.storage import atomic_files
 
 JOBS = [Job((number,), number) for number in range(4)]
 EXPECTED = [{"twice": 2 * number} for number in range(4)]
@@ -32,7 +32,7 @@ def thread():
 @pytest.fixture
 def refuse(monkeypatch):
     """Return a function that makes the calls of `Path.replace` with these numbers fail."""
-    monkeypatch.setattr(writing, "_WAITS", (0, 0))
+    monkeypatch.setattr(atomic_files, "_WAITS", (0, 0))
     monkeypatch.setattr(jobs, "_SECONDS_BETWEEN_SAVES", -1)
     real, calls = Path.replace, []
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import optcontract as oc
-from optcontract.learning.elimination import confidence_width, phase_length, utility_unit
-from optcontract.learning.optimal_design import g_optimal, in_span
+from optcontract.learning.paper.elimination import confidence_width, phase_length, utility_unit
+from optcontract.learning.paper.optimal_design import g_optimal, in_span
 from tests import oracles
 from tests.families import synthetic
 

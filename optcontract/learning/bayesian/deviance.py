@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from optcontract.learning.pools import Evidence, Pools
+from optcontract.learning.bayesian.pools import OutcomeCounts, Pools
+from optcontract.learning.bayesian.timeline import Entries
 from optcontract.learning.ranks import Ranks
-from optcontract.learning.timeline import Entries
 from optcontract.numeric import Floats
 
 #: Pools of about this many rounds show a misfit best. Their number stays within these limits.
@@ -49,7 +49,7 @@ def deviances(counts: np.ndarray, chances: Floats) -> Floats:
 
 def closest_fit(
     ranks: Ranks,
-    evidence: Evidence,
+    evidence: OutcomeCounts,
     type_range: tuple[float, float],
     jobs: Floats | None,
     rng: np.random.Generator,

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from optcontract.learning.likelihood import Likelihood, Model, with_probabilities
-from optcontract.learning.pools import Evidence
-from optcontract.learning.priors import PRIORS
+from optcontract.learning.bayesian.likelihood import Likelihood, Model, with_probabilities
+from optcontract.learning.bayesian.pools import OutcomeCounts
+from optcontract.learning.bayesian.priors import PRIORS
 from optcontract.learning.ranks import Ranks
 from optcontract.numeric import Floats
 
@@ -37,12 +37,12 @@ _NARROWEST = 1e-6
 #: A spike holds this much weight, at this many times the uniform density.
 _SPIKE_WEIGHT = 0.01
 _SPIKE_DENSITY = 6
-#: Climbing ends after so many steps, or when the next would gain half of this in log density.
+#: The ascent ends after so many steps, or when the next would gain half of this in log density.
 _STEPS = 60
 _SETTLED = 0.01
 _STEP_LENGTHS = 0.5 ** np.arange(20)
 #: Uncertain probabilities move the switches across the bins' edges, so the posterior has kinks at
-#: which steps only shrink. Fewer lengths are then tried, and a gain this small ends the climb.
+#: which steps only shrink. Fewer lengths are then tried, and a gain this small ends the ascent.
 _KINKED_STEP_LENGTHS = 0.3 ** np.arange(6)
 _KINKED_GAIN = 0.1
 #: A perturbed count of jobs stays above this, so that its logit stays finite.
@@ -65,7 +65,7 @@ class _Objective(NamedTuple):
     jobs: Floats | None
 
 
-class _Fit(NamedTuple):
+class _PriorFit(NamedTuple):
     """The `mode` and the log `evidence` under a prior whose covariance has this Cholesky `root`."""
 
     root: Floats
@@ -81,7 +81,7 @@ class Posterior:
     A *point* is the log density of each bin, followed by the logits of any uncertain probabilities.
     """
 
-    def __init__(self, model: Model, evidence: Evidence) -> None:
+    def __init__(self, model: Model, evidence: OutcomeCounts) -> None:
         self._ranks = model.ranks
         self._jobs = model.jobs
         self.uncertain = model.jobs is not None
@@ -120,7 +120,7 @@ class Posterior:
         world = self._world(point)
         return self._with_spikes_moved(world, rng) if fit.rough else world
 
-    def _split_edges(self, heavy: np.ndarray, evidence: Evidence) -> Floats:
+    def _split_edges(self, heavy: np.ndarray, evidence: OutcomeCounts) -> Floats:
         """Cut heavy bins in three, and put edges at the switches most tried in and beside them."""
         edges = self.edges
         thirds = edges[:-1][heavy] + np.outer([1 / 3, 2 / 3], np.diff(edges)[heavy])
@@ -142,7 +142,7 @@ class Posterior:
         self._log_widths = np.log(widths)
         flat = np.zeros(len(widths))
         mode = flat if self._jobs is None else np.r_[flat, np.log(self._jobs).ravel()]
-        self._fits: list[_Fit] = []
+        self._fits: list[_PriorFit] = []
         for prior in PRIORS:
             covariance = prior.covariance(edges)
             root: np.ndarray = np.linalg.cholesky(covariance)
@@ -152,7 +152,7 @@ class Posterior:
             # Laplace's evidence: the top, less how far the data have shrunk the prior's volume.
             shrinkage = np.linalg.slogdet(curvature)[1] / 2 + np.log(np.diag(root)).sum()
             evidence = top - shrinkage - prior.handicap
-            self._fits.append(_Fit(root, objective, mode, evidence, prior.has_spikes))
+            self._fits.append(_PriorFit(root, objective, mode, evidence, prior.has_spikes))
 
     def _world(self, point: Floats) -> Draw:
         bins = len(self._log_widths)
@@ -202,7 +202,7 @@ class Posterior:
         return objective.counts @ scores + pull, (scores.T * objective.counts) @ scores + stiffness
 
     def _maximise(self, objective: _Objective, point: Floats) -> tuple[Floats, float, Floats]:
-        """Climb the log posterior from a point. Return its mode, its top and its curvature."""
+        """Maximise the log posterior from a point. Return its mode, its top and its curvature."""
         top = self._height(objective, point)
         for _ in range(_STEPS):
             slope, curvature = self._slope_and_curvature(objective, point)
@@ -223,7 +223,7 @@ class Posterior:
     def _with_spikes_moved(self, world: Draw, rng: np.random.Generator) -> Draw:
         """Draw each spike's place afresh, by a Gibbs step.
 
-        Climbing leaves a spike where the mode has it, although the data only say that the atom
+        The ascent leaves a spike where the mode has it, although the data only say that the atom
         lies between two switches that were tried.
         """
         weights = world.weights.copy()

@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
+from optcontract.learning.bayesian.pools import OutcomeCounts
+from optcontract.learning.bayesian.timeline import Timeline
 from optcontract.learning.observations import Tally
-from optcontract.learning.pools import Evidence
-from optcontract.learning.timeline import Timeline
 
 #: An offer whose rounds together weigh less than this is left out.
 _NEGLIGIBLE = 1e-6
@@ -21,14 +21,14 @@ class History:
         self.half_life = timeline.half_life
         self._timeline = timeline
 
-    def evidence(self, first_period: int = 0, speed: float = 1) -> Evidence:
+    def evidence(self, first_period: int = 0, speed: float = 1) -> OutcomeCounts:
         """Return each offer's counts from a period onward, forgetting `speed` times as fast."""
         entries = self.entries if speed == 1 else self._timeline.entries(speed)
         periods, offers, outcomes, weights = entries
         counts = np.zeros((len(self.contracts), self.contracts.shape[1] + 1))
         np.add.at(counts, (offers, outcomes), weights * (periods >= first_period))
         kept = counts.sum(axis=1) > _NEGLIGIBLE
-        return Evidence(self.contracts[kept], counts[kept])
+        return OutcomeCounts(self.contracts[kept], counts[kept])
 
     def rounds_before(self, period: int) -> int:
         """Return the number of rounds in the earlier periods."""

@@ -7,11 +7,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from optcontract.core.problem import Problem
-from optcontract.learning.belief import Belief
-from optcontract.learning.exploration import best_experiment
-from optcontract.learning.offers import Offers
+from optcontract.learning.bayesian.belief import Belief
+from optcontract.learning.bayesian.exploration import best_experiment
+from optcontract.learning.bayesian.offers import Offers
+from optcontract.learning.bayesian.posterior import Draw, Posterior
 from optcontract.learning.oracle import Oracle
-from optcontract.learning.posterior import Draw, Posterior
 from optcontract.numeric import Floats
 from optcontract.stopping import Watch
 
@@ -47,7 +47,7 @@ _FINEST_GAP = 5e-5
 _COARSEST_GAP = 3e-3
 
 
-class Plan(NamedTuple):
+class NextOffer(NamedTuple):
     """An `offer` for `length` rounds, the chances `expected` of it, and any new `rivals`."""
 
     offer: Payments
@@ -91,15 +91,15 @@ class Planner:
         belief = self.belief(_CHOICE_DRAWS, 1)
         return self._improved(belief, self._solved(belief))
 
-    def earning(self) -> Plan:
+    def earning(self) -> NextOffer:
         """Plan a full batch of the contract that looks best."""
         belief = self.belief(_EARNING_DRAWS, 1)
         offer = self._solved(belief)
         if self.posterior.uncertain or self.offers.step is not None:
             offer = self._improved(belief, offer)
-        return Plan(offer, self._length(1), _expected(belief, offer), [])
+        return NextOffer(offer, self._length(1), _expected(belief, offer), [])
 
-    def experiment(self) -> Plan:
+    def experiment(self) -> NextOffer:
         """Plan the offer whose lesson is worth most. It may be the one that looks best."""
         belief = self.belief(_EXPERIMENT_DRAWS, SPREAD)
         leader = self._solved(belief)
@@ -116,7 +116,7 @@ class Planner:
             self.rng,
         )
         offer = self._offer(tried, chosen, leader)
-        return Plan(offer, length, _expected(belief, offer), rivals)
+        return NextOffer(offer, length, _expected(belief, offer), rivals)
 
     def _improved(self, belief: Belief, solved: Payments) -> Payments:
         """Search around the MILP's contract, which knows of neither a step nor doubtful ties."""

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import optcontract as oc
 from optcontract.core.shapes import SHAPES, ShapeRule
-from optcontract.hedging import choosing, optima, valuing
+from optcontract.hedging import optima, selection, valuation
 from optcontract.hedging.draws import Purpose, Uncertainty
 from tests.benchmarks import hedging as benchmark
 
@@ -23,8 +23,8 @@ def solar(models):
 @pytest.fixture
 def quick(monkeypatch):
     """Solve fewer draws, for tests that are not about the bound's precision."""
-    monkeypatch.setattr(choosing, "BOUND_DRAWS", 3)
-    monkeypatch.setattr(choosing, "START_DRAWS", 1)
+    monkeypatch.setattr(selection, "BOUND_DRAWS", 3)
+    monkeypatch.setattr(selection, "START_DRAWS", 1)
 
 
 def test_cost_error_in_closed_form():
@@ -55,7 +55,7 @@ def test_the_worked_model(solar):
 
     draws = Uncertainty(solar, 0, None, 1).draws(Purpose.SEARCH, 1000)
     rival = optimize.differential_evolution(
-        lambda contracts: -valuing.values(draws, contracts.T).mean(axis=1),
+        lambda contracts: -valuation.values(draws, contracts.T).mean(axis=1),
         [(0, 1500)] * 4,
         popsize=8,
         maxiter=40,

@@ -38,7 +38,7 @@ _SMALLEST_EPSILON = 1e-30
 
 
 @dataclass(frozen=True)
-class Plan:
+class SchemeParameters:
     """How the scheme treats one problem.
 
     Attributes
@@ -65,7 +65,9 @@ class Plan:
     outside_theorem: bool
 
     @classmethod
-    def of(cls, problem: Problem, epsilon: Number | None, buckets: int | None) -> "Plan":
+    def of(
+        cls, problem: Problem, epsilon: Number | None, buckets: int | None
+    ) -> "SchemeParameters":
         """Work out the parameters from one of `epsilon` and `buckets`."""
         if (epsilon is None) == (buckets is None):
             raise InputError("epsilon: give either epsilon or buckets, such as epsilon=0.2.")

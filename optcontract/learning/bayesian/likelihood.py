@@ -11,7 +11,7 @@ import numpy as np
 
 from optcontract.core.problem import Problem
 from optcontract.errors import warn
-from optcontract.learning.pools import Evidence, Pools
+from optcontract.learning.bayesian.pools import OutcomeCounts, Pools
 from optcontract.learning.ranks import Ranks
 from optcontract.numeric import Floats
 
@@ -62,7 +62,7 @@ def with_probabilities(ranks: Ranks, probabilities: Floats) -> Ranks:
 class Likelihood:
     """The observed *cells*, each a pool of offers and an outcome, with their `counts`."""
 
-    def __init__(self, model: Model, evidence: Evidence) -> None:
+    def __init__(self, model: Model, evidence: OutcomeCounts) -> None:
         ranks, type_range, jobs = model
         uncertain = jobs is not None
         self._switches = ranks.switches(evidence.contracts).types

@@ -8,13 +8,13 @@ from scipy import stats
 
 import optcontract as oc
 from optcontract.core.terms import Terms
-from optcontract.learning.exploration import best_experiment
-from optcontract.learning.likelihood import Likelihood, Model, with_probabilities
-from optcontract.learning.offers import Offers
-from optcontract.learning.pools import Evidence, Pools
+from optcontract.learning.bayesian.exploration import best_experiment
+from optcontract.learning.bayesian.likelihood import Likelihood, Model, with_probabilities
+from optcontract.learning.bayesian.offers import Offers
+from optcontract.learning.bayesian.pools import OutcomeCounts, Pools
+from optcontract.learning.bayesian.timeline import Timeline
 from optcontract.learning.ranks import Ranks
 from optcontract.learning.simulation import Effect
-from optcontract.learning.timeline import Timeline
 from tests.families import degenerate, synthetic
 
 
@@ -50,7 +50,9 @@ def test_the_slopes_by_the_probabilities_match_differences():
     problem = synthetic("noisy", 4, 3, 1, 2).replace(trials=50, outside_option=0.3, utility="sqrt")
     rng = np.random.default_rng(0)
     model = Model.of(problem.replace(probabilities=0.01 + 0.97 * problem.probabilities), (0, 1))
-    likelihood = Likelihood(model, Evidence(rng.random((9, 3)) * [0.1, 0.3, 1], np.ones((9, 4))))
+    likelihood = Likelihood(
+        model, OutcomeCounts(rng.random((9, 3)) * [0.1, 0.3, 1], np.ones((9, 4)))
+    )
     likelihood.use_bins(np.linspace(0, 1, 8))
     weights = rng.dirichlet(np.ones(7))
     rows = model.ranks.rows[model.ranks.actions >= 0, :-1]

@@ -13,10 +13,10 @@ from optcontract.numeric import Floats
 #: Scaling the bonuses scales every switch. These are the logs of the factors tried, up and down.
 _SCALINGS = np.array([0.003, 0.01, 0.02, 0.04, 0.07, 0.11, 0.16, 0.23, 0.32, 0.45, 0.7])
 #: So many contracts lie on the lines to the rivals, up to half the way beyond either end...
-_BLENDS = 60
-_BLEND_RANGE = (-0.5, 1.5)
+_COMBINATIONS = 60
+_COMBINATION_RANGE = (-0.5, 1.5)
 #: ...and half of those are also scaled, by a factor whose log has this standard deviation.
-_BLEND_SCALING = 0.15
+_COMBINATION_SCALING = 0.15
 #: So many contracts move each payment at random, by a share of the bonus within this range.
 _JITTERS = 50
 _JITTER_RANGE = (0.01, 0.7)
@@ -37,9 +37,11 @@ class Offers:
     def around(self, centre: Floats, rivals: Floats, rng: np.random.Generator) -> Floats:
         """Return contracts to try, as payments. Pass them through `nearest`."""
         bonus = centre - self._floor
-        toward = rivals[rng.integers(len(rivals), size=_BLENDS)] - centre
-        blends = bonus + rng.uniform(*_BLEND_RANGE, (_BLENDS, 1)) * toward
-        blends[::2] *= np.exp(rng.normal(0, _BLEND_SCALING, (len(blends[::2]), 1)))
+        toward = rivals[rng.integers(len(rivals), size=_COMBINATIONS)] - centre
+        combinations = bonus + rng.uniform(*_COMBINATION_RANGE, (_COMBINATIONS, 1)) * toward
+        combinations[::2] *= np.exp(
+            rng.normal(0, _COMBINATION_SCALING, (len(combinations[::2]), 1))
+        )
 
         shape = (_JITTERS, len(centre))
         smallest, largest = np.log(_JITTER_RANGE)
@@ -47,7 +49,7 @@ class Offers:
         moving = (bonus > 0) | (rng.random(shape) < _LEAVES_FLOOR)
         jitters = bonus + sizes * (bonus + bonus.max() / 3) * rng.normal(size=shape) * moving
 
-        bonuses = [bonus * np.exp(np.r_[_SCALINGS, -_SCALINGS])[:, None], blends, jitters]
+        bonuses = [bonus * np.exp(np.r_[_SCALINGS, -_SCALINGS])[:, None], combinations, jitters]
         if self.step is not None:
             # The best multiples need not be the nearest, so try those on either side.
             bonuses.append(bonus + float(self.step) * rng.uniform(-1, 1, shape) * moving)

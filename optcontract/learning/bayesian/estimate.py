@@ -8,8 +8,8 @@ import numpy as np
 from optcontract.core.distributions import Histogram
 from optcontract.core.problem import Problem
 from optcontract.display import Record, Result, cell, payment_records
-from optcontract.learning.belief import Belief
-from optcontract.learning.checking import FitCheck
+from optcontract.learning.bayesian.belief import Belief
+from optcontract.learning.bayesian.goodness_of_fit import FitCheck
 
 _ROWS_SHOWN = 10
 _UNKNOWN = "unknown: the fit failed, so the estimate and its intervals do not hold"

@@ -9,8 +9,8 @@ from optcontract import numeric
 from optcontract.core.problem import Problem, agent_of
 from optcontract.display import Record, Result
 from optcontract.learning.base import check_range
-from optcontract.learning.candidates import vertex_count
-from optcontract.learning.elimination import (
+from optcontract.learning.paper.candidates import vertex_count
+from optcontract.learning.paper.elimination import (
     check_delta,
     confidence_width,
     phase_length,

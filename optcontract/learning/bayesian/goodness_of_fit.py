@@ -10,12 +10,17 @@ from scipy import special
 from optcontract.core.agent import WALK_AWAY
 from optcontract.core.problem import Problem
 from optcontract.display import Record, Result, cell
-from optcontract.learning.belief import Belief
-from optcontract.learning.deviance import ClosestFit, closest_fit, deviances, sharpest_change
-from optcontract.learning.history import History
-from optcontract.learning.likelihood import Model
-from optcontract.learning.pools import Evidence
-from optcontract.learning.posterior import Posterior
+from optcontract.learning.bayesian.belief import Belief
+from optcontract.learning.bayesian.deviance import (
+    ClosestFit,
+    closest_fit,
+    deviances,
+    sharpest_change,
+)
+from optcontract.learning.bayesian.history import History
+from optcontract.learning.bayesian.likelihood import Model
+from optcontract.learning.bayesian.pools import OutcomeCounts
+from optcontract.learning.bayesian.posterior import Posterior
 
 #: The check fails below this. Users check again and again, so it is well under 5%.
 _LEVEL = 0.02
@@ -99,7 +104,7 @@ def check_fit(
     if p_value >= _LEVEL:
         return FitCheck(passed=True, p_value=p_value)
 
-    def explains(other: Model, part: Evidence) -> bool:
+    def explains(other: Model, part: OutcomeCounts) -> bool:
         ranks = other.ranks if other.jobs is None else Posterior(other, part).mode.ranks
         return closest_fit(ranks, part, other.type_range, other.jobs, new_rng()).p_value > _CURED
 
@@ -122,7 +127,7 @@ def check_fit(
     return FitCheck(False, p_value, offers, wider_range, changed_after, advice)
 
 
-def _disagreeing(problem: Problem, evidence: Evidence, fit: ClosestFit) -> tuple[Record, ...]:
+def _disagreeing(problem: Problem, evidence: OutcomeCounts, fit: ClosestFit) -> tuple[Record, ...]:
     """Describe the pool that deviates most, and any others that fail a test of their own."""
     counts = fit.pools.counts
     sizes = deviances(counts, fit.chances)

@@ -11,11 +11,11 @@ from optcontract import numeric
 from optcontract.core.problem import Problem
 from optcontract.core.shapes import Shape
 from optcontract.core.terms import Terms
-from optcontract.hedging.assessment import Assessment, Judge
+from optcontract.hedging.assessment import Assessment, Assessor
 from optcontract.hedging.draws import Purpose, Uncertainty
 from optcontract.hedging.optima import BOUND_DRAWS, START_DRAWS, Optima
-from optcontract.hedging.search import Search
-from optcontract.hedging.space import Space, kept_on_step, limits_on_step
+from optcontract.hedging.search import SampleAverageSearch
+from optcontract.hedging.space import ContractSpace, kept_on_step, limits_on_step
 from optcontract.numeric import Floats, Number
 from optcontract.search.settings import Settings
 from optcontract.stopping import OnProgress, Status
@@ -109,16 +109,16 @@ def hedge(
         unit = None if step is None else numeric.payment_step(step)
         if unit:
             terms = limits_on_step(problem, terms, unit)
-        judge = Judge(uncertainty, level, worst_share)
+        assessor = Assessor(uncertainty, level, worst_share)
         optima = Optima(settings, solver, solver_options)
 
-        chosen = choose(uncertainty, terms, unit, judge.worst_share, optima)
-        found = judge.assessment(chosen.payments)
-        plain = judge.assessment(numeric.decimals(chosen.plain)) if chosen.plain else None
+        chosen = choose(uncertainty, terms, unit, assessor.worst_share, optima)
+        found = assessor.assessment(chosen.payments)
+        plain = assessor.assessment(numeric.decimals(chosen.plain)) if chosen.plain else None
         bound = optima.bound(
             uncertainty.draws(Purpose.BOUND, BOUND_DRAWS),
             kept_on_step(problem, terms) if unit else terms,
-            judge.draws,
+            assessor.draws,
             np.vstack([found.payments, chosen.starts]),
             found.value,
         )
@@ -145,8 +145,8 @@ def choose(
     least = terms.hull.rounded(terms.least)
     starts = np.array([plain or least, *solved])
 
-    spaces = [Space(family, step) for family in terms.families]
+    spaces = [ContractSpace(family, step) for family in terms.families]
     rng = uncertainty.generator(Purpose.MOVE)
-    search = Search(uncertainty.draws(Purpose.SEARCH), worst_share, rng, watch)
+    search = SampleAverageSearch(uncertainty.draws(Purpose.SEARCH), worst_share, rng, watch)
     payments = search.run(spaces, starts, _SEARCH_TIME * watch.remaining)
     return Chosen(payments, plain, starts, search.cut_short)

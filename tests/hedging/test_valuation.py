@@ -6,7 +6,7 @@ import optcontract as oc
 from optcontract import numeric
 from optcontract.core.problem import agent_of
 from optcontract.core.responses import earnings
-from optcontract.hedging import valuing
+from optcontract.hedging import valuation
 from optcontract.hedging.draws import Draws, Purpose, Uncertainty
 from tests.families import degenerate, synthetic
 
@@ -35,7 +35,7 @@ def test_floats_settle_ties_as_fractions_do(agent):
         contracts = np.vstack([np.zeros(size), np.ones(size), np.full(size, 0.1), coarse])
         # Irrational utilities tie only where the rounding of fractions is arbitrary.
         contracts = contracts[:3] if "utility" in agent else contracts
-        found = valuing.values(Draws(problem, rows, costs), contracts)[:, 0]
+        found = valuation.values(Draws(problem, rows, costs), contracts)[:, 0]
         assert found == pytest.approx(exact(problem, contracts), abs=1e-9), seed
 
 
@@ -44,11 +44,11 @@ def test_floats_settle_ties_as_fractions_do(agent):
 @pytest.mark.parametrize("trials", [None, 20])
 def test_each_draw_is_valued_as_its_own_problem_would_be(agent, types, trials):
     problem = synthetic("noisy", 6, 4, types, 1).replace(trials=trials, **agent)
-    draws = Uncertainty(problem, 0.3, 10, 0).draws(Purpose.JUDGE, 4)
+    draws = Uncertainty(problem, 0.3, 10, 0).draws(Purpose.ASSESS, 4)
     contracts = np.random.default_rng(0).uniform(0, 2, (3, 4)) * problem.rewards
     expected = np.transpose([exact(draws.as_problem(draw), contracts) for draw in range(4)])
-    assert valuing.values(draws, contracts) == pytest.approx(expected, abs=1e-9)
-    played = valuing.play(draws, numeric.decimals(contracts[0]))
+    assert valuation.values(draws, contracts) == pytest.approx(expected, abs=1e-9)
+    played = valuation.play(draws, numeric.decimals(contracts[0]))
     assert played.values == pytest.approx(expected[0], abs=1e-9)
     assert played.shares.sum(axis=1) == pytest.approx(1)
 

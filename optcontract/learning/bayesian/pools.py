@@ -13,7 +13,7 @@ from scipy import sparse
 from optcontract.numeric import Floats
 
 
-class Evidence(NamedTuple):
+class OutcomeCounts(NamedTuple):
     """Distinct `contracts`, and for each the `counts` of its outcomes, with walking away last.
 
     Counts are fractional when old rounds weigh less.

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
-from optcontract.learning import elimination, pac
-from optcontract.learning.budget import Target
+from optcontract.learning.paper import elimination, pac
+from optcontract.learning.paper.budget import Target
 from tests import oracles
 
 TWO = oc.Problem([[1, 0], [0, 1]], [0, 1], [0, 1], stats.uniform())

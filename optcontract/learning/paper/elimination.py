@@ -15,10 +15,10 @@ from optcontract.core.responses import lines_of, spans
 from optcontract.core.terms import Terms
 from optcontract.errors import InputError, warn
 from optcontract.learning.base import BaseLearner
-from optcontract.learning.candidates import MAX_VERTICES, candidate_contracts, paper_limits
 from optcontract.learning.observations import Contract, Tally, stored_tally
-from optcontract.learning.optimal_design import g_optimal, in_span
 from optcontract.learning.oracle import Oracle
+from optcontract.learning.paper.candidates import MAX_VERTICES, candidate_contracts, paper_limits
+from optcontract.learning.paper.optimal_design import g_optimal, in_span
 from optcontract.numeric import Floats, Number
 
 MAX_GRID = 100_000

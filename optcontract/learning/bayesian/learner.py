@@ -16,17 +16,17 @@ from optcontract.core.shapes import Shape
 from optcontract.core.terms import Terms
 from optcontract.errors import InputError, warn
 from optcontract.learning.base import BaseLearner, check_range
-from optcontract.learning.batches import Batch
-from optcontract.learning.checking import FitCheck, check_fit
-from optcontract.learning.estimate import Estimate, summarise
-from optcontract.learning.history import History
-from optcontract.learning.likelihood import Model
+from optcontract.learning.bayesian.batches import Batch
+from optcontract.learning.bayesian.estimate import Estimate, summarise
+from optcontract.learning.bayesian.goodness_of_fit import FitCheck, check_fit
+from optcontract.learning.bayesian.history import History
+from optcontract.learning.bayesian.likelihood import Model
+from optcontract.learning.bayesian.offers import Offers
+from optcontract.learning.bayesian.planner import SPREAD, Payments, Planner
+from optcontract.learning.bayesian.posterior import Posterior
+from optcontract.learning.bayesian.timeline import Timeline
 from optcontract.learning.observations import Row, Tally
-from optcontract.learning.offers import Offers
 from optcontract.learning.oracle import Oracle
-from optcontract.learning.planning import SPREAD, Payments, Planner
-from optcontract.learning.posterior import Posterior
-from optcontract.learning.timeline import Timeline
 from optcontract.numeric import Number
 from optcontract.stopping import Watch
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from optcontract.core.distributions import Histogram
 from optcontract.core.problem import Problem
-from optcontract.learning.posterior import Draw
+from optcontract.learning.bayesian.posterior import Draw
 from optcontract.numeric import Floats
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
-from optcontract.learning import candidates
+from optcontract.learning.paper import candidates
 from tests.families import degenerate
 
 TWO = oc.Problem([[1, 0], [0, 1]], [0, 1], [0, 1], stats.uniform())

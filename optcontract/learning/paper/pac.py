@@ -11,9 +11,9 @@ from optcontract.core.problem import Problem, agent_of
 from optcontract.display import Record, Result, payment_records
 from optcontract.errors import warn
 from optcontract.learning.base import check_range
-from optcontract.learning.budget import Budget, Target, sample_budget
-from optcontract.learning.candidates import MAX_VERTICES, vertex_contracts
-from optcontract.learning.elimination import MAX_ROUNDS, PhasedElimination, utility_unit
+from optcontract.learning.paper.budget import Budget, Target, sample_budget
+from optcontract.learning.paper.candidates import MAX_VERTICES, vertex_contracts
+from optcontract.learning.paper.elimination import MAX_ROUNDS, PhasedElimination, utility_unit
 from optcontract.numeric import Number
 
 #: The design's linear algebra grows with the cube of the grid...

@@ -1,0 +1,1 @@
+"""The default learner, which keeps a posterior over the types."""
