@@ -7,9 +7,11 @@ from .core.distributions import Discrete as Discrete
 from .core.distributions import Distribution as Distribution
 from .core.distributions import Histogram as Histogram
 from .core.distributions import Mixture as Mixture
+from .core.effort.building import from_effort as from_effort
 from .core.evaluation import Evaluation as Evaluation
 from .core.evaluation import Response as Response
 from .core.evaluation import evaluate as evaluate
+from .core.plans.plan import Plan as Plan
 from .core.problem import ExactData as ExactData
 from .core.problem import Problem as Problem
 from .core.solution import ExactSolution as ExactSolution

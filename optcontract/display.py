@@ -98,6 +98,17 @@ def payment_records(outcomes: Sequence[str], payments: Sequence[float]) -> list[
     return [{"outcome": outcome, "payment": Payment(payment)} for outcome, payment in pairs]
 
 
+def plan_summary(plan: Any) -> Record:
+    """Return the line that states a result's plan, if it has one."""
+    return {} if plan is None else {"plan": str(plan)}
+
+
+def plan_text(fields: Record) -> Record:
+    """Return a result's fields with its plan in the text form, or without one if it has none."""
+    others = {name: value for name, value in fields.items() if name != "plan"}
+    return others if fields["plan"] is None else others | {"plan": fields["plan"].to_text()}
+
+
 def _grid(records: Sequence[Record]) -> Grid:
     keys = list(records[0])
     header = [key.replace("_", " ") if key.isidentifier() else cell(key) for key in keys]

@@ -62,3 +62,10 @@ def test_a_damaged_file_is_an_input_error(kind, tmp_path):
         (tmp_path / "bad.json").write_text(json.dumps(data | {key: [["?"]]}))
         with pytest.raises(oc.InputError, match=r"bad\.json"):
             READERS[kind](tmp_path / "bad.json")
+
+
+@pytest.mark.parametrize("kind", ["problem", "solution"])
+def test_version_3_opens_whole(kind, tmp_path):
+    path = STORED / f"{kind}-v3.json"
+    READERS[kind](path).save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())

@@ -16,6 +16,7 @@ from optcontract.numeric import Number
 from optcontract.search.precision import Precision
 from optcontract.search.settings import Settings
 from optcontract.solving.contracts import optimise
+from optcontract.solving.plans import with_plan
 from optcontract.stopping import OnProgress
 
 
@@ -90,7 +91,7 @@ def ptas(
             # Paying the shift can then do real harm, and a better contract keeps the guarantee.
             candidates = [payments, list(inner), [0.0] * len(inner)]
             payments = max(candidates, key=lambda p: earnings(problem, numeric.decimals(p)))
-        return checked_solution(
+        solution = checked_solution(
             problem,
             payments,
             min(most, welfare_bound(problem, terms.floor)),
@@ -100,6 +101,7 @@ def ptas(
             buckets=parameters.buckets,
             guarantee=most - least,
         )
+        return with_plan(problem, terms, solution)
 
 
 def check_scheme_applies(problem: Problem) -> None:

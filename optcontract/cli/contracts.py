@@ -24,7 +24,7 @@ def register(commands: Any) -> None:
     evaluate = common.add_command(commands, "evaluate", "show what a contract earns", _evaluate)
     common.add_problem(evaluate)
     evaluate.add_argument(
-        "--payments", nargs="+", required=True, metavar="P", help="one for each outcome, or NAME=P"
+        "--payments", nargs="+", required=True, metavar="P", help=lists.PAYMENTS_HELP
     )
 
     export = common.add_command(commands, "export", "write the MILP as LP or MPS", _export)
@@ -58,7 +58,7 @@ def _solve(args: Namespace) -> int:
 
 
 def _evaluate(args: Namespace) -> int:
-    payments = lists.numbers(args.payments, "payments")
+    payments = lists.payments(args.payments, "payments")
     return common.show(args, oc.evaluate(common.read_problem(args), payments))
 
 

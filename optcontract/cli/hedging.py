@@ -28,7 +28,7 @@ def register(commands: Any) -> None:
     assess = common.add_command(commands, "assess", summary, _assess)
     common.add_problem(assess)
     assess.add_argument(
-        "--payments", nargs="+", required=True, metavar="P", help="one for each outcome, or NAME=P"
+        "--payments", nargs="+", required=True, metavar="P", help=lists.PAYMENTS_HELP
     )
     add_uncertainty(assess)
     _add_plot(assess)
@@ -66,7 +66,7 @@ def _hedge(args: Namespace) -> int:
 def _assess(args: Namespace) -> int:
     problem = common.read_problem(args)
     figure = _blank_figure(args)
-    payments = lists.numbers(args.payments, "payments")
+    payments = lists.payments(args.payments, "payments")
     return _show(args, oc.assess(problem, payments, **uncertainty(args)), figure)
 
 

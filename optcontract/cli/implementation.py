@@ -29,7 +29,7 @@ def register(commands: Any) -> None:
         "--payments",
         nargs="+",
         metavar="P",
-        help="one for each outcome, or NAME=P (default: those of the best contract)",
+        help=f"{lists.PAYMENTS_HELP} (default: the best contract)",
     )
     common.add_terms(rounding)
     common.add_solver(rounding)
@@ -66,7 +66,7 @@ def _compare(args: Namespace) -> int:
 
 def _round(args: Namespace) -> int:
     problem = common.read_problem(args)
-    payments: Any = lists.numbers(args.payments, "payments")
+    payments: Any = lists.payments(args.payments, "payments")
     if payments is None:
         # Its warnings would speak of flags that only `solve` has.
         with muted():

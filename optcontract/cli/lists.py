@@ -6,12 +6,15 @@ from collections.abc import Sequence
 
 from optcontract import storage
 from optcontract.core.labels import named_numbers
+from optcontract.core.plans.sentences import is_plan
 from optcontract.errors import InputError, brief
 
 #: For these, argparse takes a word for each entry.
 _MANY_WORDS = ("--payments", "--current", "--values", "--epsilon", "--range", "--type-range")
 #: For these it takes one word, which may also be a path. So FILE can follow them.
 _ONE_WORD = ("--types", "--costs", "--rewards", "--trials")
+
+PAYMENTS_HELP = "one for each outcome, NAME=P, or a plan such as '5%% above 100, 40 at 200'"
 
 _SEPARATORS = ",; "
 _NUMBER = r"[+-]?[\d.][\d./]*(?:[eE][+-]?\d+)?"
@@ -62,6 +65,11 @@ def numbers(given: str | list[str] | None, field: str) -> list[str] | dict[str, 
     if any("," in entry for entry in entries):
         raise InputError(f"{field}: cannot read {brief(text)}. Write it like 0,2.5,1000.")
     return entries
+
+
+def payments(given: list[str] | None, field: str) -> str | list[str] | dict[str, str] | None:
+    """Return a contract: the text of a plan, or else its `numbers`."""
+    return " ".join(given) if given and is_plan(" ".join(given)) else numbers(given, field)
 
 
 def _continues(flag: str, word: str) -> bool:

@@ -23,7 +23,7 @@ def register(commands: Any) -> None:
         "--current",
         nargs="+",
         metavar="P",
-        help="today's payment for each outcome, to measure gains from (default: the least pay)",
+        help="today's payments or plan, to measure gains from (default: the least pay)",
     )
     report.add_argument(
         "--payments", nargs="+", metavar="P", help="report on this contract, not on the best one"
@@ -55,7 +55,7 @@ def _report(args: Namespace) -> int:
 
         choices = common.pick(args, "currency", "step")
         for field, given in common.pick(args, "current", "payments").items():
-            choices[field] = lists.numbers(given, field)
+            choices[field] = lists.payments(given, field)
         solution, found = common.search(args, write, **choices, **hedging.uncertainty(args))
     if args.json:
         print(json.dumps({"file": args.output, **found.to_dict(), "solution": solution.to_dict()}))

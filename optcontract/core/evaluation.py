@@ -12,13 +12,16 @@ from optcontract import numeric, tolerances
 from optcontract.core import welfare
 from optcontract.core.agent import Line
 from optcontract.core.distributions import Discrete, Distribution
+from optcontract.core.effort.checking import FinerGrids
 from optcontract.core.labels import in_named_order
+from optcontract.core.plans.payments import as_function, payments_under
 from optcontract.core.problem import (
     MAX_OUTCOMES,
     Problem,
     agent_of,
     check_payment,
     check_problem,
+    grid_of,
     labels_of,
 )
 from optcontract.core.responses import (
@@ -135,7 +138,9 @@ def evaluate(problem: Problem, payments: Any) -> Evaluation:
         The actions, outcomes and types.
     payments
         A list in the order of the outcomes, a mapping from their names, or a result that holds
-        a contract, such as a `Solution`.
+        a contract, such as a `Solution`. If the outcomes are numbers, it may be a `Plan`, its text
+        form, or any function of output. With continuous effort, a warning says if that earns
+        another value on finer grids.
 
     Returns
     -------
@@ -152,7 +157,12 @@ def evaluate(problem: Problem, payments: Any) -> Evaluation:
     check_problem(problem)
     contract = exact_payments(problem, payments)
     _warn_near_switch(problem, lines_of(problem, contract))
-    return describe(problem, contract)
+    found = describe(problem, contract)
+    if grid_of(problem) is not None and (plan := as_function(payments)) is not None:
+        actions = [response.action for response in found.responses]
+        finer = FinerGrids(problem, plan, actions, found.value, min(contract))
+        finer.checked_value(plan, found.value)
+    return found
 
 
 def exact_payments(problem: Problem, payments: Any) -> tuple[Fraction, ...]:
@@ -160,6 +170,8 @@ def exact_payments(problem: Problem, payments: Any) -> tuple[Fraction, ...]:
     # A result that holds a contract, such as a `Solution`, stands for it.
     if isinstance(payments, Result):
         payments = getattr(payments, "payments", payments)
+    if (function := as_function(payments)) is not None:
+        payments = payments_under(problem, function)
     payments = in_named_order(payments, "payments", labels_of(problem)[1])
     contract = numeric.exact_list(payments, "payments", MAX_OUTCOMES)
     numeric.check_length(contract, "payments", len(problem.outcomes), "outcome")

@@ -1,9 +1,10 @@
 """Checking each field of a problem, and putting it in the form in which it is kept."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,21 @@ MAX_CELLS = 2_000_000
 MAX_TRIALS = 10**15
 #: The `outside_option` of an agent who cannot walk away.
 CANNOT_LEAVE = "none"
+
+
+class Rewards(tuple[Fraction, ...]):
+    """What shapes are made from: the rewards, with the `outputs` if the outcomes are numbers."""
+
+    outputs: tuple[Fraction, ...] | None = None
+
+    def need_outputs(self, field: str, what: str) -> tuple[Fraction, ...]:
+        """Return the outputs, or refuse `what` cannot do without them."""
+        if self.outputs is None:
+            raise InputError(
+                f"{field}: {what} pays by output, and the outcomes are not distinct numbers. "
+                "Give each outcome's output as its name, as in outcomes=[0, 10, 20]."
+            )
+        return self.outputs
 
 
 class ExactData(NamedTuple):
@@ -37,7 +53,7 @@ class ExactData(NamedTuple):
     """
 
     probabilities: tuple[tuple[Fraction, ...], ...]
-    rewards: tuple[Fraction, ...]
+    rewards: Rewards
     costs: tuple[Fraction, ...]
 
 
@@ -55,7 +71,7 @@ def exact_data(probabilities: Any, rewards: Any, costs: Any) -> ExactData:
         entries = numeric.as_list(row, field, MAX_OUTCOMES)
         numeric.check_length(entries, field, len(exact_rewards), "reward")
         exact_rows.append(numeric.exact_probabilities(entries, field, MAX_OUTCOMES))
-    return ExactData(tuple(exact_rows), exact_rewards, exact_costs)
+    return ExactData(tuple(exact_rows), Rewards(exact_rewards), exact_costs)
 
 
 def title(name: Any) -> str | None:
@@ -124,6 +140,30 @@ def names(given: Any, field: str, length: int, each: str) -> tuple[str, ...] | N
             raise InputError(f"{field}[{i}]: {brief(name)} appears twice. Rename one.")
         seen.add(name)
     return tuple(map(str, items))
+
+
+def name_of(number: Any) -> str:
+    """Return the shortest text that reads as a number."""
+    return str(numeric.to_json(numeric.exact(number, "outcomes")))
+
+
+def named(outcomes: Any) -> Any:
+    """Return outcomes that are all given as numbers as text, and any others as they are."""
+    if outcomes is None:
+        return None
+    items = numeric.as_list(outcomes, "outcomes", MAX_ACTIONS)
+    if not all(isinstance(item, Real | Decimal) for item in items):
+        return outcomes if hasattr(outcomes, "__getitem__") else items
+    return outcomes.map(name_of) if hasattr(outcomes, "iloc") else list(map(name_of, items))
+
+
+def outputs_in(outcomes: Sequence[str] | None) -> tuple[Fraction, ...] | None:
+    """Return the outcomes as numbers, if their names are distinct ones."""
+    try:
+        numbers = tuple(numeric.exact(name, "outcomes") for name in outcomes or ())
+    except InputError:
+        return None
+    return numbers if numbers and len(set(map(float, numbers))) == len(numbers) else None
 
 
 def about_text(about: Any) -> str:

@@ -12,6 +12,8 @@ from optcontract.core import fields, overview
 from optcontract.core.agent import Agent, Option, walking_away
 from optcontract.core.alignment import Lists, aligned
 from optcontract.core.distributions import Distribution, as_distribution
+from optcontract.core.effort.grids import Grid, choose_grid
+from optcontract.core.effort.model import Model
 from optcontract.core.fields import MAX_ACTIONS, ExactData
 from optcontract.core.fields import MAX_CELLS as MAX_CELLS
 from optcontract.core.fields import MAX_OUTCOMES as MAX_OUTCOMES
@@ -20,12 +22,14 @@ from optcontract.core.utility import as_utility
 from optcontract.errors import InputError, brief, check_keys, suggest, warn
 from optcontract.numeric import Floats
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _REQUIRED = ("rewards", "costs", "probabilities")
 #: A file that uses none of these keys is written as version 1, which older releases can read.
 _SINCE_VERSION_2 = ("trials", "outside_option", "utility")
 _OPTIONAL = ("types", "name", "actions", "outcomes", "about", *_SINCE_VERSION_2)
+#: What a problem with continuous effort has besides its model, which decides all the rest.
+_BESIDE_EFFORT = ("types", "name", "about", "outside_option", "utility")
 
 
 class Problem:
@@ -50,7 +54,8 @@ class Problem:
         `types` object of a problem file, or a short form such as ``"beta(2,5)"`` or
         ``"22,28,36"``. The default is the single type 1.
     name, actions, outcomes
-        Optional names. Actions and outcomes are otherwise named by their index.
+        Optional names. Actions and outcomes are otherwise named by their index. Outcomes that are
+        all numbers are outputs, on which a `Plan` can pay.
     about
         Any JSON data to keep with the problem.
     trials
@@ -88,6 +93,8 @@ class Problem:
        7  0.3333333
     """
 
+    _grid: Grid | None = None
+
     def __init__(
         self,
         probabilities: Any,
@@ -103,6 +110,7 @@ class Problem:
         outside_option: Any = None,
         utility: Any = None,
     ) -> None:
+        outcomes = fields.named(outcomes)
         lists = aligned(Lists(probabilities, rewards, costs, trials, actions, outcomes))
         self._exact = fields.exact_data(lists.probabilities, lists.rewards, lists.costs)
         rows = len(self._exact.costs)
@@ -110,6 +118,7 @@ class Problem:
         self._name = fields.title(name)
         self._actions = fields.names(lists.actions, "actions", rows, "row of probabilities")
         self._outcomes = fields.names(lists.outcomes, "outcomes", columns, "reward")
+        self._exact.rewards.outputs = fields.outputs_in(self._outcomes)
         self._types = as_distribution(types)
         self._about = fields.about_text(about)
         self._trials = fields.trials(lists.trials, rows)
@@ -204,6 +213,8 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         """Return a copy with some of the constructor's arguments changed.
 
+        A problem from `from_effort` keeps its grids. If its table changes, it is only that table.
+
         Parameters
         ----------
         **changes
@@ -234,7 +245,10 @@ class Problem:
         for field, names in (("costs", "actions"), ("rewards", "outcomes")):
             if keywords[names] is None and "probabilities" not in changes:
                 warn_if_shuffled(keywords[field], field)
-        return Problem(**keywords)
+        changed = Problem(**keywords)
+        if all(key in _BESIDE_EFFORT for key in changes):
+            changed._grid = self._grid
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of a problem file. Nothing is rounded."""
@@ -258,6 +272,8 @@ class Problem:
         }
         if any(data[key] is not None for key in _SINCE_VERSION_2):
             data["version"] = 2
+        if effort := self._grid and self._grid.to_dict():
+            data = {"version": 3, "effort": effort} | {key: data[key] for key in _BESIDE_EFFORT}
         return {key: value for key, value in data.items() if value is not None}
 
     @classmethod
@@ -277,11 +293,14 @@ class Problem:
             raise InputError(f"problem: {brief(data)} is not an object. Write it as {{...}}.")
         keywords = dict(data)
         storage.check_version(keywords, FORMAT_VERSION)
-        check_keys(keywords, "problem", _REQUIRED, ("version", *_OPTIONAL))
+        if "effort" in keywords:
+            check_keys(keywords, "problem", ("effort",), ("version", *_BESIDE_EFFORT))
+        else:
+            check_keys(keywords, "problem", _REQUIRED, ("version", "effort", *_OPTIONAL))
         keywords.pop("version", None)
         if not isinstance(keywords.get("types"), Mapping | None):
             raise InputError('types: is not an object. Write it like {"samples": [0.5, 1]}.')
-        return cls(**keywords)
+        return problem_of_effort(**keywords) if "effort" in keywords else cls(**keywords)
 
     def save(self, path: storage.PathLike) -> None:
         """Write a JSON problem file atomically.
@@ -292,6 +311,11 @@ class Problem:
             The file to write.
         """
         storage.write_json(path, self.to_dict())
+        if self._grid and not self._grid.to_dict():
+            warn(
+                "Python functions cannot be saved, so the file holds only the table on the grids. "
+                'To keep continuous effort, give formulas as text, such as "e^2 / 2".'
+            )
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
@@ -331,6 +355,30 @@ class Problem:
         title = f" {brief(self._name)}" if self._name else ""
         size = f"{len(self.actions)} actions, {len(self.outcomes)} outcomes"
         return f"<Problem{title}: {size}, types {self._types!r}>"
+
+
+def problem_of_effort(effort: Any, **keywords: Any) -> Problem:
+    """Return the table on grids for the `effort` object of a file. It may hold functions too."""
+    if not isinstance(effort, Mapping):
+        raise InputError('effort: is not an object. Write it like {"output": "e", "cost": ...}.')
+    check_keys(effort, "effort", ("output", "cost", "range"), ("reward", "efforts", "outputs"))
+    keywords["types"] = as_distribution(keywords.get("types"))
+    grid = choose_grid(
+        Model(effort["output"], effort["cost"], effort["range"], effort.get("reward", 1)),
+        effort.get("efforts"),
+        effort.get("outputs"),
+        keywords["types"],
+        as_utility(keywords.get("utility")),
+        fields.outside_option(keywords.get("outside_option")),
+    )
+    problem = Problem(**grid.table(), **keywords)
+    problem._grid = grid  # noqa: SLF001
+    return problem
+
+
+def grid_of(problem: Problem) -> Grid | None:
+    """Return the model of continuous effort behind a problem, with its grids, if there is one."""
+    return problem._grid  # noqa: SLF001
 
 
 def agent_of(problem: Problem) -> Agent:

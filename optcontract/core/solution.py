@@ -7,12 +7,18 @@ from typing import Any
 
 from optcontract import numeric, storage
 from optcontract.core.evaluation import Evaluation, Response, describe, money_summary
+from optcontract.core.fields import outputs_in
+from optcontract.core.labels import are_positions
+from optcontract.core.plans.payments import plan_through
+from optcontract.core.plans.plan import Plan
+from optcontract.core.plans.sentences import is_curve
 from optcontract.core.problem import MAX_OUTCOMES, Problem
-from optcontract.display import Record, Result, payment_records
+from optcontract.core.terms import rule_of
+from optcontract.display import Record, Result, cell, payment_records, plan_summary
 from optcontract.errors import InputError, check_keys, naming
 from optcontract.stopping import Statistics, Status, Watch
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,12 @@ class Solution(Result):
     statistics
         The algorithm that ran, its nodes and its linear programs. A file does not keep them, so
         this is None after `load`.
+    plan, shape
+        If the outcomes are numbers: the contract as a `Plan`, which pays on any output, and the
+        shape that was asked for.
+    continuous_value
+        With continuous effort, what `plan` earns on finer grids, where the agent may choose between
+        the problem's efforts. `value` and `bound` hold for the problem's own grids.
 
     Examples
     --------
@@ -87,6 +99,9 @@ class Solution(Result):
     buckets: int | None = None
     guarantee: float | None = None
     statistics: Statistics | None = field(default=None, compare=False, repr=False)
+    plan: Plan | None = field(default=None, compare=False, repr=False)
+    shape: str | None = field(default=None, compare=False, repr=False)
+    continuous_value: float | None = field(default=None, repr=False)
 
     def to_records(self) -> list[Record]:
         """Return a row for each outcome, with its payment."""
@@ -102,7 +117,12 @@ class Solution(Result):
             "outcomes": list(self.outcomes),
             "evaluation": self.evaluation.to_dict(),
             "statistics": None,
+            "plan": None,
+            "shape": None,
         }
+        # Any other plan follows from the outcomes and the payments.
+        if self.plan and (self.continuous_value is not None or rule_of(self.shape).on_output):
+            data |= {"version": 3, "plan": self.plan.to_text(), "shape": self.shape}
         if self.exact:
             data["exact"] = {
                 "payments": [str(payment) for payment in self.exact.payments],
@@ -153,13 +173,20 @@ class Solution(Result):
             summary["exact value"] = str(self.exact.value)
         if self.buckets is not None:
             summary |= {"buckets": self.buckets, "guaranteed loss": self.guarantee}
-        return summary | money_summary(self.evaluation)
+        if self.continuous_value is not None:
+            summary["bound"] = f"{cell(self.bound)} (for the grids of effort and output only)"
+            summary["value on finer grids"] = self.continuous_value
+        return summary | money_summary(self.evaluation) | plan_summary(self.plan)
 
     def _tables(self) -> list[list[Record]]:
         payments = self.to_records()
         if self.exact:
             for row, payment in zip(payments, self.exact.payments, strict=True):
                 row["exact"] = payment
+        if self.plan and self.continuous_value is not None:
+            # A sentence says all that the payments do, unless the plan is a curve.
+            by_output = [{"output": row.pop("outcome")} | row for row in payments]
+            payments = by_output if is_curve(self.plan) or self.exact else []
         return [payments, self.evaluation.to_records()]
 
 
@@ -177,6 +204,10 @@ def _typed(data: dict[str, Any]) -> dict[str, Any]:
     }
     for key in ("value", "bound", "gap", "seconds"):
         typed[key] = float(data[key])
+    rule_of(data.get("shape"))
+    typed["plan"] = _stored_plan(data, payments)
+    if "continuous_value" in data:
+        typed["continuous_value"] = float(data["continuous_value"])
     if exact := data.get("exact"):
         typed["exact"] = ExactSolution(
             tuple(map(_fraction, exact["payments"])),
@@ -184,6 +215,14 @@ def _typed(data: dict[str, Any]) -> dict[str, Any]:
             _fraction(exact["bound"]),
         )
     return typed
+
+
+def _stored_plan(data: dict[str, Any], payments: Sequence[Fraction]) -> Plan | None:
+    if "plan" in data:
+        return Plan.from_text(data["plan"])
+    outputs = outputs_in(data["outcomes"])
+    # Outcomes without names are stored as their positions, which are no outputs.
+    return None if outputs is None or are_positions(outputs) else plan_through(outputs, payments)
 
 
 def _fraction(text: str) -> Fraction:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -10,9 +10,11 @@ import numpy as np
 
 from optcontract import numeric, tolerances
 from optcontract.core.evaluation import exact_payments
+from optcontract.core.plans.payments import as_function, plan_of
+from optcontract.core.plans.plan import Plan
 from optcontract.core.problem import Problem
 from optcontract.core.responses import earnings
-from optcontract.display import Record, Result, payment_records
+from optcontract.display import Record, Result, payment_records, plan_summary, plan_text
 from optcontract.errors import InputError
 from optcontract.hedging import valuation
 from optcontract.hedging.draws import Draws, Purpose, Uncertainty
@@ -89,6 +91,8 @@ class Assessment(Result):
         None if the search was stopped before that was found.
     seconds
         After `hedge`: how long it took.
+    plan
+        The contract as a `Plan`, if the outcomes are numbers.
 
     Examples
     --------
@@ -114,6 +118,7 @@ class Assessment(Result):
     bound: float | None = None
     plain: "Assessment | None" = field(default=None, repr=False)
     seconds: float | None = field(default=None, compare=False)
+    plan: Plan | None = field(default=None, repr=False)
 
     def to_records(self) -> list[Record]:
         """Return a row for each outcome, with its payment."""
@@ -121,7 +126,7 @@ class Assessment(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the assessment as JSON data, without the value of each draw."""
-        data = vars(self) | {
+        data = plan_text(vars(self)) | {
             "payments": list(self.payments),
             "outcomes": list(self.outcomes),
             "value_interval": list(self.value_interval),
@@ -154,7 +159,7 @@ class Assessment(Result):
                 f"claims {self._money(self.plain.face_value)}; expect "
                 f"{self._money(self.plain.value)} ({self._interval(self.plain.value_interval)})"
             )
-        return summary
+        return summary | plan_summary(self.plan)
 
     def _tables(self) -> list[list[Record]]:
         shares = [
@@ -240,7 +245,9 @@ def assess(
     uncertainty = Uncertainty(problem, cost_error, type_samples, seed)
     contract = exact_payments(problem, payments)
     assessor = Assessor(uncertainty, level, worst_share)
-    return assessor.assessment(contract)
+    given = as_function(payments) or getattr(payments, "plan", None)
+    plan = given if isinstance(given, Plan) else plan_of(problem, contract)
+    return replace(assessor.assessment(contract), plan=plan)
 
 
 class Assessor:

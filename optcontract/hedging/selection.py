@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optcontract import numeric
+from optcontract.core.plans.payments import plan_of
 from optcontract.core.problem import Problem
 from optcontract.core.shapes import Shape
 from optcontract.core.terms import Terms
@@ -125,6 +126,7 @@ def hedge(
         # A part can run out of its share of the time while the whole does not.
         cut_short = chosen.cut_short or optima.cut_short
         status = watch.stopped or (Status.TIME_LIMIT if cut_short else Status.FEASIBLE)
+        found = replace(found, plan=plan_of(problem, found.payments, terms))
         return replace(found, status=status, bound=bound, plain=plain, seconds=watch.seconds)
 
 

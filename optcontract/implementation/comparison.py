@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from optcontract.core.problem import Problem, agent_of, check_problem
-from optcontract.core.shapes import SHAPES, Shape
+from optcontract.core.problem import Problem, check_problem
+from optcontract.core.shapes import compared_shapes
 from optcontract.core.solution import Solution
 from optcontract.display import Record, Result
-from optcontract.errors import InputError
 from optcontract.numeric import Number
 from optcontract.solving.contracts import solve
 from optcontract.stopping import OnProgress, Status, worst
@@ -82,7 +81,7 @@ def compare_shapes(
     """Solve for each shape, to show what a simpler contract costs.
 
     A shape that does not suit the rewards or the utility is left out, as `linear` is if a reward
-    is negative.
+    is negative. `rate`, `quota` and `tiers` are included for a problem from `from_effort`.
 
     Parameters
     ----------
@@ -106,9 +105,8 @@ def compare_shapes(
     {'unrestricted': 0, 'monotone': 0, 'threshold': 76, 'linear': 42}
     """
     check_problem(problem)
-    shapes = [None, *(shape for shape in SHAPES if _suits(problem, shape))]
     solutions: dict[str, Solution] = {}
-    for shape in shapes:
+    for shape in compared_shapes(problem):
         found = solve(
             problem,
             shape=shape,
@@ -124,15 +122,3 @@ def compare_shapes(
         if found.status is Status.INTERRUPTED:
             break
     return Comparison(solutions)
-
-
-def _suits(problem: Problem, shape: Shape) -> bool:
-    rule = SHAPES[shape]
-    try:
-        bonus_sets = rule.bonus_sets(problem.exact.rewards)
-    except InputError:
-        return False
-    # Several bonuses that add up in money do not add up in utils, and `solve` refuses them.
-    utility = agent_of(problem).utility
-    curved = utility is not None and not utility.is_linear
-    return not curved or rule.ordinal or all(len(bonuses) == 1 for bonuses in bonus_sets)

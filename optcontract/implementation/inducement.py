@@ -1,18 +1,20 @@
 """The cheapest contract under which one type takes a chosen action."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from optcontract import numeric
 from optcontract.core.distributions import Discrete
 from optcontract.core.large_payments import moderated
+from optcontract.core.plans.payments import plan_of
+from optcontract.core.plans.plan import Plan
 from optcontract.core.problem import Problem, agent_of, check_problem, index_of
 from optcontract.core.responses import lines_of
 from optcontract.core.shapes import Shape
 from optcontract.core.terms import Terms
-from optcontract.display import Record, Result, payment_records
+from optcontract.display import Record, Result, payment_records, plan_summary, plan_text
 from optcontract.errors import InputError, check_choice, warn
 from optcontract.implementation.cheapest import Cheapest, cheapest_contracts
 from optcontract.implementation.obstacles import obstacle
@@ -42,6 +44,8 @@ class Inducement(Result):
         The exact optimum, at which the agent may be indifferent. `payments` adds a margin in the
         last digits where that is needed. With a `utility` the optimum is irrational, and these
         are `payments` as fractions.
+    plan
+        The contract as a `Plan`, if the outcomes are numbers.
 
     Examples
     --------
@@ -60,6 +64,7 @@ class Inducement(Result):
     value: float
     outcomes: tuple[str, ...]
     exact_payments: tuple[Fraction, ...]
+    plan: Plan | None = field(default=None, repr=False)
 
     def to_records(self) -> list[Record]:
         """Return a row for each outcome, with its payment."""
@@ -67,7 +72,8 @@ class Inducement(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as JSON data."""
-        return vars(self) | {"exact_payments": [str(payment) for payment in self.exact_payments]}
+        fractions = [str(payment) for payment in self.exact_payments]
+        return plan_text(vars(self)) | {"exact_payments": fractions}
 
     def _summary(self) -> Record:
         return {
@@ -76,7 +82,7 @@ class Inducement(Result):
             "expected pay": self.expected_pay,
             "largest payment": self.max_payment,
             "value": self.value,
-        }
+        } | plan_summary(self.plan)
 
 
 def induce(
@@ -179,6 +185,7 @@ def induce(
         value=float(line.gain),
         outcomes=problem.outcomes,
         exact_payments=best.exact,
+        plan=plan_of(problem, best.payments, terms),
     )
 
 

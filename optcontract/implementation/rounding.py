@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import product
 from typing import Any, NamedTuple
@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 from optcontract import numeric
 from optcontract.core.distributions import Discrete
 from optcontract.core.evaluation import Evaluation, describe, exact_payments
+from optcontract.core.plans.payments import plan_of
+from optcontract.core.plans.plan import Plan
 from optcontract.core.problem import Problem, check_problem
 from optcontract.core.responses import earnings, lines_of, shares
 from optcontract.core.shapes import Shape
 from optcontract.core.terms import Terms
-from optcontract.display import Record, Result, payment_records
+from optcontract.display import Record, Result, payment_records, plan_summary, plan_text
 from optcontract.errors import InputError, warn
 from optcontract.implementation.grid import Fit, Grid, fit
 from optcontract.implementation.moves import proposals
@@ -36,6 +38,8 @@ class Rounding(Result):
         The weight of the types that now take another action.
     evaluation
         Who does what under the rounded payments.
+    plan
+        The contract as a `Plan`, if the outcomes are numbers.
 
     Examples
     --------
@@ -52,6 +56,7 @@ class Rounding(Result):
     switched: float
     outcomes: tuple[str, ...]
     evaluation: Evaluation
+    plan: Plan | None = field(default=None, repr=False)
 
     def to_records(self) -> list[Record]:
         """Return a row for each outcome, with its payment."""
@@ -59,10 +64,11 @@ class Rounding(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as JSON data."""
-        return vars(self) | {"evaluation": self.evaluation.to_dict()}
+        return plan_text(vars(self)) | {"evaluation": self.evaluation.to_dict()}
 
     def _summary(self) -> Record:
-        return {"value": self.value, "loss": self.loss, "types that switch": self.switched}
+        figures = {"value": self.value, "loss": self.loss, "types that switch": self.switched}
+        return figures | plan_summary(self.plan)
 
 
 def round_payments(
@@ -138,6 +144,7 @@ def round_payments(
         switched=switched,
         outcomes=problem.outcomes,
         evaluation=evaluation,
+        plan=plan_of(problem, best.payments, terms),
     )
 
 

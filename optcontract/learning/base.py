@@ -8,13 +8,14 @@ from typing import Any, ClassVar, Self
 from optcontract import numeric, storage
 from optcontract.core.evaluation import exact_payments
 from optcontract.core.problem import Problem
+from optcontract.core.terms import rule_of
 from optcontract.errors import InputError, brief, check_keys, naming
 from optcontract.files.logs import read_log
 from optcontract.learning.observations import Checker, Contract, Row, Tally, stored_tally
 from optcontract.learning.oracle import Oracle
 from optcontract.search.settings import Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def check_range(type_range: Any) -> tuple[float, float]:
@@ -171,8 +172,9 @@ class BaseLearner(ABC):
         del problem["types"]
         # Older releases can read version 1, so it is kept for all that it can hold.
         newer = problem["version"] > 1 or self.simulated or self._needs_version_2()
+        by_output = rule_of(self._settings().get("shape")).on_output
         return {
-            "version": 2 if newer else 1,
+            "version": max(problem["version"], 2 if newer else 1, 3 if by_output else 1),
             "algorithm": self.algorithm,
             **({"simulated": True} if self.simulated else {}),
             "problem": problem,

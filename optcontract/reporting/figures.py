@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from optcontract.core.plans.payments import plan_of
 from optcontract.errors import MissingExtraError, foreign_warnings, import_extra, warn
 from optcontract.hedging.assessment import Assessment
 from optcontract.reporting import canvas
@@ -21,6 +22,7 @@ _INCHES_A_LINE = 0.2
 _LETTERS_AN_INCH = 4
 #: With more outcomes, the table is easier to read than bars.
 _MOST_BARS = 30
+_CURVE_INCHES = 3
 #: The browser draws the text, with letters for any language. The salt fixes the names in the file.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "optcontract", "axes.formatter.useoffset": False}
 #: Matplotlib has one style for the whole process, so reports draw one at a time.
@@ -56,13 +58,19 @@ def pictures_of(found: Findings, ranges: Mapping[str, Assessment]) -> dict[str, 
         ax.set_xlabel(f"payment{unit}", parse_math=False)
         _name_rows(ax, list(map(canvas.label, problem.outcomes)))
 
+    def curve(ax: Any) -> None:
+        plot_payments(problem, plan_of(problem, payments, found.request.terms), ax)
+        ax.set_ylabel(f"pay{unit}", parse_math=False)
+
     def intervals(ax: Any) -> None:
         _draw_ranges(canvas.axes(ax), ranges)
         ax.set_xlabel(f"you keep, per job{unit}", parse_math=False)
 
     legend_lines = min(len(found.subject.evaluation.responses), len(canvas.COLOURS) + 1)
     pictures = {"envelope": _picture(envelope, 3.3 + _INCHES_A_LINE * legend_lines)}
-    if len(payments) <= _MOST_BARS and len(set(payments)) > 1:
+    if problem.exact.rewards.outputs is not None:
+        pictures["payments"] = _picture(curve, _CURVE_INCHES)
+    elif len(payments) <= _MOST_BARS and len(set(payments)) > 1:
         pictures["payments"] = _picture(bars, 0.7 + 2 * _INCHES_A_LINE * len(payments))
     if ranges:
         pictures["ranges"] = _picture(intervals, 1.3 + 2.5 * _INCHES_A_LINE * len(ranges))

@@ -9,9 +9,11 @@ import numpy as np
 
 from optcontract.core.distributions import as_distribution
 from optcontract.core.evaluation import exact_payments
+from optcontract.core.plans.payments import as_function, plan_of
 from optcontract.core.problem import Problem, check_problem
 from optcontract.reporting import canvas
 from optcontract.reporting.canvas import COLOURS
+from optcontract.reporting.curve import draw_plan
 from optcontract.reporting.envelope import draw_envelope
 
 if TYPE_CHECKING:
@@ -29,12 +31,14 @@ _TRUTH_POINTS = 400
 def plot_payments(problem: Problem, payments: Any, ax: Any = None) -> Any:
     """Draw a bar for each outcome's payment. Fines point left, in another colour.
 
+    If the outcomes are numbers, draw a curve of pay against output instead.
+
     Parameters
     ----------
     problem
         It names the outcomes.
     payments
-        A list in the order of the outcomes, or a mapping from their names.
+        As in `evaluate`.
     ax
         The Matplotlib axes to draw on. By default there is a new figure.
 
@@ -51,6 +55,10 @@ def plot_payments(problem: Problem, payments: Any, ax: Any = None) -> Any:
     check_problem(problem)
     amounts = [float(payment) for payment in exact_payments(problem, payments)]
     ax = canvas.axes(ax)
+    if problem.exact.rewards.outputs is not None:
+        plan = as_function(payments) or getattr(payments, "plan", None)
+        draw_plan(problem, plan or plan_of(problem, amounts), ax)
+        return ax
     places = range(len(amounts))
     ax.barh(places, amounts, color=[_FINE if amount < 0 else COLOURS[0] for amount in amounts])
     for place, amount in enumerate(amounts):

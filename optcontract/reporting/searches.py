@@ -6,14 +6,15 @@ from fractions import Fraction
 from typing import Any
 
 from optcontract.core.problem import Problem
-from optcontract.core.shapes import SHAPES, Shape
+from optcontract.core.shapes import Shape, compared_shapes
 from optcontract.core.solution import Solution
-from optcontract.core.terms import Terms, rule_of
-from optcontract.errors import InputError, OptContractError, muted, warn
+from optcontract.core.terms import rule_of
+from optcontract.errors import OptContractError, muted, warn
 from optcontract.hedging.assessment import Assessment, assess
 from optcontract.hedging.selection import hedge
 from optcontract.reporting.request import Request
 from optcontract.solving.contracts import solve
+from optcontract.solving.plans import limits_for
 from optcontract.stopping import Status
 
 #: The report shows what happens if every cost is off by this factor.
@@ -47,6 +48,9 @@ class Searches:
         problem = request.problem
         self._keywords = request.terms.keywords() | request.limits | request.milp
         self._keywords["seed"] = request.seed
+        # A problem with other costs is a mere table, which would lose these defaults.
+        limits = map(request.limits.get, ("gap", "time_limit"))
+        self._keywords |= limits_for(problem, request.terms, *limits)
         if request.uncertainty:
             # This refuses bad keywords now, rather than after a long solve.
             assess(problem, request.baseline, **request.uncertainty)
@@ -72,8 +76,8 @@ class Searches:
                 what = f"costs of {float(factor):.0%}"
                 if found := self._aside(what, with_costs(problem, factor)):
                     self.by_costs[factor] = found
-        for shape in (None, *SHAPES):
-            if shape in self.by_shape or not _suits(request, shape):
+        for shape in compared_shapes(problem):
+            if shape in self.by_shape:
                 continue
             if found := self._aside(rule_of(shape).description, problem, shape=shape):
                 self.by_shape[shape] = found
@@ -105,14 +109,6 @@ class Searches:
 def with_costs(problem: Problem, factor: Fraction) -> Problem:
     """Return the problem with every cost multiplied by a factor."""
     return problem.replace(costs=[factor * cost for cost in problem.exact.costs])
-
-
-def _suits(request: Request, shape: Shape | None) -> bool:
-    try:
-        Terms.of(request.problem, **request.terms.keywords() | {"shape": shape})
-    except InputError:
-        return False
-    return True
 
 
 def _default_step(problem: Problem, optimum: Solution) -> Fraction:

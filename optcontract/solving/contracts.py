@@ -24,6 +24,7 @@ from optcontract.search.primal_heuristic import ContractHeuristic
 from optcontract.search.settings import Settings
 from optcontract.search.task import Task
 from optcontract.solving.algorithms import in_fractions, run
+from optcontract.solving.plans import limits_for, with_plan
 from optcontract.stopping import OnProgress, Status
 
 #: With more actions than this, the rational search may take a while.
@@ -57,12 +58,15 @@ def solve(
         How far the value may be from the bound, as a fraction of `problem.scale`.
         The default is 1e-6 for finitely many types and 1e-4 otherwise, of the scale or of what is
         at stake, whichever is less. The stake is the first best less the value of paying only
-        `min_payment`.
+        `min_payment`. With continuous effort it is 5e-4.
     time_limit
         Seconds. At the limit, or at Ctrl-C, the best contract so far is returned with its bound.
+        By default there is none, but a solve with continuous effort ends within half a minute.
     shape
         `monotone`: a reward at least as high never pays less. `linear`: `min_payment` and a
         share of the reward. `threshold`: `min_payment` and one bonus from some reward upward.
+        If the outcomes are numbers, these pay `min_payment` and more by output: `rate`, a rate on
+        output above 0; `quota`, a rate and one bonus; `tiers`, a rate that changes once.
     min_payment, max_payment
         Limits on every payment. With no `max_payment`, a payment of over 100 times the largest
         reward is made only if it gains more than the gap, and then with a warning.
@@ -95,8 +99,7 @@ def solve(
     check_problem(problem)
     terms = Terms.of(problem, shape, min_payment, max_payment)
     settings = Settings.of(
-        gap=gap,
-        time_limit=time_limit,
+        **limits_for(problem, terms, gap, time_limit),
         progress=progress,
         solver=solver,
         solver_options=solver_options,
@@ -108,11 +111,10 @@ def solve(
         warn("A rational solve ignores solver, solver_options and formulation. Leave them out.")
     with settings.watch:
         twin = _risk_neutral_twin(problem)
-        if twin is None:
-            return _solve(problem, terms, settings)
-        found = _solve(twin, terms, settings)
-        evaluation = describe(problem, numeric.decimals(found.payments))
-        return replace(found, evaluation=evaluation)
+        found = _solve(twin or problem, terms, settings)
+        if twin is not None:
+            found = replace(found, evaluation=describe(problem, numeric.decimals(found.payments)))
+        return with_plan(problem, terms, found, settings)
 
 
 def _solve(problem: Problem, terms: Terms, settings: Settings) -> Solution:

@@ -26,6 +26,7 @@ from optcontract.search.settings import Settings
 from optcontract.search.task import Design
 from optcontract.solving.algorithms import has_few_types, run
 from optcontract.solving.contracts import solve
+from optcontract.solving.plans import limits_for
 from optcontract.stopping import OnProgress, Status
 
 #: Continuous types go into this many buckets, which leave out this dearest share of them.
@@ -98,8 +99,7 @@ def menu(
     terms = Terms.of(problem, None, min_payment, max_payment)
     check_one_statement(problem, terms)
     settings = Settings.of(
-        gap=gap,
-        time_limit=time_limit,
+        **limits_for(problem, terms, gap, time_limit),
         progress=progress,
         solver=solver,
         solver_options=solver_options,

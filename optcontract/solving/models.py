@@ -34,6 +34,7 @@ from optcontract.side_constraints.reader import UserModel, read
 from optcontract.side_constraints.solution_loader import load_solution
 from optcontract.side_constraints.task import ConstrainedTask
 from optcontract.solving.algorithms import algorithms_for
+from optcontract.solving.plans import limits_for, with_plan
 from optcontract.stopping import OnProgress, Status
 
 #: A search under a cap gets this share of the gap, which leaves the rest for what the cap costs.
@@ -90,8 +91,7 @@ def solve_model(
     origin = origin_of(model)
     instance = origin.instance
     settings = Settings.of(
-        gap=gap,
-        time_limit=time_limit,
+        **limits_for(instance.problem, instance.terms, gap, time_limit),
         progress=progress,
         solver=solver,
         solver_options=solver_options,
@@ -112,7 +112,7 @@ def solve_model(
             raise _explanation(task)
         contract = _moderated(task)
         _load(model, origin, user_model, contract)
-        return _solution(task, contract)
+        return with_plan(instance.problem, instance.terms, _solution(task, contract))
 
 
 def _optimise(

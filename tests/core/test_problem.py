@@ -31,7 +31,7 @@ GOOD = {"probabilities": [[0.8, 0.2], [0.2, 0.8]], "rewards": [0, 100], "costs":
         ({"rewards": [0] * 5001}, "limit"),
         ({"actions": ["a", "a"]}, r"actions\[1\].*twice"),
         ({"reward": [0, 1]}, "Did you mean 'rewards'"),
-        ({"version": 3, "novelty": 1}, "Upgrade"),
+        ({"version": 99, "novelty": 1}, "Upgrade"),
         ({"about": float("nan")}, "about"),
         ({"types": {"values": [1, 2], "weights": [1]}}, "types.weights.*one per value"),
         ({"types": {"values": [-1], "weights": [1]}}, r"types.values\[0\]"),

@@ -16,16 +16,16 @@ from tests.families import synthetic
 
 #: Two families that overlap on an outcome, with uneven weights and a bonus that is not monotone.
 SETS = [[(0, 1, 2), (0, 3, 1)], [(1, 0, 4), (2, 2, 0)]]
-TERMS = {"shape": "tiers", "min_payment": 0.01, "max_payment": 0.3}
+TERMS = {"shape": "overlap", "min_payment": 0.01, "max_payment": 0.3}
 PROBLEM = synthetic("noisy", 4, 3, 3, 5)
 
 
 @pytest.fixture(autouse=True)
-def tiers(monkeypatch):
+def overlap(monkeypatch):
     def bonus_sets(_):
         return [[tuple(map(Fraction, bonus)) for bonus in bonuses] for bonuses in SETS]
 
-    monkeypatch.setitem(SHAPES, "tiers", ShapeRule("two tiers", bonus_sets))
+    monkeypatch.setitem(SHAPES, "overlap", ShapeRule("two tiers", bonus_sets))
 
 
 def assert_kept(payments):
@@ -59,7 +59,7 @@ def test_every_way_to_solve_finds_its_optimum(seed, tmp_path):
         oc.solve(problem, rational=True, **TERMS),
         oc.solve_model(oc.build_model(problem, **TERMS)),
         oc.solve_model(oc.build_model(problem, formulation="textbook", **TERMS)),
-        oc.compare_shapes(problem, **limits).solutions["tiers"],
+        oc.compare_shapes(problem, **limits).solutions["overlap"],
     ]
     for solution in solutions:
         assert solution.status == "optimal"
@@ -85,7 +85,7 @@ def test_every_other_route_keeps_it(tmp_path, command):
         oc.report(PROBLEM, tmp_path / "page.html", **TERMS).payments,
     ]
     PROBLEM.save(tmp_path / "p.json")
-    flags = ("--shape", "tiers", "--min-payment", 0.01, "--max-payment", 0.3, "--json")
+    flags = ("--shape", "overlap", "--min-payment", 0.01, "--max-payment", 0.3, "--json")
     contracts.append(command("solve", tmp_path / "p.json", *flags)[1]["payments"])
     for payments in contracts:
         assert_kept(payments)
@@ -93,7 +93,7 @@ def test_every_other_route_keeps_it(tmp_path, command):
 
 
 def test_a_utility_refuses_it_unless_it_is_ordinal():
-    with pytest.raises(oc.InputError, match="tiers mixes several bonuses"):
+    with pytest.raises(oc.InputError, match="mixes several bonuses"):
         oc.solve(PROBLEM.replace(utility="sqrt"), **TERMS)
 
 

@@ -99,7 +99,7 @@ def test_units_and_order_change_nothing(solar):
 
 @pytest.mark.usefixtures("quick")
 @pytest.mark.parametrize("step", [None, 30])
-@pytest.mark.parametrize("shape", [*SHAPES, "overlapping"])
+@pytest.mark.parametrize("shape", ["monotone", "threshold", "linear", "overlapping"])
 def test_the_terms_are_kept(solar, shape, step, monkeypatch):
     overlapping = [[tuple(map(Fraction, bonus)) for bonus in ([0, 1, 1, 0], [0, 0, 1, 1])]]
     monkeypatch.setitem(SHAPES, "overlapping", ShapeRule("two bonuses", lambda _: overlapping))

@@ -1,0 +1,1 @@
+"""Pay as a function of a numeric output."""
