@@ -24,7 +24,7 @@ _PRIMAL_SIMPLEX = 4
 #: Indexed by whether a column or row is basic. HiGHS picks the bound for one that is not.
 _STATUSES = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic])
 #: The models come scaled, and Devex pricing needs no set-up after a change of basis. Neighbouring
-#: corners differ by less than HiGHS perturbs costs, and undoing that would triple the pivots.
+#: vertices differ by less than HiGHS perturbs costs, and undoing that would triple the pivots.
 _QUICK = {
     "simplex_dual_edge_weight_strategy": 1,
     "simplex_scale_strategy": 0,
