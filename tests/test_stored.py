@@ -4,11 +4,12 @@ import json
 import shutil
 from fractions import Fraction
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 import optcontract as oc
-from optcontract.studies import sweeps
+from optcontract.studies import replication, sweeps
 
 STORED = Path(__file__).parent / "stored"
 READERS = {
@@ -53,6 +54,18 @@ def test_a_version_1_checkpoint_resumes(tmp_path, monkeypatch):
     problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12])
     result = oc.sweep(problem, "max_payment", [10, 30], checkpoint=checkpoint)
     assert [row["value"] for row in result.rows] == [20, 64]
+
+
+@pytest.mark.parametrize(
+    ("learner", "module"),
+    [(oc.Learner, "posterior"), (oc.PhasedElimination, "elimination"), (oc.PacLearner, "pac")],
+)
+def test_checkpoints_know_a_learner_by_its_first_module(learner, module, monkeypatch):
+    identity_of = mock.Mock(side_effect=LookupError)
+    monkeypatch.setattr(replication, "identity_of", identity_of)
+    with pytest.raises(LookupError):
+        oc.replicate(oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12]), 5, learner=learner)
+    assert f"optcontract.learning.{module}" in identity_of.call_args.args
 
 
 @pytest.mark.parametrize("kind", ["solution", "posterior", "elimination"])

@@ -52,14 +52,24 @@ _MARGIN = 1e-7
 _SHADOW_PRICES = np.r_[0, np.geomspace(1e-3, 10, 30)]
 #: With fewer types than this, the value is all steps.
 _FEWEST_TYPES = 20
+#: With more efficient ranks times amounts than this, the ascent comes before the search.
+_LARGE = 1900
+_LARGE_WITH_UTILITY = 150
 
 
-def is_smooth(scaled: Scaled) -> bool:
-    """Tell whether gradients are of use: there are many types, and several amounts to move."""
+def linear_programs_before_ascent(scaled: Scaled) -> float:
+    """Return how long a search should try without the ascent, which takes about half a second.
+
+    The search is slow, and the ascent good, where there are many amounts and many ranks that are
+    efficient for some type. Other problems are mostly solved before they have waited.
+    """
     types = scaled.problem.types
-    return len(scaled.limits) > 1 and (
-        not isinstance(types, Discrete) or len(types) >= _FEWEST_TYPES
-    )
+    amounts = len(scaled.limits)
+    if amounts == 1 or (isinstance(types, Discrete) and len(types) < _FEWEST_TYPES):
+        return math.inf
+    efficient_ranks = len(upper_hull(scaled.costs, scaled.rewards))
+    large = _LARGE_WITH_UTILITY if isinstance(scaled, Linearised) else _LARGE
+    return math.floor((large / (efficient_ranks * amounts)) ** 3)
 
 
 class GradientAscent:
@@ -99,7 +109,7 @@ class GradientAscent:
         self._participation = scaled.pay[self._rivals] - scaled.pay[self._idle]
         self._allowances = scaled.base[self._idle] - scaled.base[self._rivals] - _MARGIN
 
-    def from_scratch(self) -> Floats:
+    def run(self) -> Floats:
         """Return good amounts: the best monotone contracts from a few starts, then set free."""
         found = []
         for schedule in self._schedules():
@@ -108,11 +118,11 @@ class GradientAscent:
             for everyone_works in (False, True) if len(self._rivals) else (False,):
                 found.append(self._ascend(self._raises, start, everyone_works))
         ranking = np.argsort(-self._values(np.array(found)))
-        freed = np.array([self.from_amounts(found[index]) for index in ranking[:_SET_FREE]])
+        freed = np.array([self._set_free(found[index]) for index in ranking[:_SET_FREE]])
         return freed[np.argmax(self._values(freed))]
 
-    def from_amounts(self, amounts: Floats) -> Floats:
-        """Return a local optimum near some amounts, or those if it gains next to nothing."""
+    def _set_free(self, amounts: Floats) -> Floats:
+        """Return a local optimum in the whole family, unless that gains next to nothing."""
         everyone_works = bool(np.all(self._participation @ amounts <= self._allowances + _MARGIN))
         money = amounts * self._scaled.amount_sizes / self._scaled.units.size
         found = self._ascend(self._bonuses, money, everyone_works)
@@ -210,7 +220,7 @@ class GradientAscent:
 
     def _jittered(self, directions: Floats, sizes: Floats) -> Floats:
         """Move sizes a little, but hardly for rare outcomes, which nothing would bring back."""
-        chances = directions.max(axis=0)
+        chances = np.minimum(directions.max(axis=0), 1)
         return sizes * self._rng.lognormal(0, _JITTER * np.sqrt(chances))
 
     def _repaired(self, amounts: Floats, everyone_works: bool) -> Floats:

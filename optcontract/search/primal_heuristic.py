@@ -20,13 +20,10 @@ from optcontract.formulations.scaled import Scaled, Units
 from optcontract.numeric import Floats
 from optcontract.search.estimates import estimated_response
 from optcontract.search.flattest import subproblem_for
-from optcontract.search.gradient_ascent import GradientAscent, is_smooth
+from optcontract.search.gradient_ascent import GradientAscent, linear_programs_before_ascent
 from optcontract.search.incumbent import C, Incumbent
 from optcontract.search.subproblem import Group, Subproblem, played_groups
 from optcontract.stopping import Stopped, Watch
-
-#: After one gradient ascent, the next waits until the search has done this many times the work.
-_ASCENT_SPACING = 4
 
 
 class Proposal(NamedTuple):
@@ -148,17 +145,14 @@ class AssignmentHeuristic(ABC, Generic[C]):
 class ContractHeuristic(AssignmentHeuristic[tuple[float, ...]]):
     """The primal heuristic for single contracts. Its `incumbent` holds payments."""
 
-    #: Gradient ascent waits for this much work, so that it costs little beside the search. Each
-    #: linear program counts as the square of ranks times amounts.
-    first_ascent = 1500**2
-
     def __init__(self, problem: Problem, terms: Terms, units: Units, watch: Watch) -> None:
         super().__init__(problem, units, watch)
         self._incentives: Subproblem | None = None
         #: The amounts behind the incumbent's payments, if those came straight from a solver.
         self.untidy: tuple[Scaled, Floats] | None = None
         self._deadline = math.inf
-        self._work_at_ascent = 0
+        #: The count of linear programs at which gradient ascent is due, once that is known.
+        self._ascent_due: float | None = None
         self.consider(terms.families[0].rounded(terms.least))
 
     def _earnings(self, payments: tuple[float, ...]) -> Fraction:
@@ -182,21 +176,15 @@ class ContractHeuristic(AssignmentHeuristic[tuple[float, ...]]):
             self.offer(scaled, proposal.cells, amounts)
         else:
             self.try_out(scaled, proposal.cells, amounts, worthwhile)
-        self.ascend(scaled, proposal.cells, amounts)
+        self.ascend(scaled, proposal.cells)
 
-    def ascend(self, scaled: Scaled, cells: Cells, relaxed: Floats | None = None) -> None:
-        """Try gradient ascent if it is due: first from scratch, later from `relaxed` amounts."""
-        work = (self.watch.linear_programs + 1) * scaled.pay.size**2
-        due = max(self.first_ascent, _ASCENT_SPACING * self._work_at_ascent)
-        if work < due or not is_smooth(scaled) or self.watch.stopped:
-            return
-        ascent = GradientAscent(scaled, cells, self.watch)
-        if relaxed is None or not self._work_at_ascent:
-            amounts = ascent.from_scratch()
-        else:
-            amounts = ascent.from_amounts(scaled.allowed(relaxed))
-        self._work_at_ascent = work
-        self.offer(scaled, cells, amounts)
+    def ascend(self, scaled: Scaled, cells: Cells) -> None:
+        """Try gradient ascent if it is due. That happens once at most."""
+        if self._ascent_due is None:
+            self._ascent_due = linear_programs_before_ascent(scaled)
+        if self.watch.linear_programs >= self._ascent_due and not self.watch.stopped:
+            self._ascent_due = math.inf
+            self.offer(scaled, cells, GradientAscent(scaled, cells, self.watch).run())
 
     def try_out(self, scaled: Scaled, cells: Cells, amounts: Floats, worthwhile: float) -> None:
         """Keep amounts as they are, if they gain more than `worthwhile`. That solves nothing."""

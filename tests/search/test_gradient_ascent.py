@@ -31,7 +31,7 @@ def ascent_for(problem, **limits):
 
 def ascended(problem, **limits):
     scaled, ascent = ascent_for(problem, **limits)
-    payments = scaled.contract(ascent.from_scratch())
+    payments = scaled.contract(ascent.run())
     return Found(float(earnings(problem, numeric.decimals(payments))), payments)
 
 
@@ -93,6 +93,11 @@ def test_a_utility_with_a_supremum_does_not_overflow():
     assert ascended(problem).value >= oc.solve(problem, shape="threshold", gap=1e-3).value
 
 
+def test_a_cap_that_leaves_next_to_no_room_is_kept():
+    found = ascended(smooth("normal", 6, 4), shape="monotone", max_payment=1e-9)
+    assert 0 <= min(found.payments) <= max(found.payments) <= 1e-9
+
+
 def test_a_tail_with_tiny_chances_is_paid_like_its_neighbours():
     problem = smooth("poisson", 40, 50)
     payments = np.array(ascended(problem).payments)
@@ -109,5 +114,5 @@ def test_a_large_problem_gets_the_ascent_before_its_root():
 
 
 def test_a_small_problem_does_not_pay_for_it(monkeypatch):
-    monkeypatch.delattr(GradientAscent, "from_scratch")
+    monkeypatch.delattr(GradientAscent, "run")
     assert oc.solve(synthetic("noisy", 6, 4, stats.beta(2, 5), 0)).status == "optimal"

@@ -17,9 +17,6 @@ from optcontract.stopping import Watch
 class RiskAverseHeuristic(ContractHeuristic):
     """The primal heuristic whose fixed-assignment subproblem is a convex program."""
 
-    #: With a utility, a problem of the same size takes far longer.
-    first_ascent = 150**2
-
     def __init__(self, problem: Problem, terms: Terms, units: Units, watch: Watch) -> None:
         super().__init__(problem, terms, units, watch)
         self._bounds: dict[tuple[Scaled, tuple[Group, ...]], float] = {}

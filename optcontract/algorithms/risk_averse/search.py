@@ -185,7 +185,7 @@ class RiskAverseSearch:
             self._scaled, point.amounts, ranks, point.switches, point.masses
         )
         self._heuristic.offer(self._scaled, self._cells, point.amounts)
-        self._heuristic.ascend(self._scaled, self._cells, point.amounts)
+        self._heuristic.ascend(self._scaled, self._cells)
 
     def _move_tangents(self, domain: RiskAverseDomain, point: Point) -> float:
         """Put a tangent wherever the premium is understated. Return by how much it was."""
