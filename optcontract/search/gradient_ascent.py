@@ -10,6 +10,7 @@ finds local optima, and proves nothing.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from optcontract.stopping import Watch
 
 #: The CDF is interpolated on at most this many pieces.
 _PIECES = 512
+#: The first run multiplies each type by all of these. That rounds off the kinks in V where the
+#: density jumps, as it does at the ends of a uniform distribution.
+_BLUR = np.linspace(0.98, 1.02, 21)
 #: One run of L-BFGS-B evaluates about this many contracts at most.
 _EVALUATIONS = 300
 #: It estimates the curvature from this many steps.
@@ -72,6 +76,26 @@ def linear_programs_before_ascent(scaled: Scaled) -> float:
     return math.floor((large / (efficient_ranks * amounts)) ** 3)
 
 
+class _Interpolation(NamedTuple):
+    """A piecewise linear CDF, and its density before, between and after the breakpoints."""
+
+    breakpoints: Floats
+    heights: Floats
+    densities: Floats
+
+    @classmethod
+    def of(cls, breakpoints: Floats, heights: Floats) -> "_Interpolation":
+        return cls(breakpoints, heights, np.r_[0, np.diff(heights) / np.diff(breakpoints), 0])
+
+    def at(self, types: Floats) -> Floats:
+        return np.interp(types, self.breakpoints, self.heights, left=0)
+
+    def blurred(self) -> "_Interpolation":
+        ends = np.outer(self.breakpoints[[0, -1]], _BLUR)
+        breakpoints = np.union1d(self.breakpoints, ends)
+        return self.of(breakpoints, self.at(breakpoints[:, None] / _BLUR).mean(axis=1))
+
+
 class GradientAscent:
     """Local search in one family of contracts.
 
@@ -85,9 +109,9 @@ class GradientAscent:
         self._watch = watch
         # The jitter only has to be irregular, so it is the same in every solve.
         self._rng = np.random.default_rng(0)
-        self._breakpoints = _breakpoints(cells)
-        self._heights = cells.types.cdf(self._breakpoints)
-        self._densities = np.r_[0, np.diff(self._heights) / np.diff(self._breakpoints), 0]
+        breakpoints = _breakpoints(cells)
+        self._cdf = _Interpolation.of(breakpoints, cells.types.cdf(breakpoints))
+        self._blurred_cdf = self._cdf.blurred()
 
         headroom = scaled.family.headroom
         self._headroom = math.inf if headroom is None else float(headroom) / scaled.units.size
@@ -148,8 +172,8 @@ class GradientAscent:
         """
         scaled = self._scaled
         ranks = upper_hull(scaled.costs, scaled.rewards)
-        extra_worths = np.outer(np.diff(scaled.costs[ranks]), np.r_[0, self._breakpoints])
-        masses = np.r_[0, self._heights]
+        extra_worths = np.outer(np.diff(scaled.costs[ranks]), np.r_[0, self._cdf.breakpoints])
+        masses = np.r_[0, self._cdf.heights]
         profits = masses * (np.diff(scaled.rewards[ranks])[:, None] - extra_worths)
         for price in _SHADOW_PRICES:
             best = np.argmax(profits - price * extra_worths, axis=1)
@@ -174,10 +198,10 @@ class GradientAscent:
         def next_multipliers(amounts: Floats) -> Floats:
             return np.maximum(multipliers + _PENALTY * (rows @ amounts - limits), 0)
 
-        def loss(sizes: Floats) -> tuple[float, Floats]:
+        def loss(sizes: Floats, blurred: bool) -> tuple[float, Floats]:
             amounts = directions @ sizes
             within = np.minimum(amounts, scaled.limits)
-            value, gradient = self.value_and_gradient(within, everyone_works)
+            value, gradient = self.value_and_gradient(within, everyone_works, blurred)
             prices = next_multipliers(within)
             gradient -= prices @ rows
             gradient[amounts > scaled.limits * (1 + tolerances.NOISE)] = 0
@@ -193,12 +217,13 @@ class GradientAscent:
         options = {"maxfun": _EVALUATIONS, "ftol": _LEAST_GAIN, "gtol": 0, "maxcor": _MEMORY}
         stalled = False
         best = self._repaired(directions @ sizes, everyone_works)
-        for _ in range(1 + _RESTARTS):
+        for run in range(1 + _RESTARTS):
             if self._watch.stopped:
                 break
             sizes = minimize(
                 loss,
                 sizes,
+                args=(run == 0,),
                 jac=True,
                 method="L-BFGS-B",
                 bounds=bounds,
@@ -211,7 +236,8 @@ class GradientAscent:
             before, after = self._values(np.array([best, found]))
             if after > before:
                 best = found
-            if after < before + _NEGLIGIBLE and np.all(rows @ amounts <= limits + _NEGLIGIBLE):
+            keeps_rows = np.all(rows @ amounts <= limits + _NEGLIGIBLE)
+            if run > 0 and after < before + _NEGLIGIBLE and keeps_rows:
                 if stalled:
                     break
                 stalled = True
@@ -232,10 +258,11 @@ class GradientAscent:
         return self._scaled.allowed(amounts)
 
     def value_and_gradient(
-        self, amounts: Floats, everyone_works: bool = False
+        self, amounts: Floats, everyone_works: bool = False, blurred: bool = False
     ) -> tuple[float, Floats]:
         """Return V under the interpolated CDF, and its derivative by each amount."""
         scaled = self._scaled
+        cdf = self._blurred_cdf if blurred else self._cdf
         gains = scaled.gains(amounts)
         worth = scaled.base + scaled.pay @ amounts
         if everyone_works:
@@ -243,10 +270,10 @@ class GradientAscent:
         ranks = upper_hull(scaled.costs, break_ties(worth, gains, tolerances.NOISE))
         extra_costs = np.diff(scaled.costs[ranks])
         switches = np.diff(worth[ranks]) / extra_costs
-        masses = np.interp(switches, self._breakpoints, self._heights, left=0)
+        masses = cdf.at(switches)
         shares = _falls(self._cells.mass, masses)
 
-        densities = self._densities[np.searchsorted(self._breakpoints, switches)]
+        densities = cdf.densities[np.searchsorted(cdf.breakpoints, switches)]
         by_extra_worth = densities * np.diff(gains[ranks]) / extra_costs
         gradient = (_falls(0, by_extra_worth) - shares) @ scaled.pay[ranks]
         if isinstance(scaled, Linearised):
