@@ -152,6 +152,9 @@ def _add_points(model: Model, cells: Cells, steps: list[Step]) -> None:
     """Add each step's point, within the box around its cells."""
     indices = range(len(steps))
     model.switch = pyo.Var(indices, doc="The indifferent type, over the step's ceiling")
+    model.type_unit = pyo.Param(
+        indices, initialize=[step.unit for step in steps], doc="The type at a switch of 1"
+    )
     model.mass = pyo.Var(indices, doc="Weight of the types that climb the step")
     model.moment = pyo.Var(indices, doc="switch · mass")
     for a, step in enumerate(steps):

@@ -1,6 +1,7 @@
 """What a model was built from, in exact numbers."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -38,7 +39,7 @@ from optcontract.side_constraints.linear_forms import (
     combine,
     difference,
 )
-from optcontract.solvers.rational_simplex import ONE, Rational
+from optcontract.solvers.rational_simplex import ONE, ZERO, Rational
 
 
 def in_units(units: Units, money: Rational) -> float:
@@ -57,6 +58,8 @@ class FamilyForms(NamedTuple):
         For each rank.
     rows
         The family's own rows, such as the cap on payments. Each form is at least 0.
+    never_taken
+        The ranks that no type takes under any of these contracts.
     """
 
     amounts: list[Symbol]
@@ -64,6 +67,7 @@ class FamilyForms(NamedTuple):
     worths: list[Form]
     costs: list[Rational]
     rows: list[Form]
+    never_taken: set[int]
 
     def utility(self, theta: Rational, rank: int) -> Form:
         """Return what a type gets from a rank."""
@@ -162,14 +166,6 @@ class Instance:
         return len(types) * len(self.problem.actions) if isinstance(types, Discrete) else math.inf
 
     @cached_property
-    def repeats(self) -> set[int]:
-        """The ranks that only repeat an earlier one, and so lose every tie to it."""
-        firsts: dict[object, int] = {}
-        for rank, option in enumerate(self.ranked):
-            firsts.setdefault((option.cost, option.probabilities), rank)
-        return set(range(len(self.ranked))) - set(firsts.values())
-
-    @cached_property
     def labels(self) -> list[Any]:
         """Each rank's index in `share` and `assignment`."""
         actions, _ = labels_of(self.problem)
@@ -243,7 +239,14 @@ class Instance:
             ]
             worths.append(combine([*parts, (mpq(option.outside), {CONSTANT: ONE})]))
         rows = [difference({CONSTANT: mpq(limit)}, total(terms)) for terms, limit in family.rows]
-        return FamilyForms(amounts, payments, worths, [mpq(o.cost) for o in self.ranked], rows)
+        costs = [mpq(option.cost) for option in self.ranked]
+        # A rank's cost and these figures decide what both sides get from it.
+        figures = [
+            (self.welfare(ZERO, rank), *(worth.get(s, ZERO) for s in (CONSTANT, *amounts)))
+            for rank, worth in enumerate(worths)
+        ]
+        never_taken = _never_taken(costs, figures, self.order)
+        return FamilyForms(amounts, payments, worths, costs, rows, never_taken)
 
     def payments(self, amounts: Sequence[Rational]) -> tuple[float, ...]:
         """Return the floats nearest to the contract with these amounts of the hull's bonuses."""
@@ -290,3 +293,25 @@ class Instance:
         """
         own = self.welfare(theta, rank), -self.order[rank]
         return (self.welfare(theta, rival), -self.order[rival]) > own
+
+
+def _never_taken(
+    costs: list[Rational], figures: list[tuple[Rational, ...]], order: Sequence[int]
+) -> set[int]:
+    """Return the ranks that repeat another, or mix two others, of which one is listed earlier.
+
+    Wherever such a rank is a best response, those tie with it for agent and principal alike.
+    """
+    found = set()
+    for rank, own in enumerate(figures):
+        on_line = defaultdict(list)
+        for other, theirs in enumerate(figures):
+            if effort := costs[other] - costs[rank]:
+                slope = tuple((b - a) / effort for a, b in zip(own, theirs, strict=True))
+                on_line[slope].append(other)
+            elif theirs == own and order[other] < order[rank]:
+                found.add(rank)
+        for others in on_line.values():
+            if others[0] < rank < others[-1] and any(order[o] < order[rank] for o in others):
+                found.add(rank)
+    return found

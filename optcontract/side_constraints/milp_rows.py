@@ -61,7 +61,7 @@ def add_side_rows(
         forms.append(_centred(combine([(ONE, form), (side.slack, {CONSTANT: ONE})]), instance))
     columns |= _own_columns(milp, sides, forms, columns)
 
-    milp.model.rules = pyo.ConstraintList(doc="The user's constraints")
+    milp.model.side_rows = pyo.ConstraintList(doc="The user's constraints")
     trusted = True
     for form in forms:
         terms = {s: weight * columns[s].size for s, weight in form.items() if s != CONSTANT}
@@ -73,7 +73,7 @@ def add_side_rows(
             continue
         body = sum(float(weight) * columns[s].expression for s, weight in terms.items())
         # The last term keeps a row with no other variable from being a plain True or False.
-        milp.model.rules.add(body + 0 * milp.model.mean_worth >= float(limit))
+        milp.model.side_rows.add(body + 0 * milp.model.mean_worth >= float(limit))
         faint = [s for s, weight in terms.items() if abs(weight) < tolerances.SMALLEST_TRUSTED]
         if abs(limit) > tolerances.LARGEST_TRUSTED or any(not columns[s].is_binary for s in faint):
             trusted = False

@@ -62,6 +62,7 @@ def _add_equal_costs(milp: Formulation, instance: Instance) -> None:
     model = milp.model
     model.used = pyo.Var(range(len(instance.ranked)), bounds=(0, 1), doc="Some type takes the rank")
     model.equal_costs = pyo.ConstraintList()
+    families = range(len(instance.terms.families))
     for _, group in groupby(
         range(len(instance.ranked)), key=lambda rank: instance.ranked[rank].cost
     ):
@@ -70,7 +71,7 @@ def _add_equal_costs(milp: Formulation, instance: Instance) -> None:
             continue
         model.equal_costs.add(sum(model.used[rank] for rank in ranks) <= 1)
         for rank in ranks:
-            if rank in instance.repeats:
+            if all(rank in instance.forms(family).never_taken for family in families):
                 model.used[rank].setub(0)
             for k in range(len(instance.types)):
                 model.equal_costs.add(milp.choices[k, rank] <= model.used[rank])

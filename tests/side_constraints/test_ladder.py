@@ -310,7 +310,7 @@ def test_the_rows_cut_off_no_contract_for_want_of_the_tail(side, bonus):
     ladder.mass[0].value = mass
     ladder.moment[0].value = switch * mass
     assert cells.tail > 1e-5
-    assert 0 <= ladder.rules[1].slack() < 10 * cells.tail
+    assert 0 <= ladder.side_rows[1].slack() < 10 * cells.tail
 
 
 @pytest.mark.parametrize("bonus", [20, 45, 70])
@@ -328,9 +328,9 @@ def test_the_bound_holds_a_contract_whose_pay_a_rule_wants_high(bonus, monkeypat
     totals = LadderRows.of(origin.instance, read(model, origin).sides, 0, scaled)
     best = scaled.units.from_money(value_of(bonus))
     # No contract is ever found, so none can hide a false bound.
-    judge = mock.Mock(value=best - 0.01)
+    heuristic = mock.Mock(value=best - 0.01)
     variant = Variant(extend=partial(totals.extend, cells))
-    bound = ladder_bound(scaled, cells, judge, Settings.of(), 0.01 - 1e-7, variant)
+    bound = ladder_bound(scaled, cells, heuristic, Settings.of(), 0.01 - 1e-7, variant)
     assert best - 1e-9 <= bound <= best + 0.1
 
 
@@ -360,3 +360,47 @@ def test_all_types_are_made_to_work_where_the_density_vanishes(actions):
     # The dearest type needs a pay of 8, and all but 1e-10 of the types need 7.94.
     assert solution.status == "optimal" and 70 - 8 - 0.01 <= solution.value <= 70 - 7.94
     assert solution.bound >= 70 - 8
+
+
+def test_a_share_of_zero_is_met_in_a_thin_tail_of_a_step_that_costs_nothing():
+    rows = [[0, 1, 0], [0.5, 0.25, 0.25], [0.2, 0.4, 0.4], [0.5, 0, 0.5]]
+    problem = oc.Problem(rows, [50, 50, 80], [0, 10, 20, 20], stats.lognorm(0.5, scale=0.5))
+    _, solution = solved(problem, lambda m: m.share[3] <= 0, max_payment=1.45)
+    assert solution.status == "optimal"
+    assert sum(r.share for r in solution.evaluation.responses if r.action == 3) <= 1e-10
+    # These payments make the second action worth as much as the last, so nobody takes that.
+    assert solution.bound >= oc.evaluate(problem, [1.45, 0, 0]).value
+
+
+def test_an_action_between_two_others_has_no_share_only_without_a_bonus():
+    rows = [[0.81, 0.19], [0.68, 0.32], [0.62, 0.38], [0.2, 0.8]]
+    problem = oc.Problem(rows, [36, 79], [0, 0.953, 1.91, 10.5], stats.beta(0.5, 0.5, scale=4))
+    _, solution = solved(problem, lambda m: m.share[2] <= 0, max_payment=25)
+    assert_optimum(solution, 36 + 0.19 * 43)
+    assert solution.statistics.nodes < 100
+
+
+def test_an_action_may_lie_in_a_gap_between_the_types():
+    # The middle action suits the types from b / 50 to b / 10, and none lies between 1 and 5.
+    types = oc.Mixture([stats.uniform(0, 1), stats.uniform(5, 1)], [0.5, 0.5])
+    problem = oc.Problem([[1, 0], [0.5, 0.5], [0, 1]], [0, 100], [0, 5, 30], types)
+    _, solution = solved(problem, lambda m: m.share[1] <= 0, max_payment=100)
+    assert_optimum(solution, 0.5 * (100 - 50))
+
+
+def test_a_budget_of_nothing_buys_nothing_where_the_density_is_infinite():
+    rows = [[0.5, 0, 0.5], [0, 0.1, 0.9]]
+    problem = oc.Problem(rows, [10, 100, 100], [2, 10], stats.beta(0.5, 0.5, scale=2))
+    _, solution = solved(problem, lambda m: m.expected_pay <= 0)
+    assert_optimum(solution, 0)
+    assert solution.statistics.nodes < 100
+
+
+def test_a_mixture_of_two_actions_is_taken_only_if_it_is_listed_first():
+    # Type 0 is indifferent between all three if nothing is paid, and so is the principal.
+    types = with_atom(stats.beta(2, 5), 0, 0.1)
+    later = oc.Problem([[1, 0], [0.75, 0.25], [0, 1]], [40, 40], [0, 5, 20], types)
+    with pytest.raises(oc.InfeasibleError, match="meets side"):
+        solved(later, lambda m: m.share[1] >= 0.01)
+    first = oc.Problem([[0.75, 0.25], [1, 0], [0, 1]], [40, 40], [5, 0, 20], types)
+    assert_optimum(solved(first, lambda m: m.share[0] >= 0.01)[1], 40)

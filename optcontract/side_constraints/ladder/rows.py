@@ -14,6 +14,11 @@ from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
 from optcontract.side_constraints.formulation import shares_on_ladder
 from optcontract.side_constraints.instance import Instance
+from optcontract.side_constraints.ladder.switch_cuts import (
+    limit_efforts,
+    limit_switches,
+    limit_widths,
+)
 from optcontract.side_constraints.linear_forms import (
     CONSTANT,
     PAY,
@@ -27,8 +32,6 @@ from optcontract.side_constraints.linear_forms import (
 from optcontract.solvers import Solver
 
 _TOTALS = (Kind.CONSTANT, Kind.PAYMENT, Kind.AMOUNT, Kind.SHARE, Kind.PAY)
-#: A mass this near to all or none of the types is also stated as a limit on its switch.
-_NEAR_AN_END = 1e-6
 
 
 def obstacle(instance: Instance, sides: SideConstraints, solver: Solver) -> str | None:
@@ -58,14 +61,14 @@ class LadderRows:
     """The rows ``constant + amounts · x + shares · s + worth · mean_worth >= 0``.
 
     Here x is a contract of one family, and s has each option's share, in the order listed.
-    Each row has a largest coefficient of 1. Nobody takes the options that are `repeats`.
+    Each row has a largest coefficient of 1. The options that are `never_taken` get no share.
     """
 
     constant: Floats
     amounts: Floats
     shares: Floats
     worth: Floats
-    repeats: set[int]
+    never_taken: set[int]
 
     @classmethod
     def of(
@@ -87,9 +90,9 @@ class LadderRows:
             row[1:] = sizes * [float(form.get(symbol, 0)) for symbol in columns]
             row /= np.abs(row[1:]).max() or abs(row[0]) or 1
         first_share = 1 + len(forms.amounts)
-        repeats = {instance.order[rank] for rank in instance.repeats}
+        never_taken = {instance.order[rank] for rank in forms.never_taken}
         parts = table[:, 0], table[:, 1:first_share], table[:, first_share:-1], table[:, -1]
-        return cls(*parts, repeats)
+        return cls(*parts, never_taken)
 
     def always_hold(self) -> np.ndarray:
         """Mark the rows that all shares meet, such as half of ``share == 0``."""
@@ -120,13 +123,12 @@ class LadderRows:
         shares = shares_on_ladder(model, cells.mass)
         options = list(scaled.options[: len(shares)])
         total = cells.mass + cells.tail
-        unseen = cells.tail
-        if len(scaled.options) < self.shares.shape[1]:
-            unseen += tolerances.SETTLED / 10
-        model.rules = pyo.ConstraintList(doc="The user's constraints")
+        slivers = tolerances.SETTLED / 10 if len(scaled.options) < self.shares.shape[1] else 0.0
+        unseen = cells.tail + slivers
+        model.side_rows = pyo.ConstraintList(doc="The user's constraints")
         for option, share in zip(options, shares, strict=True):
-            if option in self.repeats and not isinstance(share, int | float):
-                model.rules.add(share <= 0)
+            if option in self.never_taken and not isinstance(share, int | float):
+                model.side_rows.add(share <= 0)
         for i, constant in enumerate(self.constant):
             leeway = unseen * np.abs(self.shares[i]).max() + tolerances.NOISE * (1 + abs(constant))
             worth = self.worth[i] + max(self.worth[i], 0) * unseen / cells.mass
@@ -134,35 +136,14 @@ class LadderRows:
             body += float(worth) * model.mean_worth
             weights = self.shares[i, options].tolist()
             body += sum(weight * share for weight, share in zip(weights, shares, strict=True))
-            model.rules.add(body >= 0)
-            on_shares = not self.worth[i] and not self.amounts[i].any()
-            if on_shares and not isinstance(cells.types, Discrete):
-                # With this leeway, the row is a sum of these weights over the shares.
-                loosened = self.shares[i, list(scaled.options)] + (constant + leeway) / total
-                _limit_switches(model, scaled, cells, loosened)
-
-
-def _limit_switches(model: Model, scaled: Scaled, cells: Cells, weights: Floats) -> None:
-    """State ``weights · shares >= 0`` on the steps that it makes nearly all or no types climb.
-
-    Where the density vanishes, a solver's tolerance on a mass is a wide range of switches.
-    """
-    types = cells.types
-    total = cells.mass + cells.tail
-    for a in model.switch:
-        staying, climbing = weights[: a + 1].max(), weights[a + 1 :].max()
-        effort = float(scaled.costs[a + 1] - scaled.costs[a])
-        if not effort or staying * climbing >= 0:
-            continue
-        # The mass that climbs is at least this if climbing helps the row, and else at most this.
-        mass = total * staying / (staying - climbing)
-        if min(mass, total - mass) > _NEAR_AN_END:
-            continue
-        rise = model.height[a + 1] - model.height[a]
-        # These types are just outside that mass, as the CDF then has to confirm.
-        around = np.clip(mass + np.array([-1, 1]) * tolerances.NOISE / 10, 0, total)
-        below, above = types.quantile(around) * [1 - tolerances.SOLVER, 1 + tolerances.SOLVER]
-        if climbing > 0 and types.cdf(below) < mass:
-            model.rules.add(rise >= effort * float(min(below, cells.dearest)))
-        elif climbing < 0 and types.cdf(above) > mass and above < cells.dearest:
-            model.rules.add(rise <= effort * float(above))
+            model.side_rows.add(body >= 0)
+            if not isinstance(cells.types, Discrete) and np.all(self.amounts[i] <= 0):
+                # With its constant, the row puts these weights on the options' shares.
+                on_options = self.shares[i] + constant / total
+                on_ranks = on_options[list(scaled.options)]
+                if self.worth[i] < 0:
+                    most_worth = total * on_options.max() / -self.worth[i]
+                    limit_efforts(model, scaled, cells, most_worth * (1 + slivers) + slivers)
+                elif not self.worth[i]:
+                    limit_switches(model, cells, on_ranks + leeway / total)
+                    limit_widths(model, cells, on_ranks, on_options.max(), slivers)
