@@ -48,7 +48,7 @@ def search_constrained_exact(task: ConstrainedTask) -> Rational:
 def _work(task: ConstrainedTask) -> float:
     if task.verdict.found_none:
         return tolerances.BEYOND_WORK
-    if task.verdict.cut_short:
+    if task.verdict.cut_short or task.is_closed:
         return tolerances.QUICK_WORK
     # Whoever gives a time limit has said how long to try.
     return tolerances.LONG_WORK if task.settings.watch.remaining == math.inf else math.inf
@@ -77,11 +77,6 @@ def _branch(heuristic: ConstrainedHeuristic, program: ExactRelaxation) -> list[N
     return children or [Node(bound)]
 
 
-def _closes(heuristic: ConstrainedHeuristic, bound: Rational) -> bool:
-    # A finer gap costs little here, so a loss that the constraints force does not widen it.
-    return heuristic.is_within(max(heuristic.precision.gap, heuristic.noise), bound)
-
-
 def _examine(
     heuristic: ConstrainedHeuristic, program: ExactRelaxation
 ) -> tuple[Rational, list[ExactDomain]]:
@@ -90,7 +85,7 @@ def _examine(
     point = program.best()
     if point is None:
         return -math.inf, []
-    if _closes(heuristic, point.value):
+    if heuristic.is_tight(point.value):
         return point.value, []
     if not program.survives_ties():
         return -math.inf, []
@@ -107,7 +102,7 @@ def _examine(
     if fractional:
         return point.value, _split(domain, fractional[0], point)
     heuristic.solve_subproblem(program.of(domain.fixing(point.variables)) if free else program)
-    if not free or _closes(heuristic, point.value):
+    if not free or heuristic.is_tight(point.value):
         return point.value, []
     # These whole numbers need a tie that is lost, or that floats cannot hold. Others may do.
     return point.value, _split(domain, free[0], point)

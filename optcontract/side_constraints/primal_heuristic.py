@@ -166,6 +166,10 @@ class ConstrainedHeuristic:
             return True
         return self.contract is not None and bound - self.value <= max(gap, self.settled)
 
+    def is_tight(self, bound: Rational) -> bool:
+        """Tell whether a bound is within the gap, if that is not widened by a forced loss."""
+        return self.is_within(max(self.precision.gap, self.noise), bound)
+
     def solve_subproblem(self, program: ExactRelaxation) -> None:
         """Look for floats that bring about a domain in which all is decided, and keep the best."""
         key = program.domain, program.instance.stand_ins

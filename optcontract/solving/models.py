@@ -122,11 +122,11 @@ def _optimise(
     task = ConstrainedTask.of(heuristic, settings, wished_rent)
     verdict = task.verdict
     for algorithm in algorithms_for(task):
-        # Another solver would do no better, but the fallback has no big Ms and no options.
-        if algorithm.fallback or not (verdict.found_none or verdict.cut_short):
+        # Another solver would do no better. The fallback has no big Ms, options or tolerance.
+        if algorithm.fallback or not (task.is_closed or verdict.found_none or verdict.cut_short):
             settings.watch.begin(algorithm.name)
             algorithm.search(task)
-        if task.is_closed or settings.watch.stopped:
+        if settings.watch.stopped or (heuristic.contract and heuristic.is_tight(verdict.bound)):
             break
     if heuristic.contract and not heuristic.is_finite:
         tidy(heuristic, verdict.bound)

@@ -72,7 +72,8 @@ def limit_widths(
 def limit_efforts(model: Model, scaled: Scaled, cells: Cells, most_worth: float) -> None:
     """Bound each switch, if a budget keeps the mean worth next to the least that it can be.
 
-    Every type gets at least the best of the least costly options, and a step adds ``effort · switch · mass``.
+    Every type gets at least the best of the least costly options, and each step then adds
+    ``effort · switch · mass``.
     """
     least_worth = (cells.mass + cells.tail) * scaled.base[scaled.costs == scaled.costs[0]].max()
     room = most_worth - least_worth + _NO_SHARE * abs(most_worth)
