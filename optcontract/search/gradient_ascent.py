@@ -205,7 +205,7 @@ class GradientAscent:
             prices = next_multipliers(within)
             gradient -= prices @ rows
             gradient[amounts > scaled.limits * (1 + tolerances.NOISE)] = 0
-            return prices @ prices / (2 * _PENALTY) - value, -gradient @ directions
+            return float(prices @ prices) / (2 * _PENALTY) - value, -gradient @ directions
 
         def stop_in_time(_: Floats) -> None:
             if self._watch.stopped:
