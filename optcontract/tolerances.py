@@ -166,30 +166,8 @@ MAX_BISECTIONS = 5000
 DEEPEST_FLOOR = 1e6
 #: The reference payment's utility stays below u's supremum by this share of the floor's distance.
 NEAR_SUPREMUM = 1e-13
-#: Each step's polytope has this many vertices: four for a segment, or two for a flat cell.
-POLYTOPE_VERTICES = 32
-#: A step's range with fewer cells than this has its heavy ones cut finer.
-CELLS_IN_RANGE = 200
-#: The premium of each rank and outcome has this many tangents, none of them steeper than this.
-TANGENTS = 4
+#: No tangent of the premium is steeper than this.
 STEEPEST_TANGENT = 1e5
-#: A gap below the solver's tolerance may never close, so only this many nodes are spent on it.
-NODES_WITHIN_TOLERANCE = 200
-#: A node's relaxation is solved at most this many times before the node is branched on.
-PASSES = 12
-#: It is solved again at once if its tangents explain this share of its excess over the cutoff...
-EXCESS_FROM_TANGENTS = 0.3
-#: ...and branched at once on a rank whose violation explains this share.
-EXCESS_FROM_RANKS = 0.1
-#: Otherwise its bounds are tightened by optimisation, at most so many times, while each time leaves
-#: less than this share of the ranges.
-TIGHTENINGS = 3
-WORTH_TIGHTENING = 0.7
-#: No LP is solved for a bound that a solution came within this share of the range of.
-NEARLY_REACHED = 0.15
-#: A product's violation counts towards branching on its amount with this weight, and on its mass
-#: with 1.
-WEIGHT_OF_AMOUNTS = 0.5
 
 # ---- The first contract --------------------------------------------------------------------------
 

@@ -13,7 +13,6 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from optcontract import tolerances
 from optcontract.formulations.blocks import Model, add_rows, linear
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import Step, build_ladder
@@ -25,6 +24,10 @@ LOW = 0
 HIGH = 1
 _ENDS = (LOW, HIGH)
 _COORDINATES = ("switch", "mass", "moment")
+#: Each step's polytope has this many vertices: four for a segment, or two for a flat cell.
+POLYTOPE_VERTICES = 32
+#: The premium of each rank and outcome has this many tangents.
+TANGENTS = 4
 
 
 def build_premium(scaled: Linearised, cells: Cells, steps: list[Step], rent: float) -> Model:
@@ -54,7 +57,7 @@ def _add_polytopes(model: Model) -> None:
     These are the ladder's convex combinations again, over vertices that move from node to node.
     """
     steps = list(model.switch)
-    vertices = range(tolerances.POLYTOPE_VERTICES)
+    vertices = range(POLYTOPE_VERTICES)
     model.given.vertex = pyo.Var(steps, vertices, _COORDINATES)
     model.polytope_weight = pyo.Var(
         steps, vertices, bounds=(0, 1), doc="Weight of a vertex of the node"
@@ -185,7 +188,7 @@ def _add_premium(model: Model, scaled: Linearised) -> None:
     """
     ranks = list(model.height)
     outcomes = range(scaled.chances.shape[1])
-    tangents = range(tolerances.TANGENTS)
+    tangents = range(TANGENTS)
     model.given.intercept = pyo.Var(ranks, outcomes, tangents)
     model.given.slope = pyo.Var(ranks, outcomes, tangents)
     model.premium = pyo.Var(ranks, outcomes, bounds=(0, None), initialize=0)

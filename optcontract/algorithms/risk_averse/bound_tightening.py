@@ -13,6 +13,9 @@ from optcontract.algorithms.risk_averse.relaxation import PremiumRelaxation
 from optcontract.formulations.premium import HIGH, LOW
 from optcontract.numeric import Floats
 
+#: No LP is solved for a bound that a solution came within this share of the range of.
+_NEARLY_REACHED = 0.15
+
 
 def fix_by_reduced_costs(
     relaxation: PremiumRelaxation, domain: RiskAverseDomain, reduced_costs: Floats, room: float
@@ -53,7 +56,7 @@ def tighten_by_optimisation(
     for i, column in enumerate(columns.tolist()):
         for end, sign in ((HIGH, 1.0), (LOW, -1.0)):
             # A bound that a known solution nearly reaches cannot move much, so its LP is skipped.
-            if abs(ends[end, i] - reached[end, i]) <= tolerances.NEARLY_REACHED * widths[i]:
+            if abs(ends[end, i] - reached[end, i]) <= _NEARLY_REACHED * widths[i]:
                 continue
             safe = program.simplex.extreme(column, sign)
             ends[end, i] = sign * min(sign * ends[end, i], safe.bound)

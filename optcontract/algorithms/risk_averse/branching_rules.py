@@ -19,6 +19,9 @@ from optcontract.search.violations import shares_and_bends
 _SMALLEST_PART = 5
 #: A product's error is weighted by the difference between neighbouring ranks' pay, plus this.
 _LEAST_WEIGHT = 0.01
+#: A product's violation counts towards branching on its amount with this weight, and on its mass
+#: with 1.
+_WEIGHT_OF_AMOUNTS = 0.5
 
 
 def rank_violations(
@@ -39,7 +42,7 @@ def split(
     by_product = _product_violations(scaled, point)
     divisible = np.array([len(cell_range) > 1 for cell_range in domain.cell_ranges], dtype=bool)
     by_step = divisible * (_step_violations(scaled, domain, point) + by_product.sum(axis=1))
-    by_amount = tolerances.WEIGHT_OF_AMOUNTS * by_product.sum(axis=0)
+    by_amount = _WEIGHT_OF_AMOUNTS * by_product.sum(axis=0)
     worst = max(by_rank.max(), by_step.max(initial=0), by_amount.max())
     if not worst > tolerances.SETTLED:
         return None

@@ -8,7 +8,11 @@ import numpy as np
 
 from optcontract import tolerances
 from optcontract.formulations.cells import VERTICES_OF_STRIP, Cells, strip_vertices
+from optcontract.formulations.premium import POLYTOPE_VERTICES
 from optcontract.numeric import Floats
+
+#: A step's range with fewer cells than this has its heavy ones cut finer.
+_CELLS_IN_RANGE = 200
 
 
 class Box(NamedTuple):
@@ -41,9 +45,9 @@ class CellRange(Cells):
         if (start, stop) == (0, len(self)):
             return self
         cells = replace(self.sliced(start, stop), first=self.first + start)
-        if len(cells) >= tolerances.CELLS_IN_RANGE:
+        if len(cells) >= _CELLS_IN_RANGE:
             return cells
-        even_share = np.sum(cells.above - cells.below) / tolerances.CELLS_IN_RANGE
+        even_share = np.sum(cells.above - cells.below) / _CELLS_IN_RANGE
         heavy = cells.heavier_than(even_share, among=np.arange(len(cells)))
         return cells.subdivided(heavy)[0] if len(heavy) else cells
 
@@ -68,7 +72,7 @@ class CellRange(Cells):
     @cached_property
     def polytope(self) -> Polytope:
         """Vertices whose convex hull covers each segment (see `Cells.vertices`)."""
-        slots = tolerances.POLYTOPE_VERTICES
+        slots = POLYTOPE_VERTICES
         if len(self) <= slots // 2 and self.is_flat(0, len(self)):
             switches = np.c_[self.low, self.high].ravel()
             masses = np.repeat(self.below, 2)

@@ -13,7 +13,7 @@ from optcontract.algorithms.risk_averse.domain import RiskAverseDomain
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import Step
 from optcontract.formulations.linearised import Linearised
-from optcontract.formulations.premium import HIGH, LOW, build_premium
+from optcontract.formulations.premium import HIGH, LOW, POLYTOPE_VERTICES, TANGENTS, build_premium
 from optcontract.numeric import Floats
 from optcontract.search.bound_tightening import Ranges
 from optcontract.search.settings import Settings
@@ -55,7 +55,7 @@ class PremiumRelaxation:
         count = len(steps)
         ranks = count + 1
         outcomes, amounts = scaled.spread.shape
-        vertices = tolerances.POLYTOPE_VERTICES
+        vertices = POLYTOPE_VERTICES
 
         self.amount = program.columns(model.amount)
         self.mass = program.columns(model.mass)
@@ -77,8 +77,8 @@ class PremiumRelaxation:
         self._end_product = program.slots(given.end_product, count, amounts, 2, 2)
         self._slope_below = program.slots(given.slope_below)
         self._slope_above = program.slots(given.slope_above)
-        self._intercept = program.slots(given.intercept, ranks, outcomes, tolerances.TANGENTS)
-        self._slope = program.slots(given.slope, ranks, outcomes, tolerances.TANGENTS)
+        self._intercept = program.slots(given.intercept, ranks, outcomes, TANGENTS)
+        self._slope = program.slots(given.slope, ranks, outcomes, TANGENTS)
 
         # Each step raises the envelope by its switch times its effort.
         rises = np.diff(scaled.costs[:ranks]) * [step.ceiling for step in steps]

@@ -31,12 +31,26 @@ from optcontract.core.distributions import Discrete
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import Step, greatest_amounts
 from optcontract.formulations.linearised import Linearised, linearise_all
+from optcontract.formulations.premium import TANGENTS
 from optcontract.search.bound_tightening import tighten_bounds
 from optcontract.search.branch_and_bound import Node
 from optcontract.search.first_contract import evolve
 from optcontract.search.primal_heuristic import finite_groups
 from optcontract.search.settings import Settings
 from optcontract.search.task import Task
+
+#: A gap below the solver's tolerance may never close, so only this many nodes are spent on it.
+_NODES_WITHIN_TOLERANCE = 200
+#: A node's relaxation is solved at most this many times before the node is branched on.
+_PASSES = 12
+#: It is solved again at once if its tangents explain this share of its excess over the cutoff...
+_EXCESS_FROM_TANGENTS = 0.3
+#: ...and branched at once on a rank whose violation explains this share.
+_EXCESS_FROM_RANKS = 0.1
+#: Otherwise its bounds are tightened by optimisation, at most so many times, while each time leaves
+#: less than this share of the ranges.
+_TIGHTENINGS = 3
+_WORTH_TIGHTENING = 0.7
 
 
 def search_risk_averse(task: Task) -> float:
@@ -68,7 +82,7 @@ class RiskAverseSearch:
         self._heuristic = heuristic
         self._settings = settings
         self._gap = gap
-        self._nodes_within_tolerance = tolerances.NODES_WITHIN_TOLERANCE
+        self._nodes_within_tolerance = _NODES_WITHIN_TOLERANCE
         self._relaxation: PremiumRelaxation
         # The premium is never negative, so whatever bounds the ladder bounds the true value too.
         ranges = tighten_bounds(scaled, cells, heuristic.value)
@@ -103,7 +117,7 @@ class RiskAverseSearch:
         whole = CellRange(cells.types, cells.low, cells.high, cells.below, cells.above)
         most_amounts = greatest_amounts(scaled, ranges.rent + cells.dearest * scaled.costs)
         # The first tangents lie around the first contract's levels.
-        guess = np.linspace(0.3, 2, tolerances.TANGENTS)[:, None] * self._first_guess
+        guess = np.linspace(0.3, 2, TANGENTS)[:, None] * self._first_guess
         domain = RiskAverseDomain(
             ranges.bound,
             [whole.part(*pair) for pair in ends],
@@ -130,7 +144,7 @@ class RiskAverseSearch:
         scaled = self._scaled
         relaxation = self._relaxation
         tightenings = 0
-        for _ in range(tolerances.PASSES):
+        for _ in range(_PASSES):
             if domain.bound <= self._cutoff or not domain.propagate():
                 return []
             if self._is_one_assignment(domain):
@@ -149,18 +163,15 @@ class RiskAverseSearch:
 
             # Try tangent cuts, branching on a rank, then bound tightening: the cheapest first.
             fix_by_reduced_costs(relaxation, domain, safe.reduced_costs, safe.bound - self._cutoff)
-            if self._move_tangents(domain, point) > tolerances.EXCESS_FROM_TANGENTS * excess:
+            if self._move_tangents(domain, point) > _EXCESS_FROM_TANGENTS * excess:
                 continue
             by_rank = rank_violations(scaled, self._cells, domain, point)
-            if by_rank.max() > tolerances.EXCESS_FROM_RANKS * excess:
+            if by_rank.max() > _EXCESS_FROM_RANKS * excess:
                 return self._nodes(split_rank(domain, int(np.argmax(by_rank))))
             tightenings += 1
-            if tightenings > tolerances.TIGHTENINGS:
+            if tightenings > _TIGHTENINGS:
                 break
-            if (
-                tighten_by_optimisation(relaxation, domain, safe.point)
-                > tolerances.WORTH_TIGHTENING
-            ):
+            if tighten_by_optimisation(relaxation, domain, safe.point) > _WORTH_TIGHTENING:
                 break
         children = split(scaled, self._cells, domain, point)
         return self._nodes(children) if children else self._branch_without_solution(domain)
