@@ -11,7 +11,7 @@ from optcontract.core.problem import Problem
 from optcontract.errors import InputError, brief, warn
 from optcontract.files.amounts import Amounts
 from optcontract.files.frequencies import check_size
-from optcontract.files.tables.cells import is_missing, is_open
+from optcontract.files.tables.cells import is_missing, is_open, keyword
 from optcontract.files.tables.dataset import Dataset
 from optcontract.files.tables.layouts import Layout
 from optcontract.files.tables.names import UNKNOWN, Names, meaning
@@ -62,6 +62,8 @@ def jobs_layout(
 
 def read_jobs(data: Dataset, given: Amounts, smoothing: Fraction = Fraction(0)) -> Problem:
     """Count the jobs. Costs and rewards that are not `given` must have columns of their own."""
+    if not len(data.rows) and not all(given):
+        raise InputError("has no jobs under its header. Add some.")
     for kind, amounts in (("cost", given.costs), ("reward", given.rewards)):
         if not amounts and kind not in data.columns:
             cure = data.table.advice("Give --costs and --rewards")
@@ -126,6 +128,12 @@ def _own_amounts(data: Dataset, owner: str, kind: str) -> dict[str, Fraction]:
             amounts[name] = exact[place]
         else:
             data.account.note(data.columns[owner].title, f"{brief(name)} is {brief(usual)}.")
+    # Only a capital or a full stop tells these apart.
+    alike: dict[str, str] = {}
+    for name in amounts:
+        if (other := alike.setdefault(keyword(name).rstrip(".,;:"), name)) != name:
+            text = f"{brief(other)} and {brief(name)} were read as two {owner}s. Check both."
+            data.account.warn(data.columns[owner].title, text)
     return amounts
 
 

@@ -11,7 +11,7 @@ from optcontract.display import counted
 from optcontract.errors import InputError, brief
 from optcontract.files.amounts import Amounts
 from optcontract.files.frequencies import read_frequencies
-from optcontract.files.matrix_columns import list_candidates, settle_columns
+from optcontract.files.matrix_columns import TOTAL, list_candidates, settle_columns
 from optcontract.files.matrix_rows import split_rows, without_summaries
 from optcontract.files.tables.dataset import Dataset
 from optcontract.files.tables.grid import area
@@ -93,10 +93,13 @@ def read_matrix(data: Dataset, given: Amounts, has_trials: bool) -> Problem:
 
 def _fill_pivot_table(data: Dataset, rows: list[int], outcomes: list[int]) -> None:
     """Put 0 where a pivot table leaves a cell empty, since no job fell into it."""
-    cells = data.table.cells[area(rows, outcomes)]
-    if not cells.all():
-        data.table.cells[area(rows, outcomes)] = np.where(cells == "", "0", cells)
-        data.account.note("", "empty cells were read as 0, as in a pivot table.")
+    places, columns = np.nonzero(~data.table.filled[area(rows, outcomes)])
+    empty = np.take(rows, places), np.take(outcomes, columns)
+    if len(places):
+        data.table.cells[empty] = "0"
+        # A column of totals is checked, and so would show a count that was lost.
+        report = data.account.note if data.header.find(TOTAL) else data.account.warn
+        report(data.table.name_cells(*empty), "empty, so read as 0. Write 0 to say so.")
 
 
 def _stated_trials(numbers: Numbers, counted: list[int] | None) -> list[int]:

@@ -13,7 +13,7 @@ from optcontract.files.tables.patterns import number_mask
 from optcontract.numeric import Floats
 
 _TRIALS = "trial|job|n|sample size|observation"
-_TOTAL = r"(grand |row )?total|sum|all|check( ?sum)?"
+TOTAL = r"(grand |row )?total|sum|all|check( ?sum)?"
 #: Text that is no broken number, as "?" and "#REF!" are.
 _WORDS = re.compile(r"[^\W\d]\D*")
 
@@ -37,7 +37,7 @@ def list_candidates(data: Dataset, rows: list[int], reward: int | None) -> dict[
 
 def _doubtful(data: Dataset, candidates: dict[int, bool]) -> list[int]:
     """Return the columns that have a reward, but are headed like trials or like a total."""
-    return [place for place in data.header.find(f"{_TRIALS}|{_TOTAL}") if candidates.get(place)]
+    return [place for place in data.header.find(f"{_TRIALS}|{TOTAL}") if candidates.get(place)]
 
 
 def _holds_labels(column: Column, names: int) -> bool:
@@ -93,7 +93,7 @@ def settle_columns(
             continue
         if column.is_headed(_TRIALS) and trials is None:
             trials = place
-        elif column.is_headed(_TOTAL) and is_near(values[place], totals):
+        elif column.is_headed(TOTAL) and is_near(values[place], totals):
             data.skip_columns([place], "ignored, as the total of each row.", warning=False)
         elif not _are_complete(totals) and not np.isnan(values[place]).any():
             where = column.title if reward is None else f"{table.address(reward, place)}: is empty"

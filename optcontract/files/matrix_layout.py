@@ -35,9 +35,9 @@ class _RowNames(NameRole):
             return Evidence.HINT_AND_CELLS
         if self.evidence_of_cells(column) == Evidence.CELLS:
             return Evidence.CELLS
-        if column.is_empty or (column.is_numeric and column.name and not self.heads(column.name)):
-            return Evidence.NONE
-        return Evidence.HINT if column.is_numeric and not column.name else Evidence.WEAK_CELLS
+        if self.heads(column.name) or not (column.is_empty or column.is_numeric):
+            return Evidence.WEAK_CELLS
+        return Evidence.NONE if column.name or column.is_empty else Evidence.HINT
 
     def best_of(self, columns: list[Column]) -> list[Column]:
         return columns[:1]

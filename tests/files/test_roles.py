@@ -140,8 +140,17 @@ def test_exports_of_other_programs(table, text):
 
 
 def test_an_empty_cell_of_a_pivot_table_is_0(source):
-    problem = oc.load(source("care,bad,good|light,2,1|full,,3"), **MONEY)
+    problem = oc.load(source("care,bad,good,Total|light,2,1,3|full,,3,3"), **MONEY)
     assert problem.probabilities[1].tolist() == [0, 1]
+    with pytest.warns(oc.ContractWarning, match="empty, so read as 0"):
+        assert oc.load(source("care,bad,good|light,2,1|full,,3"), **MONEY) == problem
+    with pytest.raises(oc.InputError, match="Total"):
+        oc.load(source("care,bad,good,Total|light,2,1,3|full,,3,9"), **MONEY)
+
+
+def test_names_that_nearly_agree_draw_a_warning(source):
+    with pytest.warns(oc.ContractWarning, match=r"'good' and 'good\.' were read as two outcomes"):
+        oc.load(source("action,outcome,cost,reward|a,good,0,5|a,good.,0,5"))
 
 
 def test_unlisted_jobs_are_not_dropped_in_silence(table, heard):

@@ -96,6 +96,7 @@ class Dataset:
         for row in self.rows[unknown][:1]:
             text = self.table.name_in(row, place)
             fault = f"{brief(text)} is not an {role}. {suggest(text, names)}"
+            fault = fault if text else f"is empty. Give each row its {role}."
             if self.is_inferred(role):
                 flag = self.table.option(self._roles[role].flag)
                 fault += f" If another column holds the {role}, name it with {flag}."
