@@ -100,7 +100,8 @@ def doubt_column(data: Dataset, types: Column) -> None:
     # The real types may be missing, or read "$40/h".
     for other in (data.header.columns[place] for place in data.block if place not in data.used):
         cells = table.cells[other.sample, other.place]
-        has_amounts = not other.is_numeric and any(map(_AMOUNT.fullmatch, cells))
+        amounts = sum(bool(_AMOUNT.fullmatch(cell)) for cell in cells)
+        has_amounts = not other.is_numeric and amounts > len(cells) / 2
         is_plain = not other.is_headed(f"{LABELS}|{NOTES}")
         follows_index = other.place > types.place and other.has_digits and types.counts_up(1)
         if follows_index or (is_plain and has_amounts):

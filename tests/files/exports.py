@@ -232,9 +232,9 @@ def verdict(export, source):
     helps = any(re.search(cure, said) for cure in cures)
     if result == "right":
         return "right"
+    if export.has_typo and TYPO in said:
+        return f"{result}, naming the typo"
     if result == "wrong":
         return "wrong, with the cure in a warning" if helps else "SILENT MISREAD"
-    if export.has_typo and TYPO in said:
-        return "refused, naming the typo"
     lacks_a_column = re.search("has no column for.*Its columns are.*.column", said)
     return "refused, with the cure" if helps or lacks_a_column else "WRONG BLAME"

@@ -65,6 +65,11 @@ def test_jobs(file):
         oc.load(jobs, costs="skim=0,read=2.5,audit=9", rewards=both)
 
 
+def test_a_table_of_costs_with_only_a_header(file):
+    with pytest.raises(oc.InputError, match="has no costs"):
+        oc.load(file(JOBS, "jobs.csv"), costs=file("name,cost,reward\n"))
+
+
 def test_jobs_on_the_command_line(file, capsys):
     costs = str(file(COUNTS))
     command = ["solve", str(file(JOBS, "jobs.csv")), "--costs", costs, "--types", "20"]

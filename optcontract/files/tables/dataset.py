@@ -229,13 +229,13 @@ class Dataset:
             self.account.skip_rows([other], "left out, as it is above the header.", warning=True)
 
         is_headed = any(self._roles[role].heads(c.name) for role, c in self.columns.items())
-        if is_headed or self.outcomes or self.named:
+        if is_headed or self.outcomes or self.named or not self.columns:
             return
         column = next(iter(self.columns.values()))
         is_as_wide = row - 1 in above and table.columns_in(row - 1) == table.columns_in(row)
         has_number = any(not is_year(n) for n in re.findall(r"\b\d+\b", column.name))
         is_odd = has_number and not is_number(column.name) and not is_unit(column.name)
-        if is_odd or is_year(column.name) or (is_as_wide and len(table.columns_in(row)) > 1):
+        if is_odd or is_year(column.name) or is_as_wide:
             text = "was taken for the header. If it is data, correct it or put a header above."
             self.account.warn(table.address(row, column.place), f"{brief(column.name)} {text}")
 
