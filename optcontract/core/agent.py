@@ -82,10 +82,10 @@ class Agent:
         return {}
 
     def _work_out(self, payments: Sequence[Fraction]) -> list[Line]:
-        pays = self._expectations(payments)
+        pays = self.expectations(payments)
         worths = pays
         if self.utility is not None:
-            worths = self._expectations([self.worth_of(payment) for payment in payments])
+            worths = self.expectations([self.worth_of(payment) for payment in payments])
         return [
             Line(
                 worth + option.outside if option.outside else worth,
@@ -100,7 +100,7 @@ class Agent:
     def _whole_rows(self) -> list[tuple[list[int], int]]:
         return [_over_one_denominator(option.probabilities) for option in self.options]
 
-    def _expectations(self, values: Sequence[Fraction]) -> list[Fraction]:
+    def expectations(self, values: Sequence[Fraction]) -> list[Fraction]:
         """Return each option's mean of `values`. Sums of integers are many times faster."""
         numerators, denominator = _over_one_denominator(values)
         return [

@@ -7,10 +7,13 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from optcontract import numeric
 from optcontract.core.problem import Problem, check_payment
 from optcontract.core.shapes import SHAPES, UNRESTRICTED, Bonus, Shape, ShapeRule
 from optcontract.errors import InputError, check_choice
+from optcontract.numeric import Floats
 
 #: ``Σ weight · amount[j]`` over these ``(j, weight)`` pairs.
 Sum: TypeAlias = tuple[tuple[int, Fraction], ...]
@@ -48,6 +51,15 @@ class Family:
         """For each outcome, what it is paid above the floor."""
         columns = zip(*self.bonuses, strict=True)
         return tuple(tuple((j, x) for j, x in enumerate(column) if x) for column in columns)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """The bonuses in floats, with a row for each outcome and a column for each bonus."""
+        matrix = np.zeros((len(self.extras), len(self.bonuses)))
+        for row, extra in zip(matrix, self.extras, strict=True):
+            for j, weight in extra:
+                row[j] = weight
+        return matrix
 
     @cached_property
     def peaks(self) -> tuple[Sum, ...]:

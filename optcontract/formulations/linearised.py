@@ -8,20 +8,21 @@ a *premium*, which is convex, never negative, and 0 at the reference.
 So the ladder holds as it is, and its value overstates the true one by the expected premium.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from optcontract import numeric, tolerances
+from optcontract.core.agent import Agent
 from optcontract.core.fields import CANNOT_LEAVE
 from optcontract.core.problem import Problem, agent_of
 from optcontract.core.terms import Family, Terms
 from optcontract.core.utility import Utility
 from optcontract.core.welfare import fallback_of
 from optcontract.errors import InputError
-from optcontract.formulations.scaled import ALL_DIGITS, Scaled, Units
+from optcontract.formulations.scaled import ALL_DIGITS, Scaled, Units, chances_of
 from optcontract.numeric import Floats
 
 #: Payments above the floor, in the solver's units, among which the steepest tangent is sought.
@@ -36,12 +37,12 @@ _LEAST_HOLDING = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Linearised(Scaled):
-    """A `Scaled` problem whose `problem` and `family` are the risk-neutral ones, in equivalents.
+    """A `Scaled` problem whose `family` and figures are the risk-neutral ones, in equivalents.
 
     Attributes
     ----------
-    averse, allowed_payments
-        The real problem, and its family of contracts.
+    allowed_payments
+        The real family of contracts.
     chances
         The chance of each outcome at each rank.
     spread
@@ -53,7 +54,6 @@ class Linearised(Scaled):
         The premium at level 0.
     """
 
-    averse: Problem
     allowed_payments: Family
     utility: Utility
     chances: Floats
@@ -68,10 +68,13 @@ class Linearised(Scaled):
     @cached_property
     def steepest(self) -> float:
         """The level beyond which a tangent would be too steep for a solver."""
-        extras = self.units.size * _TRIAL_EXTRAS
-        gentle = self.utility.price(self._floor + extras) <= tolerances.STEEPEST_TANGENT * self.rate
-        rise = self.utility.rise(self._floor, extras[gentle]).max(initial=0)
-        return float(rise) * self.rate / self.units.size
+        gentle = self.slopes(_TRIAL_EXTRAS) <= tolerances.STEEPEST_TANGENT
+        return float(self.levels_of(_TRIAL_EXTRAS[gentle]).max(initial=0))
+
+    def levels_of(self, extras: Floats) -> Floats:
+        """Return the level that each amount of money above the floor gives."""
+        size = self.units.size
+        return self.utility.rise(self._floor, size * extras) * (self.rate / size)
 
     def levels(self, amounts: Floats) -> Floats:
         """Return each outcome's level, in a row for each row of `amounts`."""
@@ -133,14 +136,15 @@ def linearise(problem: Problem, family: Family, units: Units, reference: float) 
     # The equivalent of a payment p is ``offset + rate · u(p)``. The offset goes to the rewards.
     rate = Fraction(float(utility.price(reference)))
     offset = Fraction(reference) - rate * utility.exactly(Fraction(reference))
-    rows, rewards, costs = problem.exact
-    neutral = Problem(
-        rows,
-        [reward - offset for reward in rewards],
-        [rate * cost for cost in costs],
-        problem.types,
-        outside_option=rate * agent.options[-1].outside if agent.may_leave else CANNOT_LEAVE,
-    )
+    offsets = agent.expectations([offset] * len(problem.outcomes))
+    options = [
+        option._replace(
+            cost=rate * option.cost,
+            expected_reward=option.expected_reward - mean_offset,
+            outside=rate * option.outside,
+        )
+        for option, mean_offset in zip(agent.options, offsets, strict=True)
+    ]
     floor = rate * utility.exactly(family.floor)
     deepest = tolerances.DEEPEST_FLOOR * problem.scale
     if reference - (offset + floor) > deepest:
@@ -154,14 +158,15 @@ def linearise(problem: Problem, family: Family, units: Units, reference: float) 
         headroom = rate * utility.exactly(family.cap) - floor
     elif utility.supremum is not None:
         headroom = rate * utility.supremum - floor
-    scaled = Scaled.of(neutral, Family(floor, headroom, family.bonuses), units)
+    scaled = Scaled.of(
+        problem, Family(floor, headroom, family.bonuses), units, agent=Agent(tuple(options))
+    )
     return Linearised(
         **{field.name: getattr(scaled, field.name) for field in fields(Scaled)},
-        averse=problem,
         allowed_payments=family,
         utility=utility,
-        chances=np.array([agent.options[i].probabilities for i in scaled.options], dtype=float),
-        spread=np.array(family.bonuses, dtype=float).T * scaled.amount_sizes / units.size,
+        chances=chances_of(problem, scaled.options),
+        spread=family.matrix * scaled.amount_sizes / units.size,
         rate=float(rate),
         floor_premium=float(family.floor - (offset + floor)) / units.size,
     )
@@ -171,6 +176,24 @@ def linearise_all(problem: Problem, terms: Terms, units: Units) -> list[Linearis
     """Scale a problem with a utility for each family of an ordinal shape."""
     reference = typical_payment(problem, terms.hull)
     return [linearise(problem, family, units, reference) for family in terms.families]
+
+
+def twin_of(problem: Problem) -> Problem:
+    """Return the problem of an agent who is paid in utils."""
+    agent = agent_of(problem)
+    outside = agent.options[-1].outside if agent.may_leave else CANNOT_LEAVE
+    return problem.replace(utility=None, outside_option=outside)
+
+
+def in_utils(problem: Problem, family: Family) -> Family:
+    """Return the utilities of an ordinal family's contracts, as a family for the twin.
+
+    With no cap, they still end where the utility or the range of payments does.
+    """
+    worth_of = agent_of(problem).worth_of
+    floor = worth_of(family.floor)
+    cap = Fraction(numeric.MAX_MAGNITUDE) if family.cap is None else family.cap
+    return replace(family, floor=floor, headroom=worth_of(cap) - floor)
 
 
 def typical_payment(problem: Problem, family: Family) -> float:

@@ -1,13 +1,14 @@
 """A problem in the units that solvers handle well."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from optcontract import numeric, tolerances
+from optcontract.core.agent import Agent
 from optcontract.core.problem import Problem, agent_of
 from optcontract.core.terms import Family
 from optcontract.numeric import Floats
@@ -84,24 +85,32 @@ class Scaled:
 
     @classmethod
     def of(
-        cls, problem: Problem, family: Family, units: Units, every_outcome: bool = False
+        cls,
+        problem: Problem,
+        family: Family,
+        units: Units,
+        every_outcome: bool = False,
+        agent: Agent | None = None,
     ) -> "Scaled":
-        """Scale a problem. Outcomes that never happen get no bonus, unless `every_outcome`."""
-        listed = agent_of(problem).options
-        order = agent_of(problem).by_cost
-        ranked = [listed[index] for index in order]
+        """Scale a problem. Outcomes that never happen get no bonus, unless `every_outcome`.
+
+        An `agent` stands in for the problem's own, with the same chances but other amounts.
+        """
+        agent = agent or agent_of(problem)
+        order = agent.by_cost
+        ranked = [agent.options[index] for index in order]
         least_cost = ranked[0].cost
 
         worths = [option.outside for option in ranked]
         if family.floor:
-            worths = [o.outside + family.floor * sum(o.probabilities) for o in ranked]
+            lines = agent.lines([family.floor] * len(problem.outcomes))
+            worths = [lines[index].worth for index in order]
         pairs = zip(ranked, worths, strict=True)
         least_worth = max(worth for option, worth in pairs if option.cost == least_cost)
         # Weights may miss 1 by rounding, and the origin is a constant of the total value.
         constant = least_worth + units.origin / problem.types.total_mass
 
-        chances = np.array([option.probabilities for option in ranked], dtype=float)
-        pay = chances @ np.array(family.bonuses, dtype=float).T
+        pay = chances_of(problem, order) @ family.matrix
         happens = pay.max(axis=0) > tolerances.IMPOSSIBLE
         largest = np.where(happens, pay.max(axis=0), 1.0)
         upper = np.array([math.inf if x is None else float(x) for x in family.upper_bounds])
@@ -158,6 +167,12 @@ class Scaled:
         # Solvers leave dust where they mean zero.
         money[amounts < tolerances.NOISE] = 0
         return rounded_contract(self.family, money, digits)
+
+
+def chances_of(problem: Problem, options: Sequence[int]) -> Floats:
+    """Return each outcome's chance under some options. Walking away has no outcome."""
+    walking_away = np.zeros(len(problem.outcomes))
+    return np.vstack([problem.probabilities, walking_away])[list(options)]
 
 
 def rounded_contract(family: Family, money: Iterable[float], digits: int) -> tuple[float, ...]:

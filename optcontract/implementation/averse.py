@@ -7,13 +7,11 @@ the agent. Any other shape has to have one bonus, whose size is found by a searc
 
 import struct
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
 from optcontract import numeric
-from optcontract.core.fields import CANNOT_LEAVE
 from optcontract.core.problem import Problem, agent_of
 from optcontract.core.terms import Family
 from optcontract.errors import InputError, SolverError
@@ -25,24 +23,6 @@ _RESOLUTION = Fraction(1, 2**54)
 _NEGLIGIBLE = Fraction(1, 2**200)
 #: The search takes a few hundred intervals, unless a lead stays near 0 over a wide range.
 _MOST_INTERVALS = 20_000
-
-
-def twin_of(problem: Problem) -> Problem:
-    """Return the problem of an agent who is paid in utils."""
-    agent = agent_of(problem)
-    outside = agent.options[-1].outside if agent.may_leave else CANNOT_LEAVE
-    return problem.replace(utility=None, outside_option=outside)
-
-
-def in_utils(problem: Problem, family: Family) -> Family:
-    """Return the utilities of an ordinal family's contracts, as a family for the twin.
-
-    With no cap, they still end where the utility or the range of payments does.
-    """
-    worth_of = agent_of(problem).worth_of
-    floor = worth_of(family.floor)
-    cap = Fraction(numeric.MAX_MAGNITUDE) if family.cap is None else family.cap
-    return replace(family, floor=floor, headroom=worth_of(cap) - floor)
 
 
 def in_money(problem: Problem, family: Family, utils: Sequence[Fraction]) -> tuple[float, ...]:

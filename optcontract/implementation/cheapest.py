@@ -16,7 +16,8 @@ from optcontract.core.problem import Problem, agent_of
 from optcontract.core.responses import best_response, lines_of
 from optcontract.core.terms import Family, Terms
 from optcontract.errors import InputError
-from optcontract.implementation.averse import in_money, in_utils, least_bonus, twin_of
+from optcontract.formulations.linearised import in_utils, twin_of
+from optcontract.implementation.averse import in_money, least_bonus
 from optcontract.numeric import to_fraction
 from optcontract.search.flattest import subproblem_for
 from optcontract.search.rounding import FLOAT_STEP, round_safely, safe_margin, slips
@@ -113,7 +114,13 @@ def _insist(
 
 
 def _ordinal(problem: Problem, family: Family, group: Group, goal: str) -> Cheapest | None:
-    """Settle in utils whether it can be done and under which cap, and then minimise the bill."""
+    """Minimise the bill in floats. An exact program in utils settles what that leaves in doubt."""
+    polished = None
+    if goal == "expected_pay":
+        with suppress(InputError):
+            polished = cheapest_payments(problem, family, [group], insist=True)
+        if polished and _taken(problem, group, polished) == group.option:
+            return Cheapest(numeric.decimals(polished), polished, group.option)
     program = _program(twin_of(problem), in_utils(problem, family), goal)
     found = _insist(problem, program, group, partial(in_money, problem, family))
     if found is None:
@@ -121,11 +128,8 @@ def _ordinal(problem: Problem, family: Family, group: Group, goal: str) -> Cheap
     if goal == "max_payment":
         capped = replace(family, headroom=numeric.decimal(max(found.payments)) - family.floor)
         # The goal is met, so floating point's failure to lower the bill as well is no fault.
-        polished = None
         with suppress(InputError):
             polished = cheapest_payments(problem, capped, [group], insist=True)
-    else:
-        polished = cheapest_payments(problem, family, [group], insist=True)
 
     def rank(payments: tuple[float, ...]) -> tuple[bool, Fraction]:
         bill = lines_of(problem, numeric.decimals(payments))[group.option].pay

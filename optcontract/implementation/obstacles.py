@@ -13,7 +13,7 @@ from optcontract.core.responses import lines_of
 from optcontract.core.shapes import SHAPES, Shape
 from optcontract.core.terms import Family, Terms
 from optcontract.errors import InfeasibleError, InputError, SolverError
-from optcontract.implementation.averse import in_utils, twin_of
+from optcontract.formulations.linearised import in_utils, twin_of
 from optcontract.implementation.cheapest import cheapest_contracts
 from optcontract.numeric import to_fraction
 from optcontract.search.subproblem import Group, Subproblem

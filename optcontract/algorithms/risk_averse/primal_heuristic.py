@@ -22,6 +22,8 @@ class RiskAverseHeuristic(ContractHeuristic):
         self._bounds: dict[tuple[Scaled, tuple[Group, ...]], float] = {}
         #: For each family, amounts that no contract better than the incumbent exceeds.
         self.most_amounts: dict[Scaled, Floats] = {}
+        #: The multipliers of the last subproblem that was solved.
+        self.multipliers: Floats
 
     def solve_subproblem(self, scaled: Scaled, groups: Sequence[Group]) -> float:
         """Try the best payments for an assignment, and bound it if it can beat the incumbent."""
@@ -32,6 +34,7 @@ class RiskAverseHeuristic(ContractHeuristic):
             subproblem = ConvexSubproblem(scaled, groups)
             cutoff = self.value - tolerances.NOISE
             amounts, self._bounds[key] = subproblem.solve(self.most_amounts[scaled], cutoff)
+            self.multipliers = subproblem.multipliers
             if amounts is not None and subproblem.value(amounts) > cutoff:
                 self.consider(subproblem.in_floats(amounts))
         return self._bounds[key]

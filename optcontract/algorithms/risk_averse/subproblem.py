@@ -13,7 +13,13 @@ from scipy import optimize
 from optcontract import tolerances
 from optcontract.core.problem import Problem
 from optcontract.core.terms import Family
-from optcontract.formulations.linearised import Linearised, linearise, typical_payment
+from optcontract.formulations.linearised import (
+    Linearised,
+    in_utils,
+    linearise,
+    twin_of,
+    typical_payment,
+)
 from optcontract.formulations.scaled import Units
 from optcontract.numeric import Floats
 from optcontract.search.rounding import round_safely, slips
@@ -100,6 +106,8 @@ class ConvexSubproblem:
         sides += [-scaled.limits[limited], -np.ones(len(scaled.stacks))]
         self._rows = np.vstack(rows)
         self._sides = np.concatenate(sides)
+        #: The rows' multipliers at the last iterate.
+        self.multipliers = np.zeros(len(self._sides))
 
     def value(self, amounts: Floats) -> float:
         """Return what the principal earns if the groups act as assigned."""
@@ -141,6 +149,7 @@ class ConvexSubproblem:
                     amounts[useful] = point * per_level
                     multipliers = np.zeros(len(norms))
                     multipliers[kept] = duals / norms[kept]
+                    self.multipliers = multipliers
                     if most is not None:
                         bound = min(bound, unpaid - self._least_pay(amounts, multipliers, most))
                     if bound < cutoff:
@@ -156,7 +165,9 @@ class ConvexSubproblem:
 
     def _is_impossible(self) -> bool:
         """Tell, in exact arithmetic, whether no amounts meet the rows."""
-        return Subproblem(self._scaled.problem, self._scaled.family).cheapest(self._groups) is None
+        problem = self._scaled.problem
+        family = in_utils(problem, self._scaled.allowed_payments)
+        return Subproblem(twin_of(problem), family).cheapest(self._groups) is None
 
     def _least_pay(self, amounts: Floats, multipliers: Floats, most: Floats) -> float:
         """Bound the expected payment over all feasible amounts up to `most`, by weak duality.
@@ -212,14 +223,14 @@ class ConvexSubproblem:
         def rounded(point: Floats) -> tuple[float, ...]:
             payments = scaled.contract(point)
             clean = self._cleaned(point, payments)
-            if clean != payments and slips(scaled.averse, wanted, clean, insist):
+            if clean != payments and slips(scaled.problem, wanted, clean, insist):
                 return payments
             return clean
 
         def needs(point: Floats, payments: tuple[float, ...]) -> dict[int, float]:
             """Give each broken row its exact shortfall, and the rounding of its own terms."""
             least = {}
-            for pair, lead in slips(scaled.averse, wanted, payments, insist).items():
+            for pair, lead in slips(scaled.problem, wanted, payments, insist).items():
                 row = self._pairs.index(pair)
                 shortfall = float(lead) * scaled.rate / scaled.units.size
                 noise = _EPSILON * (np.abs(self._rows[row]) @ point + abs(self._sides[row]))
