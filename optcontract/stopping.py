@@ -12,12 +12,14 @@ from enum import StrEnum
 from typing import Any, Self, TypeAlias
 
 from optcontract import numeric
-from optcontract.errors import InputError, brief
+from optcontract.errors import InputError, brief, warn
 
 _log = logging.getLogger("optcontract")
 
 _REPORT_SECONDS = 0.2
 _LOG_SECONDS = 1.0
+#: A search that was given no time limit says where it stands after so long.
+_WARN_SECONDS = 30.0
 #: These modules' handlers put Ctrl-C off until the next ``await``, which a search never reaches.
 _EVENT_LOOPS = ("asyncio.runners", "trio._core._ki")
 
@@ -141,6 +143,7 @@ class Watch:
         self._limit = math.inf
         if time_limit is not None and time_limit != math.inf:
             self._limit = float(numeric.exact(time_limit, "time_limit", signed=False))
+        self._warns = time_limit is None
         self._progress = progress
         self._start = time.perf_counter()
         self._reported = -math.inf
@@ -210,6 +213,13 @@ class Watch:
         """Pass on the incumbent and the bound, at most five times a second."""
         if self._silent:
             return
+        if self._warns and self.seconds >= _WARN_SECONDS:
+            self._warns = False
+            warn(
+                f"After {self.seconds:.0f} s the search is still running, with the value "
+                f"{_figure(value)} and the bound {_figure(bound)}. Ctrl-C returns the best so far. "
+                "To stop sooner, give time_limit or a larger gap."
+            )
         if self.seconds - self._logged >= _LOG_SECONDS:
             self.log("searching", value, bound)
         if self._progress and self.seconds - self._reported >= _REPORT_SECONDS:
@@ -221,7 +231,7 @@ class Watch:
         if self._silent:
             return
         self._logged = self.seconds
-        figures = ["none" if money is None else f"{money:.8g}" for money in (value, bound)]
+        figures = _figure(value), _figure(bound)
         line = "%7.2f s  %-10s value %-14s bound %-14s nodes %-7d linear programs %d"
         _log.info(line, self._logged, state, *figures, self.nodes, self.linear_programs)
 
@@ -234,3 +244,7 @@ class Watch:
             yield
         finally:
             self._silent = before
+
+
+def _figure(money: float | None) -> str:
+    return "none" if money is None else f"{money:.8g}"

@@ -28,6 +28,11 @@ def _skip_without_a_gurobi_licence():
         yield
 
 
+@pytest.fixture(autouse=True)
+def _never_warn_of_a_slow_machine(monkeypatch):
+    monkeypatch.setattr("optcontract.stopping._WARN_SECONDS", float("inf"))
+
+
 @pytest.fixture
 def models():
     return Path(__file__).parent.parent / "models"

@@ -89,7 +89,8 @@ class Linearised(Scaled):
 
     def slopes(self, extras: Floats) -> Floats:
         """Return the first derivative of `extras`, where it has these values."""
-        return self.utility.price(self._floor + self.units.size * extras) / self.rate
+        with np.errstate(over="ignore"):
+            return self.utility.price(self._floor + self.units.size * extras) / self.rate
 
     def curvatures(self, extras: Floats) -> Floats:
         """Return the second derivative of `extras`, where it has these values."""

@@ -55,3 +55,11 @@ def test_the_command_logs_with_verbose(command, models):
     _, quiet, silence = command("solve", models / "translation.json")
     _, out, log = command("solve", models / "translation.json", "--verbose")
     assert out == quiet and not silence and "algorithm ladder" in log and "nodes" in log
+
+
+def test_a_long_search_with_no_limit_says_once_where_it_stands(translation, monkeypatch):
+    monkeypatch.setattr("optcontract.stopping._WARN_SECONDS", 0)
+    with pytest.warns(oc.ContractWarning, match=r"value \d.*bound \d.*time_limit") as said:
+        assert oc.solve(translation).status == "optimal"
+    assert len(said) == 1
+    assert oc.solve(translation, time_limit=float("inf")).status == "optimal"
