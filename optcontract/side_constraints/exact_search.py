@@ -104,7 +104,7 @@ def _examine(
     heuristic.solve_subproblem(program.of(domain.fixing(point.variables)) if free else program)
     if not free or heuristic.is_tight(point.value):
         return point.value, []
-    # These whole numbers need a tie that is lost, or that floats cannot hold. Others may do.
+    # These integers need a tie that is lost, or that floats cannot hold. Others may do.
     return point.value, _split(domain, free[0], point)
 
 

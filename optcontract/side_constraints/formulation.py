@@ -50,7 +50,7 @@ def build_milp(instance: Instance, scaled: Scaled, rent: float) -> Formulation:
 
 
 def build_relaxation(instance: Instance, scaled: Scaled, rent: float) -> Formulation:
-    """State a relaxation, whose size does not depend on the number of types, in the same way."""
+    """Build a relaxation, whose size does not depend on the number of types, in the same way."""
     cells = Cells.of(instance.problem.types, tolerances.CONTINUOUS_GAP, _CELL_MASS)
     edges = np.unique(np.linspace(0, len(cells), _SEGMENTS + 1).astype(int)).tolist()
     steps = [Step(edges, set(edges), cells.dearest)] * (len(instance.ranked) - 1)

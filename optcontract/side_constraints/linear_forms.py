@@ -101,12 +101,12 @@ class UserVariable(NamedTuple):
 
     def fixed_near(self, value: Rational | float) -> "UserVariable":
         """Return this integer variable, fixed at the number in its range nearest to a value."""
-        whole = mpq(round(value))
+        nearest = mpq(round(value))
         if self.lower is not None:
-            whole = max(whole, self.lower)
+            nearest = max(nearest, self.lower)
         if self.upper is not None:
-            whole = min(whole, self.upper)
-        return UserVariable(whole, whole, integer=True)
+            nearest = min(nearest, self.upper)
+        return UserVariable(nearest, nearest, integer=True)
 
 
 @dataclass(frozen=True)

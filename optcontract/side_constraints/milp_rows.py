@@ -1,6 +1,6 @@
 """A user's constraints as rows that a solver handles well.
 
-Whatever the solver proposes is priced exactly afterwards. So these rows only have to be a
+Whatever the solver proposes is solved exactly afterwards. So these rows only have to be a
 relaxation: every contract within the model's reach that meets the constraints must meet them too.
 """
 
@@ -36,11 +36,11 @@ class _Column(NamedTuple):
     size: Rational
     lower: Rational | None
     upper: Rational | None
-    whole: bool = False
+    is_integer: bool = False
 
     @property
     def is_binary(self) -> bool:
-        return self.whole and self.lower == 0 and self.upper == 1
+        return self.is_integer and self.lower == 0 and self.upper == 1
 
     def extreme(self, direction: Rational) -> Rational | None:
         """Return the upper limit for a positive direction, and otherwise the lower."""
@@ -83,7 +83,7 @@ def add_side_rows(
 def _contract_columns(milp: Formulation, top: float) -> dict[Symbol, _Column]:
     scaled = milp.scaled
     columns = {
-        Symbol(Kind.TAKES, pair): _Column(choice, ONE, ZERO, ONE, whole=True)
+        Symbol(Kind.TAKES, pair): _Column(choice, ONE, ZERO, ONE, is_integer=True)
         for pair, choice in milp.choices.items()
     }
     most_worth = mpq(_SAFETY * top)
@@ -133,18 +133,18 @@ def _own_columns(
         symbol = Symbol(Kind.OWN, i)
         size = sizes.get(symbol, ONE)
         variable = milp.model.own[i]
-        # Steps too fine for the solver to see are left to the exact pricing.
+        # Steps too fine for the solver to see are left to the exact subproblem.
         few = (
             lower is not None and upper is not None and upper - lower <= tolerances.LARGEST_TRUSTED
         )
-        whole = integer and (few or size * tolerances.SMALLEST_TRUSTED <= 1)
-        if whole:
+        is_integer = integer and (few or size * tolerances.SMALLEST_TRUSTED <= 1)
+        if is_integer:
             size = ONE
             variable.domain = pyo.Integers
         lower = None if lower is None else lower / size
         upper = None if upper is None else upper / size
         variable.bounds = _moderate(lower, -1), _moderate(upper, 1)
-        columns[symbol] = _Column(variable, size, lower, upper, whole)
+        columns[symbol] = _Column(variable, size, lower, upper, is_integer)
     return columns
 
 
@@ -156,7 +156,7 @@ def _own_sizes(
     for i, variable in enumerate(sides.variables):
         if variable.integer and variable.lower == 0 and variable.upper == 1:
             sizes[Symbol(Kind.OWN, i)] = ONE
-    binary = {s for s in sizes if s not in known or known[s].whole}
+    binary = {s for s in sizes if s not in known or known[s].is_integer}
     # The coefficient of a binary may be a big M, so it sets a unit only if nothing else does.
     for ignored in (binary, set()):
         while True:

@@ -196,7 +196,7 @@ class ConstrainedHeuristic:
         wanted = {(order[rank], to_fraction(theta)) for theta, rank, _ in program.preferences}
 
         def solve(margins: Margins) -> ExactPoint | None:
-            point = program.best(margins, slacks, gentlest=True)
+            point = program.best(margins, slacks, least_fine=True)
             return point if point and point.value > self.value else None
 
         def rounded(point: ExactPoint) -> Contract:

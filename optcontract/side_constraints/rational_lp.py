@@ -6,8 +6,8 @@ from optcontract.side_constraints.linear_forms import CONSTANT, Form, substitute
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational, Row, minimise
 from optcontract.stopping import Stopped, Watch
 
-#: Stating a program costs about as much as this many pivots.
-_STATING = 10
+#: Building a program costs about as much as this many pivots.
+_BUILDING = 10
 #: A pivot touches about one in this many entries of the tableau, since the rest are 0.
 _SPARSITY = 10
 
@@ -43,10 +43,10 @@ def minimum(cost: Form, rows: list[Form], work_limit: WorkLimit) -> Form | None:
     spend = work_limit.spend
     solution = {CONSTANT: ONE}
     # Once it is known who takes what, most of a user's variables often have one value left.
-    while pinned := _pinned(rows):
+    while fixed := _fixed_by_bounds(rows):
         spend(sum(map(len, rows)))
-        solution |= pinned
-        meanings = {symbol: {CONSTANT: value} for symbol, value in pinned.items()}
+        solution |= fixed
+        meanings = {symbol: {CONSTANT: value} for symbol, value in fixed.items()}
         rows = [substitute(row, meanings.get) for row in rows]
 
     symbols = list(dict.fromkeys(s for row in rows for s in row if s != CONSTANT))
@@ -58,7 +58,7 @@ def minimum(cost: Form, rows: list[Form], work_limit: WorkLimit) -> Form | None:
         if limit > 0 or any(weight < 0 for _, weight in terms):
             numbered.append((terms, limit))
     work = sum(map(len, rows)) + len(symbols) ** 2 // _SPARSITY
-    spend(_STATING * work)
+    spend(_BUILDING * work)
     work_limit.watch.linear_programs += 1
 
     def most_violated(x: list[Rational]) -> Row | None:
@@ -80,7 +80,7 @@ def minimum(cost: Form, rows: list[Form], work_limit: WorkLimit) -> Form | None:
     return solution | dict(zip(symbols, values, strict=False))
 
 
-def _pinned(rows: list[Form]) -> Form:
+def _fixed_by_bounds(rows: list[Form]) -> Form:
     """Return the symbols to which the rows that hold only them leave a single value."""
     lower: Form = {}
     upper: Form = {}

@@ -128,16 +128,16 @@ class _Reader:
         if all(map(is_written, form.values())):
             return ZERO
         symbols = [symbol for symbol in form if symbol != CONSTANT]
-        whole = [symbol for symbol in symbols if self._is_whole(symbol)]
-        if not whole:
+        integers = [symbol for symbol in symbols if self._is_integer(symbol)]
+        if not integers:
             return tolerances.COMPUTED_FLOAT * abs(form.get(CONSTANT, ZERO))
-        if whole != symbols:
+        if integers != symbols:
             # The constant may hold a big M, and a trace of that is a lot of money.
             return ZERO
         smallest = min(abs(form[symbol]) for symbol in symbols)
         return min(tolerances.COMPUTED_FLOAT * sum(map(abs, form.values())), smallest / 1000)
 
-    def _is_whole(self, symbol: Symbol) -> bool:
+    def _is_integer(self, symbol: Symbol) -> bool:
         own_integer = symbol.kind is Kind.OWN and self.ranges[symbol.place].integer
         return own_integer or symbol.kind is Kind.TAKES
 
@@ -224,7 +224,7 @@ class _Reader:
     def _on_grid(
         self, anchor: Rational, step: Rational, lower: Rational | None, upper: Rational | None
     ) -> Form:
-        """Return ``anchor + step · n`` for a new whole number n."""
+        """Return ``anchor + step · n`` for a new integer n."""
         fewest = None if lower is None else mpq(math.ceil((lower - anchor) / step))
         most = None if upper is None else mpq(math.floor((upper - anchor) / step))
         return combine([(anchor, {CONSTANT: ONE}), (step, self._variable(fewest, most, True))])

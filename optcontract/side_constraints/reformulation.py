@@ -1,4 +1,4 @@
-"""An instance and a user's constraints, stated afresh in the way that a solver handles best."""
+"""An instance and its side constraints, reformulated in the way that a solver handles best."""
 
 from dataclasses import replace
 from itertools import groupby

@@ -155,11 +155,11 @@ class ExactRelaxation:
         self,
         margins: Margins | None = None,
         slacks: Sequence[Rational] | None = None,
-        gentlest: bool = False,
+        least_fine: bool = False,
     ) -> ExactPoint | None:
         """Return a best point, if there is any. The rows have their own slack, or these `slacks`.
 
-        The `gentlest` of the best points is the one whose largest fine is smallest.
+        With `least_fine`, it is the best point whose largest fine is smallest.
         """
         margins = margins or {}
         rows = self._fixed_rows(slacks)
@@ -172,7 +172,7 @@ class ExactRelaxation:
         if solution is None:
             return None
         value = value_at(solution, self._value)
-        if gentlest and self.instance.terms.floor < 0:
+        if least_fine and self.instance.terms.floor < 0:
             rows.append(difference(self._value, {CONSTANT: value}))
             rows += [payment | {_FINE: ONE} for payment in self._forms.payments]
             solution = minimum({_FINE: ONE}, rows, self._work_limit) or solution

@@ -2,7 +2,7 @@
 
 A relaxation's solution misses the rows by its own small error. Near a contract, each switch is
 linear in the amounts, and the mass below it follows the density. So a small linear program finds
-the shortest move that mends the constraints, and the real responses to the result are taken again.
+the shortest move that repairs the rows, and the real responses to the result are taken again.
 """
 
 from collections.abc import Iterator, Sequence
@@ -33,7 +33,7 @@ _CLEAN_DIGITS = 12
 _MARGIN = 1e-10
 #: A mass this large within `tolerances.SWITCH_BLUR` of a switch is an atom.
 _ATOM = 1e-4
-#: No move is longer than this many times the shortfall that it mends.
+#: No move is longer than this many times the shortfall that it repairs.
 _LONGEST = 1e6
 
 
@@ -55,7 +55,7 @@ class _Leads(NamedTuple):
 
 
 class NewtonRepair:
-    """Mends contracts of one `family`, which `scaled` and `ladder_rows` are of."""
+    """Repairs contracts of one `family`, which `scaled` and `ladder_rows` are of."""
 
     def __init__(
         self, heuristic: ConstrainedHeuristic, family: int, scaled: Scaled, ladder_rows: LadderRows
@@ -163,17 +163,17 @@ class NewtonRepair:
         return _Slopes(scaled.rewards[ranks] @ d_shares - d_worth, d_rows, pins, pushes)
 
     def _move(self, amounts: Floats, room: Floats, slopes: _Slopes, leads: _Leads) -> Floats | None:
-        """Return a short move that mends the linearised rows, and costs little.
+        """Return a short move that repairs the linearised rows, and costs little.
 
         ::
 
-            maximise  d value · move - price · Σ |move|
+            maximise  d value · move - penalty · Σ |move|
             room + d rows · move >= margin
             lead + d leads · move >= margin
         """
         scaled = self._scaled
         matrix = np.vstack([slopes.rows, -scaled.stacks, leads.slopes, *slopes.pins])
-        price = 2 * np.abs(slopes.value).max() + tolerances.SOLVER
+        penalty = 2 * np.abs(slopes.value).max() + tolerances.SOLVER
         ahead = leads.offsets + leads.slopes @ amounts
         safe_leads = _MARGIN * (1 + np.abs(leads.slopes) @ amounts)
         # Where there is no room for margins, only the ties that would be lost keep theirs.
@@ -191,7 +191,7 @@ class NewtonRepair:
             ups = np.minimum(scaled.limits - amounts, amounts + 1)
             self._simplex.load(
                 LinearProgram(
-                    objective=np.r_[slopes.value - price, -slopes.value - price] / price,
+                    objective=np.r_[slopes.value - penalty, -slopes.value - penalty] / penalty,
                     offset=0.0,
                     matrix=scipy.sparse.csr_array(np.c_[matrix, -matrix]),
                     row_lower=np.maximum(needs / unit, -_LONGEST),

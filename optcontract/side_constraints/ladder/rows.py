@@ -1,4 +1,4 @@
-"""Rules that hold only payments, shares and expected money, as rows in a solver's units."""
+"""Side constraints on payments, shares and expected money, as rows in a solver's units."""
 
 from dataclasses import dataclass
 
@@ -74,7 +74,7 @@ class LadderRows:
     def of(
         cls, instance: Instance, sides: SideConstraints, family: int, scaled: Scaled
     ) -> "LadderRows":
-        """Restate constraints for a family, which `scaled` is of."""
+        """Reformulate the constraints for a family, which `scaled` is of."""
         forms = instance.forms(family)
 
         def meaning(symbol: Symbol) -> Form | None:
