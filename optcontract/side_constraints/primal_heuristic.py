@@ -22,6 +22,9 @@ from optcontract.side_constraints.linear_forms import Kind, SideConstraints, Sid
 from optcontract.side_constraints.relaxation import ExactPoint, ExactRelaxation
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational
 
+#: A margin that is too dear is tried again from this share of itself.
+_SMALL_MARGIN = mpq(1, 10**10)
+
 
 class FoundFeasible(Exception):
     """Unwinds a search that only asks whether any contract meets the constraints."""
@@ -204,14 +207,18 @@ class ConstrainedHeuristic:
             self.consider(contract)
             return contract
 
-        def needs(_: ExactPoint, contract: Contract) -> Margins:
+        def needs(share: Rational, _: ExactPoint, contract: Contract) -> Margins:
             pairs = slips(problem, wanted, contract.payments, insist=True)
-            return {pair: self._margin(pair, contract) for pair in pairs}
+            return {pair: share * self._margin(pair, contract) for pair in pairs}
 
         first = solve({})
         if first is None:
             return None
-        contract, safe = round_safely(first, rounded, needs, solve, tolerances.TIE_REPAIRS)
+        rounds = tolerances.TIE_REPAIRS
+        contract, safe = round_safely(first, rounded, partial(needs, ONE), solve, rounds)
+        if safe and not self.is_within(self.gap, first.value):
+            # The margins cost more than the gap. Far smaller ones hold if the rounding is lucky.
+            round_safely(first, rounded, partial(needs, _SMALL_MARGIN), solve, rounds)
         if safe:
             return None
         # Types that slipped may be paid nothing, which says nothing about the rounding of pay.

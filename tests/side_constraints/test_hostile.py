@@ -79,6 +79,15 @@ def test_a_loss_far_beyond_any_big_m(formulation):
     assert solution.evaluation.responses[0].action == 1
 
 
+def test_a_tie_is_kept_where_a_safe_margin_would_cost_more_than_the_gap():
+    rewards = [10**10 + reward for reward in (22, 72, 89)]
+    problem = oc.Problem([[0.73, 0.27, 0], [0.34, 0.42, 0.24]], rewards, [0, 6.13], [357])
+    solution = solved(problem, "ladder", lambda m: m.share[1] >= 1, shape="linear", min_payment=2)
+    # Work adds 23.58 to the expected reward, and the agent's share of that must cover its effort.
+    best = (1 - 357 * 6.13 / 23.58) * (10**10 + 59.08) - 2
+    assert solution.value == pytest.approx(best, rel=1e-8)
+
+
 def budgeted(problem, budget=0.15, formulation="ladder"):
     model = oc.build_model(problem, formulation=formulation)
     model.budget = pyo.Constraint(expr=model.expected_pay <= budget)
