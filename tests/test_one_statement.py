@@ -10,6 +10,7 @@ from scipy import stats
 import optcontract as oc
 from optcontract.core.terms import Family, Inequality
 from optcontract.formulations import blocks
+from optcontract.menus.primal_heuristic import MenuHeuristic
 from optcontract.solving import algorithms
 
 MOST = 100
@@ -116,3 +117,28 @@ def test_a_row_in_the_terms_binds_menus(translation, monkeypatch, goal, name):
     found = oc.menu(translation, randomized=randomized)
     assert found.status == "optimal" and found.value == pytest.approx(capped.value, rel=1e-5)
     assert max(max(offer.payments) for item in found.items for offer in item) <= 250
+
+
+def test_a_row_in_the_terms_binds_a_menu_that_is_carried_over_from_buckets(
+    translation, monkeypatch
+):
+    problem = translation.replace(types=stats.uniform(0.1, 1))
+    considered = []
+    consider = MenuHeuristic.consider
+
+    def noting(heuristic, items):
+        considered.extend(max(offer.payments) for item in items for offer in item)
+        consider(heuristic, items)
+
+    monkeypatch.setattr(MenuHeuristic, "consider", noting)
+    add_to_terms(monkeypatch, MOST)
+    oc.menu(problem, buckets=3)
+    assert max(considered) == MOST
+
+
+def test_calls_that_know_only_the_cap_refuse_another_row(translation, monkeypatch):
+    add_to_terms(monkeypatch, MOST)
+    with pytest.raises(oc.InputError, match="besides the cap"):
+        oc.round_payments(translation, [0, 0, MOST], step=7)
+    with pytest.raises(oc.InputError, match="besides the cap"):
+        oc.induce(translation.replace(**AVERSE), 1, type=20)

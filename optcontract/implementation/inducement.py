@@ -136,6 +136,11 @@ def induce(
     check_choice(minimize, "minimize", OBJECTIVES)
     theta = _type_of(problem, type)
     terms = Terms.of(problem, shape, min_payment, max_payment)
+    if problem.utility is not None and terms.hull.rows != terms.hull.cap_rows:
+        raise InputError(
+            "utility: the terms have a row in money besides the cap, and only the cap is "
+            "translated into the agent's utility. Leave out the utility."
+        )
     group = Group(target, theta, theta, Fraction(1))
     candidates = cheapest_contracts(problem, terms, group, minimize)
     if not candidates:

@@ -149,6 +149,11 @@ def round_payments(
 
 
 def _grid_of(step: Number, terms: Terms) -> Grid:
+    if terms.hull.rows != terms.hull.cap_rows:
+        raise InputError(
+            "step: the terms have a row besides the cap, and rounding keeps only the floor, the "
+            "cap and the shape. Leave out the step."
+        )
     unit = numeric.payment_step(step)
     lower = math.ceil(terms.floor / unit)
     upper = math.inf if terms.cap is None else terms.cap // unit

@@ -5,9 +5,13 @@ An algorithm supplies only nodes. A node stands for a set of contracts, and keep
 1. None of its contracts earns more than its `bound`.
 2. The children that its `branch` returns hold, together, every one of its contracts.
 
-A node with no `branch` is a leaf: the algorithm will not, or cannot, look inside it. So an
-algorithm that discards contracts, say by bound tightening, returns a leaf with a bound on them.
-No children at all means that the node holds no contract.
+A node with no `branch` is a leaf: the algorithm will not, or cannot, look inside it. It is pruned
+at once. So an algorithm that discards contracts, say by bound tightening, returns a leaf with a
+bound on them. No children at all means that the node holds no contract.
+
+The driver cannot check the promises. Searches on LPs keep the first by safe dual bounds
+(`solvers/safe_bounds.py`), and exact searches by rational arithmetic. A MILP solver's bound is
+taken on trust (`no_good_cuts.py`).
 
 Why `BranchAndBound.bound` is valid: the roots hold every contract. A node leaves the queue only by
 being pruned, which records its bound, or once its children have been returned. So at every moment,
@@ -78,8 +82,12 @@ class BranchAndBound:
     @property
     def bound(self) -> Value:
         """No contract of the roots earns more."""
+        return max(self._bounds())
+
+    def _bounds(self) -> list[Value]:
+        """Return the bounds that may be the highest. That of a node being branched on is last."""
         highest = [node for _, _, node in self._heap[:1]]
-        return max([self._pruned, *(node.bound for node in highest + self._stack)])
+        return [self._pruned, *(node.bound for node in highest + self._stack)]
 
     @property
     def is_finished(self) -> bool:
@@ -96,7 +104,7 @@ class BranchAndBound:
                 # Even a search with no time owes its caller a finite bound.
                 if self.bound < math.inf:
                     if to_money:
-                        self._report(to_money)
+                        self.report(to_money)
                     self._watch.poll()
                 self.step()
         return self.bound
@@ -112,6 +120,7 @@ class BranchAndBound:
             self._watch.nodes += 1
             children = list(node.branch())
         self._stack.pop()
+        # Only the node's own contracts need accounting for, so its bound holds for a child too.
         for child in children:
             self._add(child._replace(bound=min(child.bound, node.bound)))
 
@@ -127,7 +136,9 @@ class BranchAndBound:
         else:
             self._stack.append(node)
 
-    def _report(self, to_money: Callable[[Value], float]) -> None:
+    def report(self, to_money: Callable[[Value], float], bound_so_far: Value = math.inf) -> None:
+        """Report progress. A node that takes long to branch on may give its `bound_so_far`."""
+        *others, last = self._bounds()
         value = self._incumbent.value
         known = to_money(value) if value > -math.inf else None
-        self._watch.report(known, to_money(max(self.bound, value)))
+        self._watch.report(known, to_money(max(value, *others, min(last, bound_so_far))))

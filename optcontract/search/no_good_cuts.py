@@ -55,20 +55,12 @@ class CuttingPlaneSearch(BranchAndBound):
         return Node(bound, partial(self._solve_and_cut, bound, master, cuts_left))
 
     def _solve_and_cut(self, bound: float, master: MasterMILP, cuts_left: int) -> list[Node]:
-        claimed, found = master.solve(lambda _, so_far: self._report_during(min(so_far, bound)))
+        claimed, found = master.solve(lambda _, so_far: self.report(self._units.to_money, so_far))
         bound = min(bound, claimed)
         removed = master.cut(bound) if found else None
         if removed is None:
             return [Node(bound)]
         return [Node(min(removed, bound)), self._node(bound, master, cuts_left - 1)]
-
-    def _report_during(self, solver_bound: float) -> None:
-        """Report progress while a solver works on one node, whose bound has come down so far."""
-        value = self._incumbent.value
-        waiting = [node.bound for _, _, node in self._heap]
-        bound = max(solver_bound, self._pruned, value, *waiting)
-        known = self._units.to_money(value) if math.isfinite(value) else None
-        self._watch.report(known, self._units.to_money(bound))
 
 
 class NoGoodCut(NamedTuple):

@@ -170,21 +170,18 @@ class Subproblem:
         _, amounts = found
         return self.contract(amounts)
 
-    def in_floats(
-        self, groups: Sequence[Group], contract: Sequence[Fraction], insist: bool = False
-    ) -> tuple[float, ...]:
+    def in_floats(self, groups: Sequence[Group], contract: Sequence[Fraction]) -> tuple[float, ...]:
         """Round a contract from `cheapest` without letting any group slip to a worse action.
 
         Clean numbers stay as they are. A tie that rounding breaks gets the smallest margin that
         rounding cannot undo. Where the ties leave no room, the nearest floats are returned.
-        With `insist`, a group may not move to a better action either.
         """
         problem = self.problem
         scale = Fraction(problem.scale)
         wanted = extreme_types(groups)
 
         def needs(exact: Sequence[Fraction], payments: Sequence[float]) -> Margins:
-            pairs = slips(problem, wanted, payments, insist)
+            pairs = slips(problem, wanted, payments)
             return {pair: safe_margin(problem, pair, exact, scale) for pair in pairs}
 
         solve = partial(self.cheapest, groups)

@@ -255,6 +255,13 @@ def _carry_over(designed: MenuHeuristic, real: MenuHeuristic) -> None:
         pairs = zip(numeric.decimals(offer.payments), aims, strict=True)
         return offer._replace(payments=family.rounded([p + tilt * (aim - p) for p, aim in pairs]))
 
+    def keeps_rows(offer: Offer) -> bool:
+        # A menu has no shape, so each outcome has an amount of its own.
+        amounts = [payment - family.floor for payment in numeric.decimals(offer.payments)]
+        return all(sum(w * amounts[j] for j, w in terms) <= limit for terms, limit in family.rows)
+
     for _, items in designed.history:
         for tilt in _TILTS:
-            real.consider([tuple(moved(offer, tilt) for offer in item) for item in items])
+            trial = [tuple(moved(offer, tilt) for offer in item) for item in items]
+            if not tilt or all(keeps_rows(offer) for item in trial for offer in item):
+                real.consider(trial)
