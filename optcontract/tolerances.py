@@ -87,7 +87,7 @@ THICKNESS_FROM_CELLS = 0.3
 #: With at most this many ranks, all are breakpoints. With more, this many are at first.
 ALL_BREAKPOINTS = 24
 FIRST_BREAKPOINTS = 8
-#: A span has at most this many ranks, since its columns grow with their square, and ceilings
+#: A span has at most this many ranks, since its columns grow with their square, and switches
 #: that differ by at most this factor, since they share a unit.
 RANKS_IN_SPAN = 32
 TYPES_IN_SPAN = 16

@@ -151,15 +151,15 @@ class Cells:
         covariance = _greatest_covariance(right - left, rise)
         return np.c_[left, right, lower, lower + rise, upper, upper + rise, covariance]
 
-    def vertices(self, start: int, stop: int, ceiling: float) -> Floats:
+    def vertices(self, start: int, stop: int, max_switch: float) -> Floats:
         """Return the vertices (z, q, t) of a segment: the cells from `start` up to `stop`.
 
-        Each point (z, q) of these cells, with z at most `ceiling`, is a convex combination of the
-        vertices in which ``t <= z q``. A smaller t only flatters the principal, so this is a
+        Each point (z, q) of these cells, with z at most `max_switch`, is a convex combination of
+        the vertices in which ``t <= z q``. A smaller t only flatters the principal, so this is a
         relaxation. For a single flat cell it is exact.
         """
         low = self.low[start:stop]
-        high = np.maximum(np.minimum(self.high[start:stop], ceiling), low)
+        high = np.maximum(np.minimum(self.high[start:stop], max_switch), low)
         below = self.below[start:stop]
         above = self.above[start:stop]
         width = high[-1] - low[0]

@@ -42,17 +42,17 @@ class Step:
     """The cells in which a step's switch may lie, in segments between consecutive `edges`.
 
     Each of the `binary_edges` gets a binary, which says on which side of it the step is. The
-    switch is at most `ceiling`.
+    switch is at most `max_switch`.
     """
 
     edges: list[int]
     binary_edges: set[int]
-    ceiling: float
+    max_switch: float
 
     @property
     def unit(self) -> float:
         """The type that a `switch` of 1 stands for, which keeps that variable near 1."""
-        return self.ceiling or 1.0
+        return self.max_switch or 1.0
 
     @property
     def inner_binary_edges(self) -> list[int]:
@@ -140,7 +140,7 @@ def _vertices(cells: Cells, steps: list[Step]) -> _Vertices:
     for step in steps:
         segments = {}
         for start, stop in pairwise(step.edges):
-            key = start, stop, min(step.ceiling, cells.high[stop - 1])
+            key = start, stop, min(step.max_switch, cells.high[stop - 1])
             if key not in known:
                 known[key] = cells.vertices(*key)
             segments[start] = known[key] / [step.unit, 1, step.unit]
@@ -151,7 +151,7 @@ def _vertices(cells: Cells, steps: list[Step]) -> _Vertices:
 def _add_points(model: Model, cells: Cells, steps: list[Step]) -> None:
     """Add each step's point, within the box around its cells."""
     indices = range(len(steps))
-    model.switch = pyo.Var(indices, doc="The indifferent type, over the step's ceiling")
+    model.switch = pyo.Var(indices, doc="The indifferent type, over the step's largest")
     model.type_unit = pyo.Param(
         indices, initialize=[step.unit for step in steps], doc="The type at a switch of 1"
     )
@@ -161,7 +161,7 @@ def _add_points(model: Model, cells: Cells, steps: list[Step]) -> None:
         first = step.edges[0]
         last = step.edges[-1] - 1
         lowest = float(cells.low[first]) / step.unit
-        highest = max(min(float(cells.high[last]), step.ceiling) / step.unit, lowest)
+        highest = max(min(float(cells.high[last]), step.max_switch) / step.unit, lowest)
         lightest = float(cells.below[first])
         heaviest = float(cells.above[last])
         model.switch[a].bounds = lowest, highest

@@ -14,7 +14,7 @@ from optcontract.solvers.rational_simplex import ONE, ZERO, Rational, Row, minim
 
 
 @dataclass(frozen=True)
-class Grid:
+class PaymentGrid:
     """The payments ``count · step``, for whole counts from `lower` to `upper`."""
 
     step: Fraction

@@ -17,7 +17,7 @@ from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem, agent_of
 from optcontract.core.responses import lines_of, shares
 from optcontract.formulations.blocks import Model, add_rows, linear
-from optcontract.implementation.grid import Fit, Grid
+from optcontract.implementation.grid import Fit, PaymentGrid
 from optcontract.search.settings import Settings
 from optcontract.search.subproblem import Group, played_groups
 from optcontract.solvers import solve_once
@@ -51,7 +51,7 @@ _FREE_SHARE = Fraction(1, 20)
 def proposals(
     problem: Problem,
     contract: Sequence[Fraction],
-    grid: Grid,
+    grid: PaymentGrid,
     shape: Fit | None,
     ordered: bool,
     settings: Settings,
@@ -103,7 +103,7 @@ def _groups(problem: Problem, contract: Sequence[Fraction]) -> list[Group]:
     return groups
 
 
-def _add_moves(model: Model, grid: Grid, centre: list[int], radius: int, tidy: bool) -> None:
+def _add_moves(model: Model, grid: PaymentGrid, centre: list[int], radius: int, tidy: bool) -> None:
     """Add the whole number of steps by which each payment moves from the `centre`."""
     model.move = pyo.Var(range(len(centre)), domain=pyo.Integers, initialize=0)
     for count, move in zip(centre, model.move.values(), strict=True):
@@ -114,7 +114,7 @@ def _add_moves(model: Model, grid: Grid, centre: list[int], radius: int, tidy: b
 def _add_incentives(
     model: Model,
     problem: Problem,
-    grid: Grid,
+    grid: PaymentGrid,
     centre: list[int],
     groups: list[Group],
     margin: float,
@@ -152,7 +152,7 @@ def _add_incentives(
 
 
 def _add_utils(
-    model: Model, problem: Problem, grid: Grid, centre: list[int]
+    model: Model, problem: Problem, grid: PaymentGrid, centre: list[int]
 ) -> tuple[list[Any], list[Fraction]]:
     """Tie each move to the utility that it adds. Return that, and the size of its unit.
 
@@ -196,7 +196,7 @@ def _moves_on_offer(lowest: float, highest: float) -> list[int]:
     return sorted({n for length in lengths for n in (length, -length) if lowest <= n <= highest})
 
 
-def _add_shape(model: Model, grid: Grid, centre: list[int], shape: Fit) -> None:
+def _add_shape(model: Model, grid: PaymentGrid, centre: list[int], shape: Fit) -> None:
     """Keep the contract in a family. Its amounts, too, move in steps from those of the fit.
 
     ::

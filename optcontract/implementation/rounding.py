@@ -18,7 +18,7 @@ from optcontract.core.shapes import Shape
 from optcontract.core.terms import Terms
 from optcontract.display import Record, Result, payment_records, plan_summary, plan_text
 from optcontract.errors import InputError, warn
-from optcontract.implementation.grid import Fit, Grid, fit
+from optcontract.implementation.grid import Fit, PaymentGrid, fit
 from optcontract.implementation.moves import proposals
 from optcontract.numeric import Number
 from optcontract.search.settings import Settings
@@ -148,7 +148,7 @@ def round_payments(
     )
 
 
-def _grid_of(step: Number, terms: Terms) -> Grid:
+def _grid_of(step: Number, terms: Terms) -> PaymentGrid:
     if terms.hull.rows != terms.hull.cap_rows:
         raise InputError(
             "step: the terms have a row besides the cap, and rounding keeps only the floor, the "
@@ -159,7 +159,7 @@ def _grid_of(step: Number, terms: Terms) -> Grid:
     upper = math.inf if terms.cap is None else terms.cap // unit
     if lower > upper:
         raise InputError("step: has no multiple between the limits on payments. Use a smaller one.")
-    return Grid(unit, lower, upper)
+    return PaymentGrid(unit, lower, upper)
 
 
 class _Candidate(NamedTuple):
@@ -183,7 +183,7 @@ class _Search:
         self,
         problem: Problem,
         contract: Sequence[Fraction],
-        grid: Grid,
+        grid: PaymentGrid,
         shape: Shape | None,
         settings: Settings,
     ) -> None:

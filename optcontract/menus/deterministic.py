@@ -53,8 +53,8 @@ def search_menu_milp(task: MenuTask) -> float:
     def cut_off(_: float) -> NoGoodCut:
         climbers = [_climbers(model, a, step) for a, step in enumerate(steps)]
         groups = finite_groups(types, scaled.options, climbers)
-        ceiling = heuristic.solve_subproblem(scaled, groups)
-        return NoGoodCut(ceiling, no_good_cut(model, steps, climbers))
+        upper = heuristic.solve_subproblem(scaled, groups)
+        return NoGoodCut(upper, no_good_cut(model, steps, climbers))
 
     return solve_with_no_good_cuts(
         model,
@@ -73,7 +73,7 @@ def _steps_within(ranges: Ranges, cells: Cells) -> list[Step]:
     steps = []
     for a, whole in enumerate(exact_steps(cells, len(ranges.starts))):
         edges = whole.edges[ranges.starts[a] : ranges.stops[a] + 1]
-        steps.append(Step(edges, whole.binary_edges, float(ranges.ceilings[a])))
+        steps.append(Step(edges, whole.binary_edges, float(ranges.max_switches[a])))
     return steps
 
 

@@ -12,8 +12,8 @@ from optcontract.core.problem import Problem, agent_of
 from optcontract.core.responses import lines_of
 from optcontract.core.terms import Family
 from optcontract.formulations.blocks import few_types
-from optcontract.menus.primal_heuristic import SPITES, MenuTask
-from optcontract.menus.subproblem import Bidder, MenuProgram, bidders_of
+from optcontract.menus.primal_heuristic import EPSILONS, MenuTask
+from optcontract.menus.subproblem import MenuProgram, TypePool, pools_of
 from optcontract.search.branch_and_bound import BranchAndBound, Node
 from optcontract.search.subproblem import single_groups
 from optcontract.stopping import Stopped
@@ -48,7 +48,7 @@ def search_assignments(task: MenuTask) -> float:
             groups = [group._replace(option=option) for group, option in pairs]
             if not free:
                 yield Node(heuristic.solve_subproblem(task.families[0], groups))
-            elif found := MenuProgram(problem, heuristic.family, bidders_of(groups)).solve(watch):
+            elif found := MenuProgram(problem, heuristic.family, pools_of(groups)).solve(watch):
                 bound = heuristic.units.from_money(found[0] + sum(uppers[:free]))
                 yield Node(bound, partial(children, options))
 
@@ -89,15 +89,15 @@ def search_lotteries(task: MenuTask) -> float:
     if len(types) * len(options) * (1 + len(problem.outcomes)) > _MOST_VARIABLES:
         return math.inf
     pairs = zip(types.exact_values, types.exact_weights, strict=True)
-    bidders = [Bidder(options, theta, theta, weight) for theta, weight in pairs]
+    pools = [TypePool(options, theta, theta, weight) for theta, weight in pairs]
     bound = math.inf
     with suppress(Stopped):
-        for spite in SPITES:
-            program = MenuProgram(problem, heuristic.family, bidders, spite)
+        for epsilon in EPSILONS:
+            program = MenuProgram(problem, heuristic.family, pools, epsilon)
             found = program.solve(task.settings.watch)
             assert found is not None, "paying everyone the floor is a menu"
             money, lotteries = found
-            if not spite:
+            if not epsilon:
                 bound = heuristic.units.from_money(money)
             heuristic.consider_lotteries(lotteries, enough=bound - _gap(task))
             if heuristic.value >= bound - _gap(task):

@@ -17,7 +17,7 @@ _CHANCE_DECIMALS = 15
 _TINY_CHANCES = tuple(Fraction(1, 10**zeros) for zeros in (6, 8, 10, 12, 15, 18, 21))
 
 
-class Ticket(NamedTuple):
+class WeightedContract(NamedTuple):
     """A contract in a lottery, as linear programs hold it.
 
     `amounts` are its payments above the floor, in money, multiplied by its `chance`.
@@ -27,7 +27,7 @@ class Ticket(NamedTuple):
     amounts: Sequence[Fraction]
 
 
-Lottery: TypeAlias = Sequence[Ticket]
+Lottery: TypeAlias = Sequence[WeightedContract]
 
 
 def menus_near(family: Family, lotteries: Sequence[Lottery]) -> Iterator[list[Item]]:
@@ -36,8 +36,8 @@ def menus_near(family: Family, lotteries: Sequence[Lottery]) -> Iterator[list[It
     The solution may pay something with a chance of 0. That is a supremum which no menu attains,
     and a tiny chance of a huge payment comes as near as is asked.
     """
-    tickets = [ticket for lottery in lotteries for ticket in lottery]
-    rarest = min(ticket.chance for ticket in tickets if ticket.chance or any(ticket.amounts))
+    contracts = [contract for lottery in lotteries for contract in lottery]
+    rarest = min(each.chance for each in contracts if each.chance or any(each.amounts))
     for least_chance in (Fraction(0), *(tiny for tiny in _TINY_CHANCES if tiny > rarest)):
         for digits in (_CLEAN_DIGITS, ALL_DIGITS):
             yield [item_of(family, lottery, least_chance, digits) for lottery in lotteries]
@@ -49,16 +49,16 @@ def item_of(
     """Return a lottery in floats, in which whatever is paid has at least `least_chance`."""
     decimals = min(digits, _CHANCE_DECIMALS)
     chances = [
-        max(round(ticket.chance, decimals), least_chance if any(ticket.amounts) else Fraction(0))
-        for ticket in lottery
+        max(round(each.chance, decimals), least_chance if any(each.amounts) else Fraction(0))
+        for each in lottery
     ]
     likeliest = chances.index(max(chances))
     chances[likeliest] += 1 - sum(chances)
     offers = []
-    for chance, ticket in zip(chances, lottery, strict=True):
+    for chance, contract in zip(chances, lottery, strict=True):
         if chance:
             # Incentives are linear in the amounts, so it is those that stay as they were.
-            extras = [amount / chance for amount in ticket.amounts]
+            extras = [amount / chance for amount in contract.amounts]
             if digits < ALL_DIGITS:
                 extras = [_in_digits(x, digits) for x in extras]
             offers.append(Offer(float(chance), family.rounded(family.payments(extras))))

@@ -15,7 +15,7 @@ from optcontract.core.terms import Family
 from optcontract.formulations.scaled import Scaled
 from optcontract.menus.choice import Item, Offer, menu_earnings
 from optcontract.menus.lotteries import Lottery, item_of, menus_near
-from optcontract.menus.subproblem import MenuProgram, bidders_of
+from optcontract.menus.subproblem import MenuProgram, pools_of
 from optcontract.numeric import Floats
 from optcontract.search.estimates import estimated_response
 from optcontract.search.precision import Precision
@@ -24,9 +24,9 @@ from optcontract.search.subproblem import Group
 from optcontract.search.task import TaskFor
 from optcontract.stopping import Stopped, Watch
 
-#: The spites to try (see `MenuProgram`), from the least that can outweigh a float's rounding.
-SPITES = (Fraction(0), *(Fraction(1, 10**zeros) for zeros in (15, 13, 11, 9, 7)))
-#: Rounding a menu to floats may give up this share of the gap before more spite is tried.
+#: The perturbations to try (see `MenuProgram`), from the least that outweighs a float's rounding.
+EPSILONS = (Fraction(0), *(Fraction(1, 10**zeros) for zeros in (15, 13, 11, 9, 7)))
+#: Rounding a menu to floats may give up this share of the gap before the agent is perturbed more.
 _ROUNDING_SHARE_OF_GAP = 1e-3
 
 
@@ -102,13 +102,13 @@ class MenuHeuristic(AssignmentHeuristic[Sequence[Item]]):
         upper = math.inf
         # A stop after the first program must not lose its bound.
         with suppress(Stopped):
-            for spite in SPITES:
-                program = MenuProgram(self.problem, family, bidders_of(groups), spite)
+            for epsilon in EPSILONS:
+                program = MenuProgram(self.problem, family, pools_of(groups), epsilon)
                 found = program.solve(self.watch)
                 if found is None:
-                    return upper if spite else -math.inf
+                    return upper if epsilon else -math.inf
                 money, lotteries = found
-                if not spite:
+                if not epsilon:
                     upper = self.units.from_money(money)
                 if upper > self.value:
                     self.consider([item_of(family, lottery) for lottery in lotteries])

@@ -1,7 +1,7 @@
 """The best menu of lotteries over contracts: the LP of Castiglioni, Marchesi and Gatti.
 
-Type k's lottery has a ticket (k, a) for each rank a: a contract under which it is to take that
-rank. Everything about a ticket is multiplied by its chance, which makes the model linear.
+Type k's lottery has a contract (k, a) for each rank a, under which it is to take that rank.
+Everything about a contract is multiplied by its chance, which makes the model linear.
 """
 
 import math
@@ -16,13 +16,13 @@ from optcontract.core.distributions import Discrete
 from optcontract.errors import InputError
 from optcontract.formulations.blocks import Model, add_rows, few_types, linear
 from optcontract.formulations.scaled import Scaled
-from optcontract.menus.lotteries import Lottery, Ticket
+from optcontract.menus.lotteries import Lottery, WeightedContract
 from optcontract.menus.primal_heuristic import MenuTask
 from optcontract.solvers import solve_once
 
 MAX_ROWS = 300_000
-#: The spites to try (see `_add_utilities`). A solver would not notice a smaller one.
-_SPITES = (0.0, 1e-8, 1e-7, 1e-6)
+#: The perturbations to try (see `_add_utilities`). A solver would not notice a smaller one.
+_EPSILONS = (0.0, 1e-8, 1e-7, 1e-6)
 #: A chance or an amount below this is a solver's dust.
 _DUST = 1e-11
 
@@ -44,13 +44,13 @@ def search_randomized(task: MenuTask) -> float:
     settings = task.settings
     gap = task.gap
     bound = math.inf
-    for spite in _SPITES:
+    for epsilon in _EPSILONS:
         if heuristic.value >= bound - gap or settings.watch.stopped:
             break
-        model = build_randomized(scaled, types, spite)
+        model = build_randomized(scaled, types, epsilon)
         claim, found = solve_once(model, settings.solver, settings.watch, 0.0)
         # Only the model of the real agent holds every menu.
-        if not spite:
+        if not epsilon:
             bound = claim
         if not found:
             break
@@ -58,21 +58,21 @@ def search_randomized(task: MenuTask) -> float:
     return bound
 
 
-def build_randomized(scaled: Scaled, types: Discrete, spite: float = 0.0) -> Model:
+def build_randomized(scaled: Scaled, types: Discrete, epsilon: float = 0.0) -> Model:
     """State the linear program."""
     model = pyo.ConcreteModel("randomized menu")
     model.types = pyo.Set(initialize=range(len(types)))
     model.ranks = pyo.Set(initialize=range(len(scaled.costs)))
-    model.tickets = pyo.Set(initialize=list(product(model.types, model.ranks)))
-    _add_tickets(model, scaled)
-    _add_utilities(model, scaled, types, spite)
+    model.contracts = pyo.Set(initialize=list(product(model.types, model.ranks)))
+    _add_contracts(model, scaled)
+    _add_utilities(model, scaled, types, epsilon)
     _add_self_selection(model)
     _add_value(model, scaled, types)
     return model
 
 
-def _add_tickets(model: Model, scaled: Scaled) -> None:
-    """Add the lotteries, and what each ticket makes each rank b worth.
+def _add_contracts(model: Model, scaled: Scaled) -> None:
+    """Add the lotteries, and what each contract makes each rank b worth.
 
     ::
 
@@ -82,15 +82,15 @@ def _add_tickets(model: Model, scaled: Scaled) -> None:
         worth[k,a,b] = base[b] chance[k,a] + pay[b] · amount[k,a]
     """
     bonuses = range(len(scaled.limits))
-    model.chance = pyo.Var(model.tickets, bounds=(0, 1), initialize=0)
+    model.chance = pyo.Var(model.contracts, bounds=(0, 1), initialize=0)
     model.amount = pyo.Var(
-        model.tickets, bonuses, bounds=(0, None), initialize=0, doc="Times the chance"
+        model.contracts, bonuses, bounds=(0, None), initialize=0, doc="Times the chance"
     )
-    model.worth = pyo.Var(model.tickets, model.ranks, doc="Times the chance")
+    model.worth = pyo.Var(model.contracts, model.ranks, doc="Times the chance")
     totals = {k: sum(model.chance[k, a] for a in model.ranks) == 1 for k in model.types}
     caps = {}
     worths = {}
-    for k, a in model.tickets:
+    for k, a in model.contracts:
         chance = model.chance[k, a]
         amounts = [model.amount[k, a, i] for i in bonuses]
         for i, limit in enumerate(scaled.limits.tolist()):
@@ -106,26 +106,26 @@ def _add_tickets(model: Model, scaled: Scaled) -> None:
     add_rows(model, "paid", "What each contract makes each action worth", worths)
 
 
-def _add_utilities(model: Model, scaled: Scaled, types: Discrete, spite: float) -> None:
-    """Let type j take any rank b under any ticket, and do as it is told under its own.
+def _add_utilities(model: Model, scaled: Scaled, types: Discrete, epsilon: float) -> None:
+    """Let type j take any rank b under any contract, and do as it is told under its own.
 
     ::
 
-        utility[j,k,a] >= worth[k,a,b] - θ_j c_b chance[k,a] - spite · gain
+        utility[j,k,a] >= worth[k,a,b] - θ_j c_b chance[k,a] - epsilon · gain
         gain = R_b chance[k,a] - worth[k,a,b]
 
     It is an equation if j = k and b = a.
 
     An optimum sits on ties, which rounding may break against the principal. Under a menu that
-    suits an agent with some `spite`, every deviation that would cost the principal something
+    suits an agent perturbed by `epsilon`, every deviation that would cost the principal something
     costs the real agent a little too. That holds at a cap and for walking away alike.
     """
-    model.utility = pyo.Var(model.types, model.tickets, doc="Times the ticket's chance")
-    burdens = (np.outer(types.values, scaled.costs) + spite * scaled.rewards).tolist()
+    model.utility = pyo.Var(model.types, model.contracts, doc="Times the contract's chance")
+    burdens = (np.outer(types.values, scaled.costs) + epsilon * scaled.rewards).tolist()
     rows = {}
-    for j, (k, a), b in product(model.types, model.tickets, model.ranks):
+    for j, (k, a), b in product(model.types, model.contracts, model.ranks):
         variables = [model.utility[j, k, a], model.worth[k, a, b], model.chance[k, a]]
-        excess = linear([1, -(1 + spite), burdens[j][b]], variables)
+        excess = linear([1, -(1 + epsilon), burdens[j][b]], variables)
         rows[j, k, a, b] = excess == 0 if (j, b) == (k, a) else excess >= 0
     add_rows(
         model,
@@ -161,7 +161,7 @@ def _add_value(model: Model, scaled: Scaled, types: Discrete) -> None:
     rewards = scaled.rewards.tolist()
     value = sum(
         weights[k] * (rewards[a] * model.chance[k, a] - model.worth[k, a, a])
-        for k, a in model.tickets
+        for k, a in model.contracts
     )
     model.value = pyo.Objective(expr=value, sense=pyo.maximize)
 
@@ -172,9 +172,9 @@ def _lotteries(model: Model, scaled: Scaled, types: int) -> list[Lottery]:
     def cleaned(variable: Model, size: float = 1.0) -> Fraction:
         return Fraction(variable.value * size if variable.value > _DUST else 0)
 
-    def ticket(k: int, a: int) -> Ticket:
+    def weighted(k: int, a: int) -> WeightedContract:
         sizes = enumerate(scaled.amount_sizes.tolist())
         amounts = [cleaned(model.amount[k, a, i], size) for i, size in sizes]
-        return Ticket(cleaned(model.chance[k, a]), amounts)
+        return WeightedContract(cleaned(model.chance[k, a]), amounts)
 
-    return [[ticket(k, a) for a in model.ranks] for k in range(types)]
+    return [[weighted(k, a) for a in model.ranks] for k in range(types)]

@@ -10,15 +10,15 @@ from gmpy2 import mpq
 from optcontract.core.problem import Problem, agent_of
 from optcontract.core.responses import lines_of
 from optcontract.core.terms import Family
-from optcontract.menus.lotteries import Lottery, Ticket
+from optcontract.menus.lotteries import Lottery, WeightedContract
 from optcontract.numeric import to_fraction
 from optcontract.search.subproblem import Group
 from optcontract.solvers.rational_simplex import ONE, ZERO, Rational, Row, minimise
 from optcontract.stopping import Watch
 
 
-class Bidder(NamedTuple):
-    """The types from `low` to `high`, who share a lottery with a ticket for each of `options`."""
+class TypePool(NamedTuple):
+    """The types from `low` to `high`, who share a lottery with a contract for each option."""
 
     options: Sequence[int]
     low: Fraction
@@ -27,23 +27,23 @@ class Bidder(NamedTuple):
 
 
 class MenuProgram:
-    """The best lotteries for some bidders.
+    """The best lotteries for some pools of types.
 
-    Each ticket t has a vector x[t] of variables: its chance, and then its amounts. What a type θ
-    has from taking option b under that ticket, times its chance, is linear: ``U[θ,b] · x[t]``.
-    So is the principal's gain, ``G[b] · x[t]``. With a(t) the option that the ticket is meant for::
+    Each contract t has a vector x[t] of variables: its chance, and then its amounts. What a type θ
+    has from taking option b under that contract, times its chance, is linear: ``U[θ,b] · x[t]``.
+    So is the principal's gain, ``G[b] · x[t]``. With a(t) the option that t is meant for::
 
         maximise  Σ_t mass · G[a(t)] · x[t]
 
-        Σ chance = 1                         over each bidder's tickets
+        Σ chance = 1                         over each pool's contracts
         weights · amounts <= limit · chance  for each of the family's rows
         Σ U[θ,a(t)] · x[t] >= Σ max_b U[θ,b] · x[t']
 
-    The last row is incentive compatibility. It holds for both ends θ of each bidder, with t over
-    its own tickets and t' over any bidder's. Its own are among them, so it also does as it is told.
+    The last row is incentive compatibility. It holds for both ends θ of each pool, with t over
+    its own contracts and t' over any pool's. Its own are among them, so it also does as it is told.
 
-    An optimum sits on ties, which rounding may break against the principal. An agent with some
-    `spite` maximises ``U - spite · G`` in place of U. Under a menu that suits such an agent, every
+    An optimum sits on ties, which rounding may break against the principal. So the agent may be
+    perturbed, to maximise ``U - epsilon · G`` in place of U. Under a menu that suits it, every
     deviation that would cost the principal something costs the real agent a little too.
     """
 
@@ -51,10 +51,10 @@ class MenuProgram:
         self,
         problem: Problem,
         family: Family,
-        bidders: Sequence[Bidder],
-        spite: Fraction = Fraction(0),
+        pools: Sequence[TypePool],
+        epsilon: Fraction = Fraction(0),
     ) -> None:
-        self.bidders = bidders
+        self.pools = pools
         self.limits = [
             ([(1 + j, mpq(weight)) for j, weight in terms], mpq(limit))
             for terms, limit in family.rows
@@ -64,20 +64,20 @@ class MenuProgram:
         self.gains = [mpq(line.gain) for line in unpaid]
         self.costs = [mpq(line.cost) for line in unpaid]
         self.chances = [list(map(mpq, o.probabilities)) for o in agent_of(problem).options]
-        # U - spite · G, but for the cost of effort.
+        # U - epsilon · G, but for the cost of effort.
         self.likings = [
-            [mpq(line.worth - spite * line.gain), *(mpq(1 + spite) * chance for chance in row)]
+            [mpq(line.worth - epsilon * line.gain), *(mpq(1 + epsilon) * chance for chance in row)]
             for line, row in zip(unpaid, self.chances, strict=True)
         ]
-        # Where each of a bidder's tickets starts among the variables.
+        # Where each of a pool's contracts starts among the variables.
         self.starts = []
         size = 0
-        for bidder in bidders:
-            self.starts.append(range(size, size + self.width * len(bidder.options), self.width))
-            size += self.width * len(bidder.options)
+        for pool in pools:
+            self.starts.append(range(size, size + self.width * len(pool.options), self.width))
+            size += self.width * len(pool.options)
 
     def solve(self, watch: Watch) -> tuple[Fraction, list[Lottery]] | None:
-        """Return the most that the bidders earn the principal and their lotteries, if any do."""
+        """Return the most that the pools earn the principal and their lotteries, if any do."""
 
         def violated(x: list[Rational]) -> Row | None:
             watch.poll()
@@ -86,9 +86,9 @@ class MenuProgram:
         # The simplex needs costs of at least 0, so it minimises the shortfall from the best gain.
         top = max(self.gains)
         shortfalls = [
-            mpq(bidder.mass) * entry
-            for bidder in self.bidders
-            for a in bidder.options
+            mpq(pool.mass) * entry
+            for pool in self.pools
+            for a in pool.options
             for entry in (top - self.gains[a], *self.chances[a])
         ]
         watch.linear_programs += 1
@@ -97,10 +97,10 @@ class MenuProgram:
             return None
         x = list(map(to_fraction, found[1]))
         lotteries: list[Lottery] = [
-            [Ticket(x[start], x[start + 1 : start + self.width]) for start in starts]
+            [WeightedContract(x[start], x[start + 1 : start + self.width]) for start in starts]
             for starts in self.starts
         ]
-        mass = sum(bidder.mass for bidder in self.bidders)
+        mass = sum(pool.mass for pool in self.pools)
         return mass * to_fraction(top) - to_fraction(found[0]), lotteries
 
     def _broken_limit(self, x: list[Rational]) -> Row | None:
@@ -124,9 +124,9 @@ class MenuProgram:
 
         greatest = ZERO
         worst = None
-        for bidder, own_starts in zip(self.bidders, self.starts, strict=True):
-            told = list(zip(own_starts, bidder.options, strict=True))
-            for theta in map(mpq, {bidder.low, bidder.high}):
+        for pool, own_starts in zip(self.pools, self.starts, strict=True):
+            told = list(zip(own_starts, pool.options, strict=True))
+            for theta in map(mpq, {pool.low, pool.high}):
                 efforts = [theta * cost for cost in self.costs]
                 utilities = {
                     start: [w - effort * x[start] for w, effort in zip(row, efforts, strict=True)]
@@ -147,7 +147,7 @@ class MenuProgram:
     def _terms(
         self, theta: Rational, plan: list[tuple[int, int]], sign: Rational
     ) -> list[tuple[int, Rational]]:
-        """Return a type's utility from taking an option under each ticket, times `sign`."""
+        """Return a type's utility from taking an option under each contract, times `sign`."""
         terms = []
         for start, option in plan:
             terms.append((start, -sign * theta * self.costs[option]))
@@ -155,12 +155,12 @@ class MenuProgram:
         return terms
 
 
-def bidders_of(groups: Sequence[Group]) -> list[Bidder]:
+def pools_of(groups: Sequence[Group]) -> list[TypePool]:
     """Give one contract to neighbours that take one option. They must be paid the same anyway."""
-    bidders = []
+    pools = []
     for option, run in groupby(groups, key=lambda group: group.option):
         alike = list(run)
         low = min(group.low for group in alike)
         high = max(group.high for group in alike)
-        bidders.append(Bidder([option], low, high, sum((g.mass for g in alike), Fraction(0))))
-    return bidders
+        pools.append(TypePool([option], low, high, sum((g.mass for g in alike), Fraction(0))))
+    return pools

@@ -18,7 +18,7 @@ from optcontract.reporting.request import Request
 from optcontract.reporting.searches import CHEAPER, DEARER, Searches, with_costs
 
 
-class Plan(NamedTuple):
+class AssessedContract(NamedTuple):
     """A contract, its effect if the inputs are exact, and its assessment if they are estimates."""
 
     payments: tuple[Fraction, ...]
@@ -80,12 +80,12 @@ class Findings:
 
     request: Request
     searches: Searches
-    baseline: Plan
-    best: Plan
-    subject: Plan
+    baseline: AssessedContract
+    best: AssessedContract
+    subject: AssessedContract
     gain: Gain
-    plain: Plan | None
-    cautious: Plan | None
+    plain: AssessedContract | None
+    cautious: AssessedContract | None
     stress: list[Stress]
     if_ties_are_lost: float | None
 
@@ -106,10 +106,10 @@ def work_out(request: Request, searches: Searches) -> Findings:
     problem = request.problem
     noise = tolerances.NOISE * problem.scale
 
-    def plan(payments: tuple[Fraction, ...]) -> Plan:
+    def plan(payments: tuple[Fraction, ...]) -> AssessedContract:
         return _plan(request, problem, payments)
 
-    def on_step(variant: Problem, solution: Solution) -> Plan:
+    def on_step(variant: Problem, solution: Solution) -> AssessedContract:
         keywords = request.terms.keywords() | request.milp
         rounded = round_payments(variant, solution.payments, searches.step, **keywords)
         return plan(numeric.decimals(rounded.payments))
@@ -134,7 +134,7 @@ def work_out(request: Request, searches: Searches) -> Findings:
         variant = with_costs(problem, factor)
         known = searches.optimum if factor == 1 else searches.by_costs.get(factor)
 
-        def value(of: Plan) -> float:
+        def value(of: AssessedContract) -> float:
             return of.value if factor == 1 else _plan(request, variant, of.payments).value
 
         return Stress(
@@ -160,14 +160,14 @@ def work_out(request: Request, searches: Searches) -> Findings:
     )
 
 
-def _plan(request: Request, problem: Problem, payments: tuple[Fraction, ...]) -> Plan:
+def _plan(request: Request, problem: Problem, payments: tuple[Fraction, ...]) -> AssessedContract:
     assessment = None
     if request.uncertainty:
         assessment = assess(problem, payments, **request.uncertainty, seed=request.seed)
-    return Plan(payments, describe(problem, payments), assessment)
+    return AssessedContract(payments, describe(problem, payments), assessment)
 
 
-def _gain(plan: Plan, baseline: Plan, noise: float) -> Gain:
+def _gain(plan: AssessedContract, baseline: AssessedContract, noise: float) -> Gain:
     mean = plan.value - baseline.value
     if abs(mean) <= noise:
         mean = 0.0

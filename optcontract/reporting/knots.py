@@ -26,7 +26,7 @@ _TAIL_HALVINGS = 36
 _PROBES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
-class Table(NamedTuple):
+class KnotTable(NamedTuple):
     """The knots of one group of agents, which has this `weight` among all of them.
 
     `error` is the largest distance found between the table and the group's CDF.
@@ -41,7 +41,7 @@ class Table(NamedTuple):
 
 def tables_of(
     types: Distribution, switches: Sequence[Fraction], weight: float = 1.0, most: int = _MOST_KNOTS
-) -> list[Table]:
+) -> list[KnotTable]:
     """Return tables whose weighted sum is the CDF. It is exact at the `switches`."""
     if isinstance(types, Mixture):
         return [
@@ -53,10 +53,10 @@ def tables_of(
     if isinstance(types, Discrete) and len(types) <= most:
         levels = types.cumulative_weights.tolist()
         values = list(map(numeric.to_json, types.exact_values))
-        return [Table(weight, values, levels[:-1], levels[1:], 0.0)]
+        return [KnotTable(weight, values, levels[:-1], levels[1:], 0.0)]
     if isinstance(types, Histogram) and len(types.edges) <= most:
         levels = types.cdf(types.edges).tolist()
-        return [Table(weight, types.edges.tolist(), levels, levels, 0.0)]
+        return [KnotTable(weight, types.edges.tolist(), levels, levels, 0.0)]
 
     points, error = _refined(types, most)
     knots = {
@@ -72,7 +72,7 @@ def tables_of(
         )
     ordered = sorted(knots, key=lambda theta: (float(theta), theta))
     return [
-        Table(
+        KnotTable(
             weight=weight,
             types=list(map(numeric.to_json, ordered)),
             below=[knots[theta][0] for theta in ordered],

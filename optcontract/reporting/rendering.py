@@ -16,7 +16,7 @@ from optcontract.core.terms import rule_of
 from optcontract.display import cell
 from optcontract.reporting import canvas, wording
 from optcontract.reporting.figures import pictures_of
-from optcontract.reporting.findings import Findings, Plan
+from optcontract.reporting.findings import AssessedContract, Findings
 from optcontract.reporting.money import Money
 from optcontract.reporting.panel import panel_data
 
@@ -79,7 +79,7 @@ class Page:
         return template.render(self._context, warnings=warnings, script=script, digest=digest)
 
 
-def _named_plans(found: Findings) -> dict[str, Plan]:
+def _named_plans(found: Findings) -> dict[str, AssessedContract]:
     """Return the plans that the page sets side by side, its subject first."""
     request = found.request
     baseline = "current plan" if request.current else "least pay"

@@ -17,13 +17,13 @@ class Ranges(NamedTuple):
     """Where every contract worth at least some cutoff lies.
 
     Step a is in a cell from ``starts[a]`` up to but not including ``stops[a]``, at a switch of at
-    most ``ceilings[a]``. The dearest type's utility is at most `rent`, and no contract at all is
-    worth more than `bound`.
+    most ``max_switches[a]``. The dearest type's utility is at most `rent`, and no contract at all
+    is worth more than `bound`.
     """
 
     starts: np.ndarray
     stops: np.ndarray
-    ceilings: Floats
+    max_switches: Floats
     rent: float
     bound: float
 
@@ -62,14 +62,14 @@ def tighten_bounds(scaled: Scaled, cells: Cells, cutoff: float) -> Ranges:
     # Within a run, raising the switch by 1 costs at least `below · Δc`, which the slack must cover.
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         reach = np.fmin(high, low + slack / (below * efforts))
-    ceilings = np.minimum.accumulate(np.where(possible, reach, 0).max(axis=1))
+    max_switches = np.minimum.accumulate(np.where(possible, reach, 0).max(axis=1))
     first_possible = possible.argmax(axis=1)
     past_last_possible = len(low) - possible[:, ::-1].argmax(axis=1)
-    past_ceiling = np.searchsorted(cells.low, ceilings, side="right")
+    past_max_switch = np.searchsorted(cells.low, max_switches, side="right")
     return Ranges(
         starts=edges[first_possible],
-        stops=np.minimum(edges[past_last_possible], past_ceiling),
-        ceilings=ceilings,
+        stops=np.minimum(edges[past_last_possible], past_max_switch),
+        max_switches=max_switches,
         # Raising the dearest type's utility by 1 raises every type's pay by 1.
         rent=rent + max(bound - cutoff, 0) / cells.mass,
         bound=bound,

@@ -85,7 +85,7 @@ def _place_in_cells(model: Model, cells: Cells, contract: Contract, switches: li
         cell = sum(rank > a for rank in contract.ranks)
         for edge in step.inner_binary_edges:
             _set(model.at_least[a, edge], cell >= edge)
-        ends = cells.vertices(cell, cell + 1, step.ceiling)[:, 0]
+        ends = cells.vertices(cell, cell + 1, step.max_switch)[:, 0]
         for corner, weights in enumerate(np.eye(len(ends))):
             _set(model.blend[a, cell, corner], np.interp(switches[a], ends, weights))
 

@@ -11,7 +11,7 @@ from typing import Any
 from optcontract.errors import InputError, brief, warn
 from optcontract.solvers import others
 from optcontract.solvers.arrays import Answer, Arrays
-from optcontract.solvers.options import blur_of, check_options, doubtful_options
+from optcontract.solvers.options import blur_of, check_options, untrusted_options
 from optcontract.solvers.threads import Goal
 from optcontract.stopping import Watch
 
@@ -61,10 +61,10 @@ class Solver:
         else:
             others.check(self.brand)
         check_options(self.brand, self.options)
-        if self._doubt:
+        if self._why_untrusted:
             warn(
-                f"{self._doubt} Its contracts are checked, but its bounds are not used, so the "
-                "result may not be certified. Use highs, or gurobi or scip from PyPI."
+                f"{self._why_untrusted} Its contracts are checked, but its bounds are not used, "
+                "so the result may not be certified. Use highs, or gurobi or scip from PyPI."
             )
 
     @property
@@ -81,7 +81,7 @@ class Solver:
     @property
     def certifies(self) -> bool:
         """Whether its bounds are used. If not, every `Answer` has a bound of inf."""
-        return self._doubt is None
+        return self._why_untrusted is None
 
     @property
     def _module(self) -> ModuleType | None:
@@ -91,13 +91,13 @@ class Solver:
         return importlib.import_module(f"{__package__}.{self.brand}")
 
     @property
-    def _doubt(self) -> str | None:
+    def _why_untrusted(self) -> str | None:
         if self.brand not in _SUPPORTED:
             return f"{self.name} is not a supported solver."
         if self.brand in _PACKAGES and self._module is None:
             return f"{self.name} is supported only through {_PACKAGES[self.brand]}."
-        if doubtful := doubtful_options(self.brand, self.options):
-            return f"With {', '.join(doubtful)}, {self.name} does not say what it has proved."
+        if untrusted := untrusted_options(self.brand, self.options):
+            return f"With {', '.join(untrusted)}, {self.name} does not say what it has proved."
         return None
 
     def but(self, **options: Any) -> "Solver":

@@ -11,7 +11,7 @@ from gurobipy import GRB
 from optcontract import tolerances
 from optcontract.errors import InputError, SolverError, brief
 from optcontract.solvers.arrays import Answer, Arrays
-from optcontract.solvers.threads import Goal, Run
+from optcontract.solvers.threads import Goal, SolverRun
 from optcontract.stopping import Watch
 
 _SAFE = {
@@ -56,14 +56,14 @@ def maximise(arrays: Arrays, options: Mapping[str, Any], watch: Watch, goal: Goa
             _configure(environment, {**ours, **options})
             environment.start()
             with gurobipy.Model(env=environment) as model:
-                answer = _solve(model, arrays, Run(watch, goal), goal.cutoff)
+                answer = _solve(model, arrays, SolverRun(watch, goal), goal.cutoff)
                 watch.nodes += int(model.NodeCount)
                 return answer
     except gurobipy.GurobiError as error:
         raise SolverError(f"Gurobi failed: {error}") from error
 
 
-def _solve(model: Any, arrays: Arrays, run: Run, cutoff: float) -> Answer:
+def _solve(model: Any, arrays: Arrays, run: SolverRun, cutoff: float) -> Answer:
     kinds = np.where(arrays.integer, GRB.INTEGER, GRB.CONTINUOUS)
     x = model.addMVar(len(kinds), arrays.lower, arrays.upper, arrays.costs, kinds)
     equal = arrays.row_lower == arrays.row_upper

@@ -15,7 +15,7 @@ from optcontract import tolerances
 from optcontract.errors import InputError, SolverError, brief
 from optcontract.numeric import Floats
 from optcontract.solvers.arrays import Answer, Arrays
-from optcontract.solvers.threads import Goal, Run
+from optcontract.solvers.threads import Goal, SolverRun
 from optcontract.stopping import Watch
 
 #: A linear program with more rows than this may take long enough to need stopping.
@@ -122,7 +122,7 @@ def run_highs(highs: Any, options: Mapping[str, Any], watch: Watch) -> Any:
     if highs.getNumRow() <= _MANY_ROWS:
         # With no callback, a signal just waits for the end of the run.
         return _run(highs, options, watch)
-    run = Run(watch)
+    run = SolverRun(watch)
 
     def on_event(event: Any) -> None:
         event.interrupt(run.should_stop)
@@ -193,7 +193,7 @@ def maximise(arrays: Arrays, user_options: Mapping[str, Any], watch: Watch, goal
 def _run_milp(
     highs: Any, arrays: Arrays, options: Mapping[str, Any], watch: Watch, goal: Goal
 ) -> Any:
-    run = Run(watch, goal)
+    run = SolverRun(watch, goal)
 
     def on_event(event: Any) -> None:
         state = event.data_out

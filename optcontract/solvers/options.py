@@ -79,7 +79,7 @@ def blur_of(brand: str, options: Mapping[str, Any]) -> float:
     return max((size for size in sizes if size > tolerances.SOLVER), default=0.0)
 
 
-def doubtful_options(brand: str, options: Mapping[str, Any]) -> list[str]:
+def untrusted_options(brand: str, options: Mapping[str, Any]) -> list[str]:
     """Return the options that may make a solver say "optimal" before it has finished."""
     if brand not in _HARMLESS:
         return []

@@ -10,7 +10,7 @@ import pyscipopt
 from optcontract import tolerances
 from optcontract.errors import InputError, SolverError, brief
 from optcontract.solvers.arrays import Answer, Arrays
-from optcontract.solvers.threads import Goal, Run
+from optcontract.solvers.threads import Goal, SolverRun
 from optcontract.stopping import Watch
 
 _SAFE = {
@@ -56,7 +56,7 @@ def maximise(arrays: Arrays, options: Mapping[str, Any], watch: Watch, goal: Goa
         except Exception as error:  # PySCIPOpt raises nothing more specific.
             raise SolverError(f"SCIP failed: {error}") from error
 
-    Run(watch, goal).wait_for(solve, cancel=scip.interruptSolve)
+    SolverRun(watch, goal).wait_for(solve, cancel=scip.interruptSolve)
     watch.nodes += scip.getNTotalNodes()
     status = scip.getStatus()
     if status == "infeasible":

@@ -44,7 +44,7 @@ class Goal:
     progress: OnSolverProgress | None = None
 
 
-class Run:
+class SolverRun:
     """One call of a solver."""
 
     def __init__(self, watch: Watch, goal: Goal | None = None) -> None:

@@ -164,9 +164,9 @@ def test_lotteries_hold_ties_in_either_arithmetic(case, without, monkeypatch):
     CHECKS["lottery"](case)
 
 
-def test_the_bound_on_lotteries_is_that_of_the_agent_without_spite(monkeypatch):
-    # With this much spite a model earns far less. No menu is kept, so every model is solved.
-    monkeypatch.setattr(randomized_module, "_SPITES", (0.0, 0.1))
+def test_the_bound_on_lotteries_is_that_of_the_unperturbed_agent(monkeypatch):
+    # Perturbed this much, a model earns far less. No menu is kept, so every model is solved.
+    monkeypatch.setattr(randomized_module, "_EPSILONS", (0.0, 0.1))
     monkeypatch.setattr(MenuHeuristic, "consider_lotteries", lambda *_, **__: None)
     case = exact_case(*LADDER, [0.1, 0.2, 1], [0.25, 0.25, 0.5], cap=Fraction(200))
     problem = problem_of(case)

@@ -19,7 +19,11 @@ import numpy as np
 from gmpy2 import mpq
 
 from optcontract.algorithms.exact.choices import Choices, oracle
-from optcontract.algorithms.exact.table import ExactIncumbent, IntegerProblem, Response
+from optcontract.algorithms.exact.integer_problem import (
+    ExactIncumbent,
+    ExactResponse,
+    IntegerProblem,
+)
 from optcontract.search.branch_and_bound import BranchAndBound, Node
 from optcontract.solvers.rational_simplex import Rational
 from optcontract.solvers.rational_tableau import Tableau
@@ -144,7 +148,7 @@ class AssignmentSearch(BranchAndBound):
         """Return what these types earn the principal before bonuses, and their least bonuses."""
         weights = table.weights[list(fixed)]
         ranks = list(fixed.values())
-        gross = weights @ (table.prizes[ranks] - table.worths[ranks, 0])
+        gross = weights @ (table.rewards[ranks] - table.worths[ranks, 0])
         tableau = Tableau(list(weights @ table.worths[ranks, 1:]))
         self._watch.linear_programs += 1
         tableau.run(oracle(table, fixed.items()))
@@ -152,7 +156,7 @@ class AssignmentSearch(BranchAndBound):
 
 
 def _branching_type(
-    free: dict[int, list[int]], uppers: dict[int, Rational], response: Response
+    free: dict[int, list[int]], uppers: dict[int, Rational], response: ExactResponse
 ) -> int:
     """Return the type with the fewest ranks, among those that earn less than their upper bound.
 
@@ -174,14 +178,14 @@ def _fixing(domain: _Domain, chosen: dict[int, int]) -> list[_Domain]:
     """Return the child in which more types are fixed, unless it leaves some type no rank."""
     costs = domain.table.costs
     # A dearer type never takes a costlier rank.
-    floors = np.full(len(domain.table.types), costs[0], dtype=object)
-    ceilings = np.full(len(domain.table.types), costs[-1], dtype=object)
+    lower = np.full(len(domain.table.types), costs[0], dtype=object)
+    upper = np.full(len(domain.table.types), costs[-1], dtype=object)
     for k, rank in chosen.items():
-        floors[k] = ceilings[k] = costs[rank]
-    floors = np.maximum.accumulate(floors[::-1])[::-1]
-    ceilings = np.minimum.accumulate(ceilings)
+        lower[k] = upper[k] = costs[rank]
+    lower = np.maximum.accumulate(lower[::-1])[::-1]
+    upper = np.minimum.accumulate(upper)
     free = {
-        k: [rank for rank in ranks if floors[k] <= costs[rank] <= ceilings[k]]
+        k: [rank for rank in ranks if lower[k] <= costs[rank] <= upper[k]]
         for k, ranks in domain.free.items()
         if k not in chosen
     }

@@ -11,8 +11,8 @@ from functools import partial
 from gmpy2 import mpq
 
 from optcontract.algorithms.exact.curves import Link
+from optcontract.algorithms.exact.integer_problem import ExactIncumbent, IntegerProblem
 from optcontract.algorithms.exact.relaxation import Chain, ChainRelaxation
-from optcontract.algorithms.exact.table import ExactIncumbent, IntegerProblem
 from optcontract.search.branch_and_bound import BranchAndBound, Node
 from optcontract.solvers.rational_tableau import Integers, Tableau
 from optcontract.stopping import Watch
@@ -30,23 +30,23 @@ class ChainSearch(BranchAndBound):
         roots = []
         for relaxation in map(ChainRelaxation, tables):
             tableau = relaxation.new_tableau()
-            for rank, ceiling in enumerate(relaxation.ceilings):
+            for rank, upper in enumerate(relaxation.uppers):
                 branch = partial(self._branch, relaxation, Chain(rank), tableau)
-                roots.append(Node(mpq(ceiling), branch))
+                roots.append(Node(mpq(upper), branch))
         most_queued = _MOST_NUMBERS // max(table.size + 2 for table in tables) ** 2
         super().__init__(roots, incumbent, 0, watch, most_queued)
 
     def _branch(self, relaxation: ChainRelaxation, chain: Chain, parent: Tableau) -> list[Node]:
         """Solve a chain's linear program, from where its parent's stopped, and split the chain."""
         incumbent = self._incumbent
-        ceiling = relaxation.ceilings[chain.start]
+        upper = relaxation.uppers[chain.start]
         tableau = parent.copy()
         self._watch.linear_programs += 1
-        if not tableau.run(relaxation.oracle(chain), cutoff=ceiling - incumbent.value):
+        if not tableau.run(relaxation.oracle(chain), cutoff=upper - incumbent.value):
             return [Node(incumbent.value)]
         point = tableau.point[:-1]
         incumbent.offer(relaxation.table, point)
-        bound = ceiling - tableau.value
+        bound = upper - tableau.value
         if bound <= incumbent.value:
             return [Node(bound)]
         chains = _split(relaxation, chain, point) if chain.ended else _grow(relaxation.table, chain)

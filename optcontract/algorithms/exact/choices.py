@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from optcontract.algorithms.exact.table import IntegerProblem
+from optcontract.algorithms.exact.integer_problem import IntegerProblem
 from optcontract.solvers.rational_simplex import ZERO, Rational
 from optcontract.solvers.rational_tableau import Integers, Tableau
 from optcontract.stopping import Watch
@@ -63,7 +63,7 @@ class Choices:
 
     By rank a the type then earns the principal at most::
 
-        weight (prizes[a] - worths[a, 0]) - min (weight worths[a, 1:] + surcharges) · amounts
+        weight (rewards[a] - worths[a, 0]) - min (weight worths[a, 1:] + surcharges) · amounts
 
     The minimum is a linear program, over the contracts under which the type takes that rank. Its
     proof is kept, since it bounds the minimum for other surcharges too, and often settles it.
@@ -74,7 +74,7 @@ class Choices:
         self._watch = watch
         self._k = k
         weight = table.weights[k]
-        self._gross = (weight * (table.prizes - table.worths[:, 0])).tolist()
+        self._gross = (weight * (table.rewards - table.worths[:, 0])).tolist()
         self._prices = (weight * table.worths[:, 1:]).tolist()
         self._proofs = []
         for worth, least in zip(table.worths.tolist(), table.least_worths(k), strict=True):

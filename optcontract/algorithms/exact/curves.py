@@ -5,7 +5,7 @@ if exactly the k cheapest types climb it, which takes::
 
     types[k-1] Δc <= rise <= types[k] Δc
 
-It then adds ``below[k] (Δprize - rise)``. Against the rise that is a sawtooth, with a straight
+It then adds ``below[k] (Δreward - rise)``. Against the rise that is a sawtooth, with a straight
 piece for each cell, so a line is above it if it is above the pieces' ends.
 """
 
@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from gmpy2 import mpz
 
-from optcontract.algorithms.exact import table as tables
-from optcontract.algorithms.exact.table import IntegerProblem
+from optcontract.algorithms.exact import integer_problem
+from optcontract.algorithms.exact.integer_problem import IntegerProblem
 from optcontract.solvers.rational_tableau import Integer, Integers, blank
 
 
@@ -35,13 +35,13 @@ def best_sequels(table: IntegerProblem) -> Integers:
     This forgets that payments must bring the rises about, and puts each at the start of its cell.
     A link in cell k then adds ``score[b, k] - score[a, k]``, where::
 
-        score[a, k] = below[k] (prizes[a] - types[k-1] costs[a])
+        score[a, k] = below[k] (rewards[a] - types[k-1] costs[a])
     """
     count = len(table.types)
     sequels = blank(len(table.costs), count)
     best_above = None
     for rank in reversed(range(len(table.costs))):
-        scores = table.below[1:count] * (table.prizes[rank] - table.types[:-1] * table.costs[rank])
+        scores = table.below[1:count] * (table.rewards[rank] - table.types[:-1] * table.costs[rank])
         if best_above is None:
             best_above = scores
             continue
@@ -59,11 +59,11 @@ class Curve:
         cells = slice(link.first, link.last + 1)
         self._first = link.first
         self._masses = table.below[cells]
-        self._prize = table.prizes[link.high] - table.prizes[link.low]
+        self._reward = table.rewards[link.high] - table.rewards[link.low]
         extra_cost = table.costs[link.high] - table.costs[link.low]
         self._ends = table.types[link.first - 1 : link.last + 1] * extra_cost
-        at_starts = self._masses * (self._prize - self._ends[:-1])
-        at_stops = self._masses * (self._prize - self._ends[1:])
+        at_starts = self._masses * (self._reward - self._ends[:-1])
+        at_stops = self._masses * (self._reward - self._ends[1:])
         if extras is not None:
             at_starts += extras[cells]
             at_stops += extras[cells]
@@ -83,7 +83,9 @@ class Curve:
             else:
                 # A slope that is a fraction would make the simplex's numbers far longer.
                 climb = self._heights[edge] - self._heights[edge - 1]
-                slope = mpz(tables.estimate(climb, self._rises[edge] - self._rises[edge - 1]))
+                slope = mpz(
+                    integer_problem.estimate(climb, self._rises[edge] - self._rises[edge - 1])
+                )
             # Whatever the slope, this puts the line above every vertex.
             vertices = zip(self._rises, self._heights, strict=True)
             self._lines[edge] = max(height - slope * x for x, height in vertices), slope
@@ -93,7 +95,7 @@ class Curve:
         """Return how far the line is above the sawtooth at a rise, and the cell of that rise."""
         place = int(self._ends[1:-1].searchsorted(rise, side="right"))
         intercept, slope = self.line(rise)
-        true = self._masses[place] * (self._prize - rise)
+        true = self._masses[place] * (self._reward - rise)
         return intercept + slope * rise - true, self._first + place
 
 

@@ -5,10 +5,10 @@ envelope of those points, from the rank that the dearest type takes to the rank 
 takes. It passes every vertex between the two, and every rank that some type takes. The contract
 earns::
 
-    total weight · (prize - worth) at the chain's start  +  Σ what each link adds
+    total weight · (reward - worth) at the chain's start  +  Σ what each link adds
 
 (see `curves`). Once the chain is known, all that it asks of the payments is linear in them. The
-program's variables are the amounts, and then the `shortfall`: how far the value is below a ceiling.
+program's variables are the amounts, and then the `shortfall`: how far the value is below a bound.
 """
 
 from collections.abc import Callable
@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optcontract.algorithms.exact import table as tables
+from optcontract.algorithms.exact import integer_problem
 from optcontract.algorithms.exact.curves import Curve, Link, best_sequels
-from optcontract.algorithms.exact.table import IntegerProblem
+from optcontract.algorithms.exact.integer_problem import IntegerProblem
 from optcontract.solvers.rational_simplex import ONE, ZERO
 from optcontract.solvers.rational_tableau import Integers, Tableau, blank
 
@@ -48,15 +48,15 @@ class ChainRelaxation:
 
     Attributes
     ----------
-    ceilings
+    uppers
         For each rank, a value that no chain from there exceeds.
     """
 
     def __init__(self, table: IntegerProblem) -> None:
         self.table = table
         self._sequels = best_sequels(table)
-        at_start = table.below[-1] * (table.prizes - table.least_worths(-1))
-        self.ceilings = at_start + self._sequels[:, -1]
+        at_start = table.below[-1] * (table.rewards - table.least_worths(-1))
+        self.uppers = at_start + self._sequels[:, -1]
         self._caps = _with_sizes(table.caps)
         # Chains share most of their links.
         cache_curves = lru_cache(_CACHED_NUMBERS // len(table.types) + len(table.costs))
@@ -89,7 +89,9 @@ class ChainRelaxation:
             slacks = rows[:, used] @ point[used]
             broken = (slacks < 0).nonzero()[0]
             if len(broken):
-                return rows[min(broken, key=lambda i: tables.estimate(slacks[i], sizes[i]))]
+                return rows[
+                    min(broken, key=lambda i: integer_problem.estimate(slacks[i], sizes[i]))
+                ]
             row = value_row(point)
             return row if row @ point < 0 else None
 
@@ -100,7 +102,7 @@ class ChainRelaxation:
 
         ::
 
-            ceiling - shortfall <= total weight (prize - worth)[start] + Σ (intercept + slope rise)
+            upper - shortfall <= total weight (reward - worth)[start] + Σ (intercept + slope rise)
 
         Each link's line is above its curve, so every contract with this chain meets the row.
         """
@@ -110,7 +112,7 @@ class ChainRelaxation:
         worths = table.worths[[chain.start, *(link.high for link in chain.links)]]
         rises = worths[1:] - worths[:-1]
         without_links = np.concatenate([-total * worths[0], blank(1) + 1])
-        without_links[0] += total * table.prizes[chain.start] - self.ceilings[chain.start]
+        without_links[0] += total * table.rewards[chain.start] - self.uppers[chain.start]
         if not chain.links and not chain.ended:
             without_links[0] += self._sequels[chain.start, -1]
 

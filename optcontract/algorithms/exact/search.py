@@ -14,7 +14,7 @@ from gmpy2 import mpq
 
 from optcontract.algorithms.exact.assignments import AssignmentSearch
 from optcontract.algorithms.exact.chains import ChainSearch
-from optcontract.algorithms.exact.table import ExactIncumbent, IntegerProblem
+from optcontract.algorithms.exact.integer_problem import ExactIncumbent, IntegerProblem
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem
 from optcontract.core.responses import lines_of

@@ -7,7 +7,7 @@ that costs nothing has the point of its last step.
 
 Each rank inside a span keeps two variables: its *share*, by which the mass falls across it, and its
 *bend*, by which the switch does. The steps' own masses and switches are linear in those. A bend is
-measured in units of the span's ceiling, which no switch exceeds, so it is at most 1.
+measured in units of the span's largest switch, so it is at most 1.
 
 This is a change of variables, so every contract is still feasible, with the same value. It is a
 relaxation since only a span's mean, and not each of its steps, is held to its range and to the
@@ -50,7 +50,7 @@ class AggregatedLP:
         self.inner = np.flatnonzero(~self._is_breakpoint)
         #: The span of each step. For an inner rank, that is the span which it lies in.
         self.span_of = span = np.cumsum(self._is_breakpoint)[:-1] - 1
-        self.ceilings = base_lp.ceilings[breakpoints[:-1]]
+        self.max_switches = base_lp.max_switches[breakpoints[:-1]]
         self._type_units = base_lp.type_units[breakpoints[:-1]]
         ones = np.ones(len(breakpoints) - 1)
         self.units = np.column_stack([self._type_units, ones, self._type_units, ones])

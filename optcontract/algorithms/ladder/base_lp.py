@@ -51,15 +51,17 @@ class BaseLP:
     ) -> None:
         self.scaled = scaled
         self.variant = variant
-        self.ceilings = np.array([step.ceiling for step in steps])
+        self.max_switches = np.array([step.max_switch for step in steps])
         self.type_units = np.array([step.unit for step in steps])
         self.always_breakpoints = _always_breakpoints(self.type_units)
         model = build_bare_ladder(scaled, cells, steps, rent, variant.menu)
         ranks = list(model.height)
         contracts = list(model.contract.values()) if variant.menu else [model]
 
-        # A safe dual bound needs every variable bounded, and the ceilings bound the envelope.
-        slopes = np.append(self.ceilings, np.full(len(scaled.costs) - len(ranks), cells.cheapest))
+        # A safe dual bound needs every variable bounded, and the switches bound the envelope.
+        slopes = np.append(
+            self.max_switches, np.full(len(scaled.costs) - len(ranks), cells.cheapest)
+        )
         tallest = rent + np.append(0, np.cumsum(slopes * np.diff(scaled.costs)))
         for rank in ranks[1:]:
             model.height[rank].setub(float(tallest[rank]))

@@ -35,7 +35,7 @@ class RestrictedMaster:
         #: For each span, the first vertex that the node allows, and the one after the last.
         self._firsts = self._pasts = np.zeros(0, dtype=int)
         # A segment that reaches past this is cut off, so that no huge type swamps the solver.
-        self._reach = 2 * aggregated.ceilings
+        self._reach = 2 * aggregated.max_switches
         self._first_too_far = segments.kinds * segments.first_past(self._reach)
         program = aggregated.program
         before = slice(aggregated.first_point)

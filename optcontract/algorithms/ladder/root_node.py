@@ -35,7 +35,7 @@ def root_domain(
     if np.any(starts >= stops):
         return None
     steps = [
-        Step([int(starts[a]), int(stops[a])], set(), float(ranges.ceilings[a]))
+        Step([int(starts[a]), int(stops[a])], set(), float(ranges.max_switches[a]))
         for a in range(count)
     ]
     try:

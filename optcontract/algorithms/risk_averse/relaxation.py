@@ -81,7 +81,7 @@ class PremiumRelaxation:
         self._slope = program.slots(given.slope, ranks, outcomes, TANGENTS)
 
         # Each step raises the envelope by its switch times its effort.
-        rises = np.diff(scaled.costs[:ranks]) * [step.ceiling for step in steps]
+        rises = np.diff(scaled.costs[:ranks]) * [step.max_switch for step in steps]
         program.upper[self._height] = ranges.rent + np.append(0, np.cumsum(rises))
         self._ladder_bound = ranges.bound
 
@@ -89,7 +89,7 @@ class PremiumRelaxation:
         """Bound the contracts of a node that are worth at least `cutoff`."""
         program = self.program
         boxes = np.reshape([cell_range.box for cell_range in domain.cell_ranges], (-1, 4))
-        switches = np.minimum(boxes[:, :2], np.c_[[step.ceiling for step in self._steps]])
+        switches = np.minimum(boxes[:, :2], np.c_[[step.max_switch for step in self._steps]])
         masses = boxes[:, 2:]
         self._set_steps(domain, switches, masses)
         self._set_products(domain, masses)

@@ -111,7 +111,7 @@ class RiskAverseSearch:
             return [no_better]
         steps = [
             Step(list(pair), set(), float(z))
-            for pair, z in zip(ends, ranges.ceilings, strict=False)
+            for pair, z in zip(ends, ranges.max_switches, strict=False)
         ]
         self._relaxation = PremiumRelaxation(scaled, cells, steps, ranges, self._settings)
         whole = CellRange(cells.types, cells.low, cells.high, cells.below, cells.above)

@@ -54,7 +54,9 @@ class Mesh:
             stop = int(self.stops[a])
             inner = sorted(edge for edge in self._edges[a] if start < edge < stop)
             steps.append(
-                Step([start, *inner, stop], set(self._binary_edges[a]), float(ranges.ceilings[a]))
+                Step(
+                    [start, *inner, stop], set(self._binary_edges[a]), float(ranges.max_switches[a])
+                )
             )
         return steps
 

@@ -18,7 +18,7 @@ from optcontract.learning.bayesian.deviance import (
     sharpest_change,
 )
 from optcontract.learning.bayesian.history import History
-from optcontract.learning.bayesian.likelihood import Model
+from optcontract.learning.bayesian.likelihood import Assumptions
 from optcontract.learning.bayesian.pools import OutcomeCounts
 from optcontract.learning.bayesian.posterior import Posterior
 
@@ -87,7 +87,7 @@ class FitCheck(Result):
 
 def check_fit(
     problem: Problem,
-    model: Model,
+    model: Assumptions,
     history: History,
     posterior: Posterior,
     new_rng: Callable[[], np.random.Generator],
@@ -104,7 +104,7 @@ def check_fit(
     if p_value >= _LEVEL:
         return FitCheck(passed=True, p_value=p_value)
 
-    def explains(other: Model, part: OutcomeCounts) -> bool:
+    def explains(other: Assumptions, part: OutcomeCounts) -> bool:
         ranks = other.ranks if other.jobs is None else Posterior(other, part).mode.ranks
         return closest_fit(ranks, part, other.type_range, other.jobs, new_rng()).p_value > _CURED
 
@@ -153,7 +153,7 @@ def _disagreeing(problem: Problem, evidence: OutcomeCounts, fit: ClosestFit) -> 
 
 
 def _advice(
-    model: Model,
+    model: Assumptions,
     offers: tuple[Record, ...],
     wider_range: tuple[float, float] | None,
     changed_after: int | None,

@@ -20,7 +20,7 @@ from optcontract.learning.bayesian.batches import Batch
 from optcontract.learning.bayesian.estimate import Estimate, summarise
 from optcontract.learning.bayesian.goodness_of_fit import FitCheck, check_fit
 from optcontract.learning.bayesian.history import History
-from optcontract.learning.bayesian.likelihood import Model
+from optcontract.learning.bayesian.likelihood import Assumptions
 from optcontract.learning.bayesian.offers import Offers
 from optcontract.learning.bayesian.planner import SPREAD, Payments, Planner
 from optcontract.learning.bayesian.posterior import Posterior
@@ -107,7 +107,7 @@ class Learner(BaseLearner):
         terms = Terms.of(problem, shape, min_payment, max_payment)
         self._oracle = Oracle(terms, solver, solver_options)
         self._offers = Offers(terms, step)
-        self._model = Model.of(problem, check_range(type_range))
+        self._model = Assumptions.of(problem, check_range(type_range))
         super().__init__(problem, type_range, seed, self._oracle, self._model.jobs is not None)
         self.half_life = None if half_life is None else numeric.positive(half_life, "half_life")
         self._batch: Batch | None = None

@@ -25,7 +25,7 @@ _PRIOR_JOBS = 0.5
 _MOST_UNCERTAIN = 500
 
 
-class Model(NamedTuple):
+class Assumptions(NamedTuple):
     """What a learner takes as given.
 
     `jobs` are the Dirichlet parameters of the actions' probabilities, in the order of their ranks,
@@ -37,7 +37,7 @@ class Model(NamedTuple):
     jobs: Floats | None
 
     @classmethod
-    def of(cls, problem: Problem, type_range: tuple[float, float]) -> "Model":
+    def of(cls, problem: Problem, type_range: tuple[float, float]) -> "Assumptions":
         """Read a problem's options and `trials`."""
         ranks = Ranks.of(problem)
         if problem.trials is None:
@@ -62,7 +62,7 @@ def with_probabilities(ranks: Ranks, probabilities: Floats) -> Ranks:
 class Likelihood:
     """The observed *cells*, each a pool of offers and an outcome, with their `counts`."""
 
-    def __init__(self, model: Model, evidence: OutcomeCounts) -> None:
+    def __init__(self, model: Assumptions, evidence: OutcomeCounts) -> None:
         ranks, type_range, jobs = model
         uncertain = jobs is not None
         self._switches = ranks.switches(evidence.contracts).types

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from optcontract.learning.bayesian.likelihood import Likelihood, Model, with_probabilities
+from optcontract.learning.bayesian.likelihood import Assumptions, Likelihood, with_probabilities
 from optcontract.learning.bayesian.pools import OutcomeCounts
 from optcontract.learning.bayesian.priors import PRIORS
 from optcontract.learning.ranks import Ranks
@@ -81,7 +81,7 @@ class Posterior:
     A *point* is the log density of each bin, followed by the logits of any uncertain probabilities.
     """
 
-    def __init__(self, model: Model, evidence: OutcomeCounts) -> None:
+    def __init__(self, model: Assumptions, evidence: OutcomeCounts) -> None:
         self._ranks = model.ranks
         self._jobs = model.jobs
         self.uncertain = model.jobs is not None

@@ -52,7 +52,7 @@ def test_corrupt_floating_point_changes_no_optimum(monkeypatch, corruption):
         asked.append(numerator)
         return numerator / denominator * factor[corruption]()
 
-    monkeypatch.setattr("optcontract.algorithms.exact.table.estimate", estimate)
+    monkeypatch.setattr("optcontract.algorithms.exact.integer_problem.estimate", estimate)
     monkeypatch.setattr(AssignmentSearch, "step", lambda _: None)
     for problem, optimum in zip(problems, optima, strict=True):
         exact = oc.solve(problem, rational=True).exact

@@ -163,7 +163,9 @@ def test_bound_tightening_is_the_best_free_choice_of_switches(seed):
             )
             for c in map(tuple, kept)
         ]
-        assert ranges.ceilings[a] == pytest.approx(min(max(reach), ranges.ceilings[max(a - 1, 0)]))
+        assert ranges.max_switches[a] == pytest.approx(
+            min(max(reach), ranges.max_switches[max(a - 1, 0)])
+        )
 
 
 @pytest.mark.parametrize("types", [stats.beta(2, 5), stats.pareto(1.5), 6000])
@@ -183,7 +185,7 @@ def test_bound_tightening_keeps_every_contract_above_its_cutoff(types):
             slopes /= np.subtract.outer(scaled.costs[a + 1 :], scaled.costs[: a + 1])
             switch = np.clip(slopes.max(axis=0).min(), cells.cheapest, cells.dearest)
             assert cells.low[ranges.starts[a]] <= switch <= cells.high[ranges.stops[a] - 1]
-            assert switch <= ranges.ceilings[a]
+            assert switch <= ranges.max_switches[a]
 
 
 @pytest.mark.filterwarnings("ignore:At best the agent")

@@ -9,7 +9,7 @@ from scipy import stats
 import optcontract as oc
 from optcontract.core.terms import Terms
 from optcontract.learning.bayesian.exploration import best_experiment
-from optcontract.learning.bayesian.likelihood import Likelihood, Model, with_probabilities
+from optcontract.learning.bayesian.likelihood import Assumptions, Likelihood, with_probabilities
 from optcontract.learning.bayesian.offers import Offers
 from optcontract.learning.bayesian.pools import OutcomeCounts, Pools
 from optcontract.learning.bayesian.timeline import Timeline
@@ -49,7 +49,9 @@ def test_a_pool_has_the_mean_chances_of_its_offers():
 def test_the_slopes_by_the_probabilities_match_differences():
     problem = synthetic("noisy", 4, 3, 1, 2).replace(trials=50, outside_option=0.3, utility="sqrt")
     rng = np.random.default_rng(0)
-    model = Model.of(problem.replace(probabilities=0.01 + 0.97 * problem.probabilities), (0, 1))
+    model = Assumptions.of(
+        problem.replace(probabilities=0.01 + 0.97 * problem.probabilities), (0, 1)
+    )
     likelihood = Likelihood(
         model, OutcomeCounts(rng.random((9, 3)) * [0.1, 0.3, 1], np.ones((9, 4)))
     )

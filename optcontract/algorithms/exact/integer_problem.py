@@ -44,11 +44,11 @@ class IntegerProblem:
 
     The distinct options are ranked by rising cost. Under the contract at a point (see `Tableau`),
     rank a is worth ``worths[a] · point / point[0]``. Type k takes the rank whose worth less
-    ``types[k] · costs[a]`` is greatest, and the principal keeps ``prizes[a]`` less that worth.
+    ``types[k] · costs[a]`` is greatest, and the principal keeps ``rewards[a]`` less that worth.
 
     Attributes
     ----------
-    prizes
+    rewards
         The expected reward, plus the part of the worth that the principal does not pay.
     weights, below
         Each type's weight, and the weight of the first k types for k from 0 to all of them.
@@ -62,21 +62,21 @@ class IntegerProblem:
         self.incentives = incentives
         self.size = incentives.size
         outsides = incentives.outsides
-        prizes = [r + outside for r, outside in zip(incentives.rewards, outsides, strict=True)]
+        rewards = [r + outside for r, outside in zip(incentives.rewards, outsides, strict=True)]
         bases = [pay + outside for pay, outside in zip(incentives.base, outsides, strict=True)]
-        distinct = zip(incentives.costs, prizes, bases, map(tuple, incentives.rows), strict=True)
-        costs, prizes, bases, rows = map(list, zip(*sorted(set(distinct)), strict=True))
+        distinct = zip(incentives.costs, rewards, bases, map(tuple, incentives.rows), strict=True)
+        costs, rewards, bases, rows = map(list, zip(*sorted(set(distinct)), strict=True))
 
         per_cost = common_denominator(costs)
         per_effort = per_cost * common_denominator(types.exact_values)
-        per_money = common_denominator([mpq(1, per_effort), *prizes, *bases])
+        per_money = common_denominator([mpq(1, per_effort), *rewards, *bases])
         per_mass = common_denominator(types.exact_weights)
         if per_mass < _FINEST_MASS:
             per_mass *= _FINEST_MASS
         self.money = mpq(1, per_money * per_mass)
         self.costs = integers(costs, per_cost)
         self.types = integers(types.exact_values, per_money // per_cost)
-        self.prizes = integers(prizes, per_money)
+        self.rewards = integers(rewards, per_money)
         self.weights = integers(types.exact_weights, per_mass)
         self.below = np.concatenate([blank(1), self.weights.cumsum()])
 
@@ -126,10 +126,10 @@ class IntegerProblem:
         """Return a value in the user's money in these units."""
         return money / self.money
 
-    def respond(self, point: Integers) -> "Response":
+    def respond(self, point: Integers) -> "ExactResponse":
         """Return what the types really do under the contract at a point."""
         worths = self.worths_at(point)
-        gains = self.prizes * point[0] - worths
+        gains = self.rewards * point[0] - worths
         costs = self.costs * point[0]
         groups = []
         rank = 0
@@ -146,10 +146,10 @@ class IntegerProblem:
             groups.append(Takers(rank, int(start), stop))
             stop = int(start)
         total = sum((self.below[g.stop] - self.below[g.start]) * gains[g.rank] for g in groups)
-        return Response(self, point, groups, gains, mpq(total, point[0]))
+        return ExactResponse(self, point, groups, gains, mpq(total, point[0]))
 
 
-class Response(NamedTuple):
+class ExactResponse(NamedTuple):
     """The contract at a `point` of a `table`, who takes which rank under it, and its true `value`.
 
     `gains` are what the principal keeps from each rank, times the point's denominator.
@@ -162,7 +162,7 @@ class Response(NamedTuple):
     value: Rational
 
 
-class ExactIncumbent(Incumbent[Response]):
+class ExactIncumbent(Incumbent[ExactResponse]):
     """The best contract in fractions so far. At first it pays only the floor."""
 
     def __init__(self, table: IntegerProblem) -> None:
@@ -171,7 +171,7 @@ class ExactIncumbent(Incumbent[Response]):
         unpaid[0] += 1
         self.offer(table, unpaid)
 
-    def offer(self, table: IntegerProblem, point: Integers) -> Response:
+    def offer(self, table: IntegerProblem, point: Integers) -> ExactResponse:
         """Keep a point within the caps if it earns more, however little. Return the response."""
         response = table.respond(point)
         if response.value > self.value:
