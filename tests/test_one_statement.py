@@ -131,9 +131,9 @@ def test_a_row_in_the_terms_binds_a_menu_that_is_carried_over_from_buckets(
         consider(heuristic, items)
 
     monkeypatch.setattr(MenuHeuristic, "consider", noting)
-    add_to_terms(monkeypatch, MOST)
+    add_to_terms(monkeypatch, 15)
     oc.menu(problem, buckets=3)
-    assert max(considered) == MOST
+    assert max(considered) == 15
 
 
 def test_calls_that_know_only_the_cap_refuse_another_row(translation, monkeypatch):
