@@ -72,7 +72,8 @@ class BaseLP:
         if variant.extend:
             variant.extend(model, scaled)
         if gap > tolerances.TINY_GAP:
-            _break_ties(model, scaled, contracts, _TIE_SHARE_OF_GAP * gap / (tallest.mean() or 1))
+            most_pay = max(np.mean(np.maximum(tallest - scaled.base, 0)), gap)
+            _break_ties(model, scaled, contracts, _TIE_SHARE_OF_GAP * gap / most_pay)
         # In a menu, a rank that touches says nothing of its neighbours' contracts.
         self.runs = [] if variant.menu else find_runs(scaled, ranks[-1], most_amounts, gap)
         add_cuts(model, scaled, steps, self.runs)

@@ -75,3 +75,11 @@ def test_certain_output_meets_the_screening_optimum_in_a_few_nodes():
     solution = oc.solve(problem)
     assert solution.status == "optimal" and solution.statistics.nodes < 50
     assert solution.value == pytest.approx(np.log(3) / 4, abs=1e-4)
+
+
+def test_breaking_the_relaxations_ties_stays_within_the_gap():
+    # Pay only has to match the outside option, so it is large beside the envelope's height.
+    rows = [[0.5, 0, 0.5], [0.5, 0.5, 0], [0, 1, 0]]
+    problem = oc.Problem(rows, [10, 11, 10], [2, 2, 0], stats.uniform(0, 2), outside_option=1.5)
+    solution = oc.solve(problem, time_limit=20)
+    assert (solution.status, solution.value) == ("optimal", 9.5)
