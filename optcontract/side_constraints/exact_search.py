@@ -25,8 +25,8 @@ def search_constrained_exact(task: ConstrainedTask) -> Rational:
     heuristic = task.heuristic
     verdict = task.verdict
     watch = task.settings.watch
-    found_none = verdict.found_none
-    work_limit = WorkLimit(watch, _work(task))
+    work = _work(task)
+    work_limit = WorkLimit(watch, work)
     roots = [
         ExactRelaxation(heuristic.instance, heuristic.sides, domain, work_limit)
         for domain in root_domains(heuristic)
@@ -37,8 +37,8 @@ def search_constrained_exact(task: ConstrainedTask) -> Rational:
     verdict.exhausted = search.is_finished
     if verdict.exhausted:
         verdict.bound = proved
-    elif found_none and not verdict.found_none:
-        # There is a contract after all, which is worth a longer search.
+    elif _work(task) > work:
+        # A contract has refuted the solver, which calls for a longer search.
         return search_constrained_exact(task)
     else:
         verdict.bound = min(verdict.bound, proved)

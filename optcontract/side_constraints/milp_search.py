@@ -21,9 +21,13 @@ from optcontract.side_constraints.task import ConstrainedTask
 from optcontract.solvers.rational_simplex import Rational
 from optcontract.stopping import Stopped
 
+#: With at most this many pairs of a type and an action, an exact proof costs no more than the MILP.
+_CHECKED_PAIRS = 40
+
 
 def search_constrained_milp(task: ConstrainedTask) -> Rational:
     """Improve the task's contract, and return a bound in money."""
+    task.verdict.needs_check = task.heuristic.instance.pairs <= _CHECKED_PAIRS
     return expand_big_ms(MilpRound, task)
 
 

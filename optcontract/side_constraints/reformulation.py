@@ -46,7 +46,10 @@ def reformulate(
         add_choice_of_family(milp, instance, top, happening)
     _add_equal_costs(milp, instance)
     rows_are_trusted = add_side_rows(milp, instance, sides, top)
-    return milp, rows_are_trusted and big_m - scaled.base.min() <= tolerances.LARGEST_TRUSTED
+    # A type's weight is a coefficient too, and a solver may drop a faint one.
+    weighty = instance.types.weights.min() >= tolerances.SMALLEST_TRUSTED
+    moderate = big_m - scaled.base.min() <= tolerances.LARGEST_TRUSTED
+    return milp, bool(rows_are_trusted and weighty and moderate)
 
 
 def _add_equal_costs(milp: Formulation, instance: Instance) -> None:

@@ -27,6 +27,8 @@ class Verdict:
         Whether a solver stopped early, or gives no certificate.
     failure
         The error with which a solver gave up.
+    needs_check
+        Whether the bound is a MILP solver's word, on a model small enough to prove it exactly.
     exhausted
         Whether the exact search ran to its end.
     """
@@ -35,6 +37,7 @@ class Verdict:
     found_none: bool = False
     cut_short: bool = False
     failure: SolverError | None = None
+    needs_check: bool = False
     exhausted: bool = False
 
     @property

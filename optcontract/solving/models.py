@@ -126,7 +126,8 @@ def _optimise(
         if algorithm.fallback or not (task.is_closed or verdict.found_none or verdict.cut_short):
             settings.watch.begin(algorithm.name)
             algorithm.search(task)
-        if settings.watch.stopped or (heuristic.contract and heuristic.is_tight(verdict.bound)):
+        tight = heuristic.contract and heuristic.is_tight(verdict.bound)
+        if settings.watch.stopped or (tight and not verdict.needs_check):
             break
     if heuristic.contract and not heuristic.is_finite:
         tidy(heuristic, verdict.bound)

@@ -88,6 +88,17 @@ def test_a_tie_is_kept_where_a_safe_margin_would_cost_more_than_the_gap():
     assert solution.value == pytest.approx(best, rel=1e-8)
 
 
+def test_a_faint_type_does_not_make_a_solvers_bound_false(monkeypatch):
+    monkeypatch.setattr(milp_search, "_CHECKED_PAIRS", 0)
+    types = oc.Discrete([0.122, 0.279, 1.01], [9e-10, 0.107, 0.8929999991])
+    problem = oc.Problem(
+        [[0.45, 0.41, 0.14], [0.79, 0.02, 0.19]], [50, 56, 64], [2.284, 0.5], types
+    )
+    terms = {"shape": "monotone", "max_payment": 2.22}
+    solution = solved(problem, "ladder", lambda m: m.expected_pay <= 15.4, **terms)
+    assert solution.value == pytest.approx(oc.solve(problem, rational=True, **terms).value)
+
+
 def budgeted(problem, budget=0.15, formulation="ladder"):
     model = oc.build_model(problem, formulation=formulation)
     model.budget = pyo.Constraint(expr=model.expected_pay <= budget)

@@ -130,4 +130,4 @@ def test_the_statistics_name_the_algorithm_that_accepts_the_rows(translation):
     work = oc.solve_model(model).statistics
     assert work.algorithm == "constrained_ladder" and work.nodes > 0 and work.linear_programs > 0
     model.single = pyo.Constraint(expr=model.assignment[0, "post-edit"] <= 1)
-    assert oc.solve_model(model).statistics.algorithm == "constrained_milp"
+    assert oc.solve_model(model).statistics.algorithm == "constrained_milp, constrained_exact"
