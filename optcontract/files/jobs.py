@@ -105,9 +105,10 @@ def read_jobs(data: Dataset, given: Amounts, smoothing: Fraction = Fraction(0)) 
 
 def _own_amounts(data: Dataset, owner: str, kind: str) -> dict[str, Fraction]:
     """Read each action's cost, or each outcome's reward, from a column that repeats it."""
+    column = data.columns[owner].place
     numbers = data.numbers([data.columns[kind].place])
     numbers.check(data.account)
-    texts = [data.table.text(row, data.columns[owner].place) for row in data.rows.tolist()]
+    texts = data.table.cells[data.rows, column].tolist()
     exact = numbers.exact()[:, 0]
     pairs = list(zip(texts, numbers.values[:, 0].tolist(), strict=True))
     places = dict(zip(pairs, range(len(pairs)), strict=True))
@@ -115,7 +116,8 @@ def _own_amounts(data: Dataset, owner: str, kind: str) -> dict[str, Fraction]:
     # "Pass" is another spelling of "pass", unless the two have different amounts.
     spellings: dict[tuple[Hashable, float], str] = {}
     amounts = {}
-    for (name, amount), place in places.items():
+    for (_, amount), place in places.items():
+        name = data.table.text(data.rows[place], column)
         if is_missing(name):
             continue
         if seen.setdefault(name, amount) != amount:

@@ -49,7 +49,7 @@ def results_in(checkout, paths):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkouts", nargs="*", metavar="CHECKOUT")
-    parser.add_argument("--seeds", nargs=2, type=int, default=[200_000, 203_999])
+    parser.add_argument("--seeds", nargs=2, type=int, default=[300_000, 301_999])
     args = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as folder:

@@ -164,6 +164,12 @@ def test_unlisted_jobs_are_not_dropped_in_silence(table, heard):
     assert "no outcome" in heard(oc.load, table(jobs("a,b") + r"|full,\N"), **MONEY)[1]
 
 
+def test_a_note_does_not_make_a_mistyped_job_a_total(table):
+    text = jobs("action,outcome,remarks by Kim", "a b c d e f g") + "|ful,god,total loss"
+    with pytest.raises(oc.InputError, match="'ful' is not an action"):
+        oc.load(table(text), **MONEY)
+
+
 def test_an_unknown_layout_lists_what_was_found_and_what_is_needed(source):
     words = "Its columns are 'group', 'score', 'wage'.*action and cost.*outcome.column"
     with pytest.raises(oc.InputError, match=words):

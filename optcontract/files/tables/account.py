@@ -9,7 +9,15 @@ import numpy as np
 
 from optcontract.errors import brief, warn
 from optcontract.files.tables.cells import is_year
-from optcontract.files.tables.grid import Positions, Table, abridged, area, letters, listed
+from optcontract.files.tables.grid import (
+    Positions,
+    Table,
+    abridged,
+    any_in_row,
+    area,
+    letters,
+    listed,
+)
 from optcontract.files.tables.patterns import number_mask
 
 
@@ -71,8 +79,8 @@ class Account:
 
     def use(self, rows: Positions, columns: Positions) -> None:
         """Claim cells that go into the result."""
-        self._left[area(rows, columns)] = False
         self._used[area(rows, columns)] = True
+        self._left &= ~self._used
 
     def ignore(self, rows: Positions, columns: Positions | None = None) -> None:
         """Claim cells, or whole rows, that a note or a warning explains."""
@@ -96,7 +104,7 @@ class Account:
         cells = self.table.cells[rows, columns]
         are_numbers = number_mask(cells)
         # The year in a title is no datum.
-        first_used = np.argmax(self._used.any(axis=1))
+        first_used = np.argmax(any_in_row(self._used))
         for i in np.flatnonzero(are_numbers & (rows <= first_used)):
             are_numbers[i] = not is_year(cells[i])
 

@@ -75,7 +75,8 @@ class Column:
     @cached_property
     def has_digits(self) -> bool:
         """Whether any cell is a number, or may be a badly written one."""
-        return bool(re.search(r"\d", "".join(self.table.cells[self.rows, self.place].tolist())))
+        parts = (self.table.cells[rows, self.place] for rows in (self.rows[:_SAMPLE], self.rows))
+        return any(re.search(r"\d", "".join(cells.tolist())) for cells in parts)
 
     @cached_property
     def is_numeric(self) -> bool:

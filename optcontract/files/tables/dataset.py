@@ -12,7 +12,7 @@ from optcontract.files.tables import summaries
 from optcontract.files.tables.account import Account
 from optcontract.files.tables.cells import is_number, is_remark, is_sentence, is_unit, is_year
 from optcontract.files.tables.columns import NOTES, SERIAL, Column
-from optcontract.files.tables.grid import HEADER_ROWS, Mask, Positions, Rows, area
+from optcontract.files.tables.grid import HEADER_ROWS, Mask, Positions, Rows, any_in_row, area
 from optcontract.files.tables.layouts import Layout, match
 from optcontract.files.tables.names import UNKNOWN, Names
 from optcontract.files.tables.numbers import Numbers
@@ -50,7 +50,7 @@ class Dataset:
         is_empty = np.append(~table.filled[table.top].any(axis=0), True)
         self.block = list(range(end + np.argmax(is_empty[end:])))
         rows = table.below(self.header.last)
-        self.rows = rows[table.filled[rows, : len(self.block)].any(axis=1)]
+        self.rows = rows[any_in_row(table.filled[:, : len(self.block)])[rows]]
 
         for place, doubt in doubts.items():
             self.skip_columns([place], doubt)
@@ -123,7 +123,16 @@ class Dataset:
         places = np.flatnonzero(unnamed)
         columns = [column for column in self.block if column not in self.header.find(NOTES)]
         labels = summaries.find_labels(table, self.rows[places], columns)
-        totals = places[[i for i, label in labels.items() if label.statistic in ("sum", "mean")]]
+        # "Total loss" in some notes does not excuse a mistyped name.
+        names = [
+            self.columns[r].place for r in self.columns if isinstance(self._roles[r], NameRole)
+        ]
+        totals = [
+            places[i]
+            for i, label in labels.items()
+            if label.statistic in ("sum", "mean")
+            and (label.sure or set(table.cells[self.rows[places[i]], names]) <= {"", label.text})
+        ]
         text = "left out as a summary, by its label."
         self.account.skip_rows(self.rows[totals], text, warning=True)
 
@@ -253,7 +262,7 @@ class Dataset:
             words = [place for place in self.used if cells[row, place]]
             if all(is_number(cells[row, place]) for place in words):
                 continue
-            repeats = cells[self.rows, words[0]] == cells[row, words[0]]
+            repeats = (cells[:, words[0]] == cells[row, words[0]])[self.rows]
             same = cells[area(self.rows[repeats], self.used)] == cells[row, self.used]
             repeats[repeats] = same.all(axis=1)
             self.skip(repeats, "ignored, as the header again.", warning=False)

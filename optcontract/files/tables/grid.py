@@ -91,7 +91,7 @@ class Table:
     @cached_property
     def rows(self) -> NDArray[np.intp]:
         """The rows that are not empty."""
-        return np.flatnonzero(self.filled.any(axis=1))
+        return np.flatnonzero(any_in_row(self.filled))
 
     @property
     def top(self) -> list[int]:
@@ -163,6 +163,11 @@ class Table:
 def area(rows: Positions, columns: Positions) -> tuple[NDArray[np.intp], ...]:
     """Return the index that picks these rows and columns from a matrix."""
     return np.ix_(np.asarray(rows, dtype=np.intp), np.asarray(columns, dtype=np.intp))
+
+
+def any_in_row(marks: Mask) -> Mask:
+    """Return which rows have a mark. For a narrow matrix this is much faster than `any`."""
+    return marks @ np.ones(marks.shape[1], dtype=bool)
 
 
 def letters(column: int) -> str:

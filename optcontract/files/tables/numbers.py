@@ -96,6 +96,7 @@ class Numbers:
 
     def part(self, rows: Mask | slice, columns: slice = slice(None)) -> "Numbers":
         """Return some of the rows and columns, as they were read together with the others."""
+        rows = slice(None) if isinstance(rows, np.ndarray) and rows.all() else rows
         part = copy(self)
         part.rows = self.rows[rows]
         part.columns = self.columns[columns]

@@ -43,7 +43,7 @@ class Patterns:
                 distinct = dict.fromkeys(found)
             for pattern in distinct:
                 known.setdefault(pattern, len(known))
-            self.codes[start : start + _SLAB] = list(map(known.__getitem__, found))
+            self.codes[start : start + _SLAB] = np.fromiter(map(known.get, found), np.int32)
             self._digits.append(digits)
         self._encoded = list(known)
         self.patterns = [pattern.decode() for pattern in known]

@@ -99,7 +99,7 @@ class Role:
 
     def could_fit(self, column: Column) -> bool:
         """Say whether a column's cells are of the right kind, however many are faulty."""
-        return column.is_empty or column.has_digits
+        return column.has_digits or column.is_empty
 
     def evidence_of_hint(self, column: Column) -> Evidence:
         """Judge a column whose header only suggests the role."""
