@@ -8,24 +8,13 @@ contract and then another action.
 
 import math
 
-import pyomo.core as pyo
+import numpy as np
 
-from optcontract import tolerances
 from optcontract.algorithms.ladder.base_lp import Variant
 from optcontract.algorithms.ladder.search import LadderSearch
-from optcontract.formulations.blocks import Model, few_types
-from optcontract.formulations.cells import Cells
-from optcontract.formulations.ladder import (
-    Step,
-    build_ladder,
-    exact_steps,
-    no_good_cut,
-    reached,
-)
+from optcontract.algorithms.whole_milp.rounds import Rounds
 from optcontract.menus.primal_heuristic import MenuTask
-from optcontract.search.bound_tightening import Ranges, tighten_bounds
-from optcontract.search.no_good_cuts import NoGoodCut, solve_with_no_good_cuts
-from optcontract.search.primal_heuristic import finite_groups
+from optcontract.search.no_good_cuts import CuttingPlaneSearch
 
 
 def search_menu_ladder(task: MenuTask) -> float:
@@ -37,46 +26,13 @@ def search_menu_ladder(task: MenuTask) -> float:
 
 
 def search_menu_milp(task: MenuTask) -> float:
-    """Do the same by handing the exact model for a few types to the solver as one MILP."""
+    """Do the same by handing the ladder to a MILP solver whole."""
     if task.settings.watch.stopped:
         return math.inf
     (scaled,) = task.families
-    cells = task.cells
     heuristic = task.heuristic
-    types = few_types(task.problem, "a menu")
+    unpaid = np.zeros(len(scaled.limits))
     # Bound tightening forgets how payments bring the switches about, so it holds for menus too.
-    ranges = tighten_bounds(scaled, cells, heuristic.value - tolerances.CUTOFF_MARGIN)
-    steps = _steps_within(ranges, cells)
-    model = build_ladder(scaled, cells, steps, ranges.rent, menu=True)
-    model.excluded = pyo.ConstraintList(doc="Assignments whose value is already known exactly")
-
-    def cut_off(_: float) -> NoGoodCut:
-        climbers = [_climbers(model, a, step) for a, step in enumerate(steps)]
-        groups = finite_groups(types, scaled.options, climbers)
-        upper = heuristic.solve_subproblem(scaled, groups)
-        return NoGoodCut(upper, no_good_cut(model, steps, climbers))
-
-    return solve_with_no_good_cuts(
-        model,
-        model.excluded,
-        cut_off,
-        lambda: heuristic.value,
-        settings=task.settings,
-        units=scaled.units,
-        gap=task.gap,
-        bound=ranges.bound,
-    )
-
-
-def _steps_within(ranges: Ranges, cells: Cells) -> list[Step]:
-    """Return steps with a binary for each cell that bound tightening left open."""
-    steps = []
-    for a, whole in enumerate(exact_steps(cells, len(ranges.starts))):
-        edges = whole.edges[ranges.starts[a] : ranges.stops[a] + 1]
-        steps.append(Step(edges, whole.binary_edges, float(ranges.max_switches[a])))
-    return steps
-
-
-def _climbers(model: Model, a: int, step: Step) -> int:
-    """Return how many types climb step a in the solver's solution."""
-    return max(k for k in step.edges[:-1] if round(pyo.value(reached(model, a, step, k))))
+    rounds = Rounds(scaled, task.cells, heuristic, task.settings, task.gap, unpaid, menu=True)
+    masters = [(rounds.first_bound, rounds)]
+    return CuttingPlaneSearch(masters, heuristic, task.gap, task.settings, scaled.units).run()

@@ -24,16 +24,18 @@ class RoundMILP:
         steps: list[Step],
         rent: float,
         excluded: list[list[int]],
+        menu: bool,
     ) -> None:
         self.cells = cells
         self.steps = steps
-        model = build_ladder(scaled, cells, steps, rent)
+        model = build_ladder(scaled, cells, steps, rent, menu)
         model.no_good_cuts = pyo.ConstraintList(doc="No-good cuts")
         for assignment in excluded:
             model.no_good_cuts.add(no_good_cut(model, steps, assignment))
 
         self.arrays = compile_model(model)
-        self.amount = self.arrays.columns(model.amount.values())
+        blocks = model.contract.values() if menu else [model]
+        self.amounts = np.array([self.arrays.columns(block.amount.values()) for block in blocks])
         self.mass = self.arrays.columns(model.mass.values())
         self._vertex_weight = self.arrays.columns(model.vertex_weight.values())
         self._switch = self.arrays.columns(model.switch.values())

@@ -18,7 +18,7 @@ from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
 from optcontract.search.bound_tightening import tighten_bounds
 from optcontract.search.estimates import estimated_response
-from optcontract.search.primal_heuristic import ContractHeuristic, finite_groups
+from optcontract.search.primal_heuristic import PrimalHeuristic, Proposal, finite_groups
 from optcontract.search.settings import Settings
 from optcontract.solvers.threads import Goal, OnSolverProgress
 
@@ -27,6 +27,7 @@ class Rounds:
     """The `MasterMILP` of one family of contracts, none of which earns more than `first_bound`.
 
     The first segments are finest around the switches of the contract with these `amounts`.
+    In a `menu` each rank has a contract of its own.
     """
 
     #: The last round's model, and its solution.
@@ -37,11 +38,13 @@ class Rounds:
         self,
         scaled: Scaled,
         cells: Cells,
-        heuristic: ContractHeuristic,
+        heuristic: PrimalHeuristic,
         settings: Settings,
         gap: float,
         amounts: Floats,
+        menu: bool = False,
     ) -> None:
+        self._menu = menu
         self._scaled = scaled
         self._heuristic = heuristic
         self._settings = settings
@@ -67,7 +70,9 @@ class Rounds:
         if steps is None:
             return cutoff, False
         try:
-            self._milp = RoundMILP(self._scaled, cells, steps, ranges.rent, self._excluded)
+            self._milp = RoundMILP(
+                self._scaled, cells, steps, ranges.rent, self._excluded, self._menu
+            )
         except InfeasibleConstraintException:
             return cutoff, False
         goal = Goal(
@@ -85,11 +90,19 @@ class Rounds:
         """Try the solution, and remove it by finer segments, or else by a no-good cut."""
         milp = self._milp
         point = self._point
-        amounts = point[milp.amount]
         ranks = np.arange(len(milp.steps) + 1)
         switches = milp.switches(point)
-        self._heuristic.offer_assignment(self._scaled, amounts, ranks, switches, point[milp.mass])
-        self._heuristic.offer(self._scaled, milp.cells, amounts)
+        # The binaries keep every rank in use on the envelope.
+        proposal = Proposal(
+            self._scaled,
+            milp.cells,
+            ranks,
+            point[milp.amounts],
+            switches,
+            point[milp.mass],
+            slacks=np.zeros(len(ranks)),
+        )
+        self._heuristic.propose(proposal, touching=True, worthwhile=0)
         if bound <= self._heuristic.value + self._gap:
             return None
         weights = milp.segment_weights(point)
