@@ -91,7 +91,9 @@ def iterates(
         slack_step, dual_step = direction(-slacks * duals)
         length = _longest(slacks, slack_step, duals, dual_step)
         predicted = (slacks + length * slack_step) @ (duals + length * dual_step)
-        aim = max(gap * (predicted / gap) ** 3, _GAP_OVER_ERROR * (residual - _RESIDUAL) * terms)
+        # Near a utility's supremum the error is large beside the gap, and to follow it would cycle.
+        least_aim = min(_GAP_OVER_ERROR * (residual - _RESIDUAL) * terms, gap)
+        aim = max(gap * (predicted / gap) ** 3, least_aim)
         second_order = length**2 * slack_step * dual_step
         slack_step, dual_step = direction(
             aim * weights / weights.sum() - slacks * duals - second_order

@@ -59,6 +59,9 @@ def tighten_by_optimisation(
             if abs(ends[end, i] - reached[end, i]) <= _NEARLY_REACHED * widths[i]:
                 continue
             safe = program.simplex.extreme(column, sign)
+            if safe.bound == -math.inf:
+                domain.bound = -math.inf
+                return 0.0
             ends[end, i] = sign * min(sign * ends[end, i], safe.bound)
             if safe.point is not None:
                 reached[LOW] = np.minimum(reached[LOW], safe.point[columns])
