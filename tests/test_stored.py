@@ -77,8 +77,8 @@ def test_a_damaged_file_is_an_input_error(kind, tmp_path):
             READERS[kind](tmp_path / "bad.json")
 
 
-@pytest.mark.parametrize("kind", ["problem", "solution"])
-def test_version_3_opens_whole(kind, tmp_path):
-    path = STORED / f"{kind}-v3.json"
+@pytest.mark.parametrize("path", sorted(STORED.glob("*-v3.json")), ids=lambda path: path.stem)
+def test_version_3_opens_whole(path, tmp_path):
+    kind = path.stem.split("-")[0]
     READERS[kind](path).save(tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())

@@ -9,7 +9,7 @@ agent leaves an option that was within e of its best only for one that gains the
 ``e / α`` less, and the move itself costs at most ``α S``. That is the paper's linearisation lemma.
 Its proof uses it twice: from the buckets to the types, and back.
 
-An outside option is a constant in the worth of walking away, so it cancels in that comparison. A
+An outside option or a fixed cost is a constant in one worth, so it cancels in that comparison. A
 shift does not: it raises the gain of every action, but not that of walking away.
 """
 

@@ -134,6 +134,7 @@ def _tail_gains(
     """Return the least gain from a type in the tail, and the most under any contract."""
     rewards = [float(option.expected_reward) for option in agent_of(problem).options]
     lines = lines_of(problem, numeric.decimals(payments))
-    # Dearer types work no harder than the last bucketed one, so they are paid no more.
+    # Dearer types act as the last bucketed one does, or take what costs less and is worth less.
     last = lines[best_response(lines, numeric.decimal(parameters.highest))]
-    return min(rewards) - float(last.pay), max(rewards)
+    pays = [line.pay for line in lines if line.cost < last.cost and line.worth <= last.worth]
+    return min(rewards) - float(max([last.pay, *pays])), max(rewards)

@@ -55,7 +55,7 @@ def add_problem(parser: ArgumentParser, many: bool = False) -> None:
     parser.add_argument(
         "--utility",
         metavar="FORM",
-        help="of money: sqrt, 'power(0.8)', 'log(wealth=100)' or 'exponential(0.01)'",
+        help="of money: sqrt, 'power(0.8)', 'log(wealth=100)', 'exponential(0.01)' or 'crra(2)'",
     )
     tables = parser.add_argument_group("tables, where they do not speak for themselves")
     tables.add_argument(

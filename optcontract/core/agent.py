@@ -18,7 +18,8 @@ _RECENT = 8
 class Option(NamedTuple):
     """Something the agent can do: one of the actions, or walking away (`action` is None).
 
-    `outside` is the utility that it brings besides pay. The principal does not pay for that.
+    `outside` is the utility that it brings besides pay: the outside option, or minus an action's
+    fixed cost. The principal does not pay for that.
     """
 
     action: int | None
@@ -62,6 +63,11 @@ class Agent:
         """The options' indices by rising cost. A place in this order is a *rank*."""
         costs = [(float(option.cost), option.cost) for option in self.options]
         return tuple(sorted(range(len(costs)), key=costs.__getitem__))
+
+    @property
+    def origin(self) -> Fraction:
+        """The constant in every worth that utilities in floating point leave out."""
+        return Fraction(0) if self.utility is None else self.utility.origin
 
     def worth_of(self, payment: Fraction) -> Fraction:
         """Return the utility of a sure payment."""

@@ -14,6 +14,7 @@ class Lists(NamedTuple):
     probabilities: Any
     rewards: Any
     costs: Any
+    fixed_costs: Any
     trials: Any
     actions: Any
     outcomes: Any
@@ -38,11 +39,15 @@ def aligned(given: Lists) -> Lists:
     costs = in_order(given.costs, "costs", *actions.labels, strict=is_frame)
     rewards = in_order(given.rewards, "rewards", *outcomes.labels, strict=is_frame)
 
-    trials = given.trials
-    if isinstance(trials, Mapping) or hasattr(trials, "iloc"):
-        # Trials may also be keyed by position, which is how unnamed actions are known.
-        known = [*actions.labels, index_of_rows(costs), range(len(trials))]
-        trials = in_order(trials, "trials", *known, strict=True)
+    def by_action(entries: Any, field: str) -> Any:
+        if not (isinstance(entries, Mapping) or hasattr(entries, "iloc")):
+            return entries
+        # These may also be keyed by position, which is how unnamed actions are known.
+        known = [*actions.labels, index_of_rows(costs), range(len(entries))]
+        return in_order(entries, field, *known, strict=True)
+
+    fixed_costs = by_action(given.fixed_costs, "fixed_costs")
+    trials = by_action(given.trials, "trials")
 
     if is_frame:
         table = table.iloc[actions.order, outcomes.order]
@@ -52,7 +57,7 @@ def aligned(given: Lists) -> Lists:
             in_order(rows[a], f"probabilities[{a}]", *known)
             for a in actions.order or range(len(rows))
         ]
-    return Lists(table, rewards, costs, trials, actions.names, outcomes.names)
+    return Lists(table, rewards, costs, fixed_costs, trials, actions.names, outcomes.names)
 
 
 class _Axis(NamedTuple):

@@ -58,6 +58,8 @@ def float_lines(
     if agent.may_leave:
         worth[-1] = -lowest
     outside = np.array([option.outside for option in agent.options], dtype=float)
+    if agent.may_leave:
+        outside[-1] = agent.options[-1].outside - agent.origin
     if outside.any():
         worth += outside[:, None, None]
 

@@ -245,7 +245,13 @@ def _warn_near_switch(problem: Problem, lines: Sequence[Line]) -> None:
     spread = max(gains) - min(gains)
     if not spread:
         return
-    nudge = tolerances.PAYMENT_ROUNDING * max(abs(line.worth) for line in lines) / spread
+    # Rounding a payment moves neither a fixed cost nor the constant in a utility.
+    agent = agent_of(problem)
+    worths = [
+        line.worth - agent.origin - (0 if option.action is None else option.outside)
+        for option, line in zip(agent.options, lines, strict=True)
+    ]
+    nudge = tolerances.PAYMENT_ROUNDING * max(map(abs, worths)) / spread
 
     def value(step: Fraction) -> Fraction:
         tilt = mpq(step)

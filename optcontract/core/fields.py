@@ -19,6 +19,8 @@ MAX_CELLS = 2_000_000
 MAX_TRIALS = 10**15
 #: The `outside_option` of an agent who cannot walk away.
 CANNOT_LEAVE = "none"
+#: Rounding in the probabilities may move a utility by what this share of a holding is worth.
+_ROUNDING_IN_UTILS = 1e-6
 
 
 class Rewards(tuple[Fraction, ...]):
@@ -74,6 +76,15 @@ def exact_data(probabilities: Any, rewards: Any, costs: Any) -> ExactData:
     return ExactData(tuple(exact_rows), Rewards(exact_rewards), exact_costs)
 
 
+def fixed_costs(given: Any, actions: int) -> tuple[Fraction, ...] | None:
+    """Return each action's fixed cost, or None if all are 0."""
+    if given is None:
+        return None
+    costs = numeric.exact_list(given, "fixed_costs", MAX_ACTIONS)
+    numeric.check_length(costs, "fixed_costs", actions, "action")
+    return costs if any(costs) else None
+
+
 def title(name: Any) -> str | None:
     """Return the problem's name, which must be text."""
     if name is not None and not isinstance(name, str):
@@ -123,6 +134,18 @@ def check_unpaid(utility: Utility) -> None:
         raise InputError(
             "outside_option: no action is free, so the agent could walk away to u(0), and this "
             "utility has no value there. State an outside_option, or give the utility some wealth."
+        )
+
+
+def check_origin(utility: Utility, rows: Sequence[Sequence[Fraction]]) -> None:
+    """Refuse a utility whose constant is so large that rows which miss 1 would sway the agent."""
+    if not utility.origin:
+        return
+    totals = [sum(row) for row in rows]
+    if (max(totals) - min(totals)) * abs(utility.origin) > _ROUNDING_IN_UTILS * utility.scale:
+        raise InputError(
+            "utility.aversion: is so near 1 that the rounding of the probabilities would decide "
+            "what the agent does. Write 1."
         )
 
 

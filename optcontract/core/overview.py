@@ -63,7 +63,7 @@ def _outside_option(problem: Problem) -> str:
         return "none: the agent cannot walk away"
     if problem.outside_option is not None:
         return f"the agent may walk away to a utility of {cell(problem.outside_option)}"
-    if all(problem.exact.costs):
+    if not any((problem.costs == 0) & (problem.fixed_costs <= 0)):
         return "not stated: no action is free, so the agent may walk away unpaid"
     return "not stated: an action is free, so the agent stays"
 
@@ -77,23 +77,26 @@ def _utility(utility: Mapping[str, Any] | None) -> str:
 
 def _actions(problem: Problem) -> Grid:
     """Lay the numbers out like a problem table: a row for each action, then the rewards."""
-    rows, rewards, costs = problem.exact
+    rows, rewards, _ = problem.exact
     shown = _abridged(len(rewards), _MOST_OUTCOMES)
 
     def by_outcome(numbers: Any) -> list[str]:
         return [_GAP if o is None else cell(float(numbers[o])) for o in shown]
 
-    labels = ["action", "cost", "trials"] if problem.trials else ["action", "cost"]
+    columns = {"cost": problem.costs.tolist()}
+    if problem.fixed_costs.any():
+        columns["fixed cost"] = problem.fixed_costs.tolist()
+    if problem.trials:
+        columns["trials"] = problem.trials
+    labels = ["action", *columns]
     outcomes = [_GAP if o is None else _cut(problem.outcomes[o], _LONGEST_NAME) for o in shown]
     grid = [labels + outcomes]
     for a in _abridged(len(rows), _MOST_ACTIONS):
         if a is None:
             grid.append([_GAP] * len(grid[0]))
             continue
-        start = [_cut(problem.actions[a], _LONGEST_NAME), cell(float(costs[a]))]
-        if problem.trials:
-            start.append(cell(problem.trials[a]))
-        grid.append(start + by_outcome(rows[a]))
+        figures = [cell(column[a]) for column in columns.values()]
+        grid.append([_cut(problem.actions[a], _LONGEST_NAME), *figures, *by_outcome(rows[a])])
     blanks = [""] * (len(labels) - 1)
     grid.append(["reward", *blanks, *by_outcome(rewards)])
     return grid

@@ -18,7 +18,7 @@ from optcontract.core.fields import MAX_ACTIONS, ExactData
 from optcontract.core.fields import MAX_CELLS as MAX_CELLS
 from optcontract.core.fields import MAX_OUTCOMES as MAX_OUTCOMES
 from optcontract.core.labels import by_value, warn_if_shuffled
-from optcontract.core.utility import as_utility
+from optcontract.core.utility import Isoelastic, as_utility
 from optcontract.errors import InputError, brief, check_keys, suggest, warn
 from optcontract.numeric import Floats
 
@@ -27,7 +27,7 @@ FORMAT_VERSION = 3
 _REQUIRED = ("rewards", "costs", "probabilities")
 #: A file that uses none of these keys is written as version 1, which older releases can read.
 _SINCE_VERSION_2 = ("trials", "outside_option", "utility")
-_OPTIONAL = ("types", "name", "actions", "outcomes", "about", *_SINCE_VERSION_2)
+_OPTIONAL = ("types", "name", "actions", "outcomes", "about", "fixed_costs", *_SINCE_VERSION_2)
 #: What a problem with continuous effort has besides its model, which decides all the rest.
 _BESIDE_EFFORT = ("types", "name", "about", "outside_option", "utility")
 
@@ -36,7 +36,7 @@ class Problem:
     """An immutable, validated contract problem, in the user's own units.
 
     An agent of type θ who is offered payments p takes the action a that maximises
-    ``probabilities[a] · u(p) - θ costs[a]``. Ties go to the principal, who earns
+    ``probabilities[a] · u(p) - θ costs[a] - fixed_costs[a]``. Ties go to the principal, who earns
     ``probabilities[a] · (rewards - p)``, and then to the first action listed.
 
     Parameters
@@ -67,8 +67,12 @@ class Problem:
         if no action is free.
     utility
         The u of an agent who dislikes risk: ``"sqrt"``, ``{"kind": "power", "exponent": e}``,
-        ``{"kind": "log"}`` or ``{"kind": "exponential", "aversion": r}``. An object may add
-        `wealth` and `scale`. By default ``u(p) = p``.
+        ``{"kind": "log"}``, ``{"kind": "exponential", "aversion": r}`` or
+        ``{"kind": "crra", "aversion": g}``. An object may add `wealth` and `scale`. By default
+        ``u(p) = p``.
+    fixed_costs
+        What each action costs every type alike, in units of utility. Materials are a positive
+        one, and pride in the work a negative one. An action with a positive one is not free.
 
     Examples
     --------
@@ -94,6 +98,7 @@ class Problem:
     """
 
     _grid: Grid | None = None
+    _fixed_costs: tuple[Fraction, ...] | None = None
 
     def __init__(
         self,
@@ -109,9 +114,11 @@ class Problem:
         trials: Any = None,
         outside_option: Any = None,
         utility: Any = None,
+        fixed_costs: Any = None,
     ) -> None:
         outcomes = fields.named(outcomes)
-        lists = aligned(Lists(probabilities, rewards, costs, trials, actions, outcomes))
+        given = Lists(probabilities, rewards, costs, fixed_costs, trials, actions, outcomes)
+        lists = aligned(given)
         self._exact = fields.exact_data(lists.probabilities, lists.rewards, lists.costs)
         rows = len(self._exact.costs)
         columns = len(self._exact.rewards)
@@ -122,10 +129,13 @@ class Problem:
         self._types = as_distribution(types)
         self._about = fields.about_text(about)
         self._trials = fields.trials(lists.trials, rows)
+        self._fixed_costs = fields.fixed_costs(lists.fixed_costs, rows)
         self._utility = as_utility(utility)
         self._outside_option = fields.outside_option(outside_option)
-        if self._utility and self._outside_option is None and all(self._exact.costs):
-            fields.check_unpaid(self._utility)
+        if self._utility:
+            fields.check_origin(self._utility, self._exact.probabilities)
+            if self._outside_option is None and not self._has_free_action:
+                fields.check_unpaid(self._utility)
 
     @property
     def exact(self) -> ExactData:
@@ -146,6 +156,11 @@ class Problem:
     def costs(self) -> Floats:
         """The effort that each action takes, as a read-only array."""
         return numeric.frozen(self._exact.costs)
+
+    @cached_property
+    def fixed_costs(self) -> Floats:
+        """What each action costs every type alike, as a read-only array. By default it is 0."""
+        return numeric.frozen(fixed_costs_of(self))
 
     @property
     def types(self) -> Distribution:
@@ -194,17 +209,23 @@ class Problem:
         """The largest expected reward in size, or 1. Gaps are fractions of it."""
         return float(max(abs(option.expected_reward) for option in self._agent.options)) or 1.0
 
+    @property
+    def _has_free_action(self) -> bool:
+        pairs = zip(self._exact.costs, fixed_costs_of(self), strict=True)
+        return any(cost == 0 and fixed <= 0 for cost, fixed in pairs)
+
     @cached_property
     def _agent(self) -> Agent:
         rows, rewards, costs = self._exact
+        fixed = fixed_costs_of(self)
         options = [
-            Option(a, self.actions[a], costs[a], row, numeric.dot(row, rewards))
+            Option(a, self.actions[a], costs[a], row, numeric.dot(row, rewards), -fixed[a])
             for a, row in enumerate(rows)
         ]
         agent = Agent(tuple(options), self._utility)
         if isinstance(self._outside_option, Fraction):
             outside = self._outside_option
-        elif self._outside_option is None and all(costs):
+        elif self._outside_option is None and not self._has_free_action:
             outside = agent.worth_of(Fraction(0))
         else:
             return agent
@@ -234,6 +255,7 @@ class Problem:
             "trials": self._trials,
             "outside_option": self._outside_option,
             "utility": self.utility,
+            "fixed_costs": self._fixed_costs,
         }
         if self._trials and "probabilities" in changes and "trials" not in changes:
             rows = numeric.as_list(changes["probabilities"], "probabilities", MAX_ACTIONS)
@@ -262,6 +284,7 @@ class Problem:
             "rewards": [numeric.to_json(reward) for reward in rewards],
             "actions": self._actions and list(self._actions),
             "costs": [numeric.to_json(cost) for cost in costs],
+            "fixed_costs": self._fixed_costs and list(map(numeric.to_json, self._fixed_costs)),
             "probabilities": [[numeric.to_json(chance) for chance in row] for row in rows],
             "trials": self._trials and list(self._trials),
             "types": self._types.to_dict(),
@@ -272,6 +295,8 @@ class Problem:
         }
         if any(data[key] is not None for key in _SINCE_VERSION_2):
             data["version"] = 2
+        if self._fixed_costs or isinstance(self._utility, Isoelastic):
+            data["version"] = 3
         if effort := self._grid and self._grid.to_dict():
             data = {"version": 3, "effort": effort} | {key: data[key] for key in _BESIDE_EFFORT}
         return {key: value for key, value in data.items() if value is not None}
@@ -328,6 +353,7 @@ class Problem:
             "about",
             "types",
             "trials",
+            "_fixed_costs",
             "_outside_option",
             "utility",
         )
@@ -385,6 +411,11 @@ def agent_of(problem: Problem) -> Agent:
     """Return the internal model of a problem's agent, which is not for users."""
     # A function rather than a property, to keep it out of the public interface.
     return problem._agent  # noqa: SLF001
+
+
+def fixed_costs_of(problem: Problem) -> tuple[Fraction, ...]:
+    """Return each action's fixed cost as a fraction."""
+    return problem._fixed_costs or (Fraction(0),) * len(problem.exact.costs)  # noqa: SLF001
 
 
 def labels_of(problem: Problem) -> tuple[Sequence[str | int], Sequence[str | int]]:

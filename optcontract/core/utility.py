@@ -49,7 +49,7 @@ class Utility(ABC):
 
     @abstractmethod
     def _utils(self, holdings: Floats) -> Floats:
-        """Return u in floating point."""
+        """Return u less its origin, in floating point."""
 
     @abstractmethod
     def _rise(self, holding: float, extras: Floats) -> Floats:
@@ -76,6 +76,11 @@ class Utility(ABC):
     def supremum(self) -> Fraction | None:
         """The utility that no payment reaches, if u is bounded above."""
         return None
+
+    @property
+    def origin(self) -> Fraction:
+        """A constant in u that would swamp the rest in floating point. `utils` leaves it out."""
+        return Fraction(0)
 
     def allows(self, payment: Fraction) -> bool:
         """Tell whether a payment lies in the domain."""
@@ -108,7 +113,7 @@ class Utility(ABC):
             return Fraction(Context(prec=DIGITS).plus(plain * _decimal(self.scale)))
 
     def utils(self, payments: ArrayLike) -> Floats:
-        """Return u in floating point."""
+        """Return u less its `origin`, in floating point."""
         return float(self.scale) * self._utils(self._holdings(payments))
 
     def rise(self, payment: float, extras: Floats) -> Floats:
@@ -248,11 +253,7 @@ class Exponential(Utility):
     _LEAST_EXPONENT = -250
 
     def __init__(self, aversion: Fraction, wealth: Fraction, scale: Fraction) -> None:
-        if aversion <= 0:
-            raise InputError(
-                "utility.aversion: is not above 0, and below 0 the utility is convex. "
-                "Use a positive number, or leave out the utility for a risk-neutral agent."
-            )
+        _check_aversion(aversion)
         super().__init__(aversion, wealth, scale)
 
     @property
@@ -265,10 +266,7 @@ class Exponential(Utility):
         return self.parameter * (payment + self.wealth) > self._LEAST_EXPONENT
 
     def _refusal(self, payment: Fraction, field: str) -> str:
-        return (
-            f"the utility of {float(payment):g} is too far below 0 to compute. "
-            "Raise it, or lower the utility's aversion."
-        )
+        return _too_low(payment)
 
     def _exact(self, holding: Decimal, parameter: Decimal) -> Decimal:
         return (1 - (-parameter * holding).exp()) / parameter
@@ -291,7 +289,130 @@ class Exponential(Utility):
         return np.full_like(holdings, float(self.parameter))
 
 
-KINDS: dict[str, type[Utility]] = {kind.kind: kind for kind in (Power, Logarithmic, Exponential)}
+class Isoelastic(Utility):
+    """``x ** (1 - g) / (1 - g)``, or ``ln x`` at 1, for a constant relative risk aversion g.
+
+    Above 1 it rises toward 0, and falls without limit as the holding nears 0.
+    """
+
+    kind = "crra"
+    parameter_name = "aversion"
+    #: Within this of 1, the constant ``1 / (1 - g)`` is most of the utility.
+    _NEAR_ONE = Fraction(1, 100)
+    #: Nearer still, it would take up most of the `DIGITS`.
+    _NEAREST_ONE = Fraction(1, 10**25)
+    #: Where ``(1 - g) ln x`` is above this, the utility is too low to compute with...
+    _GREATEST_EXPONENT = 250
+    #: ...and where it is below this, no float tells the utility from 0.
+    _LEAST_EXPONENT = -750
+
+    def __init__(self, aversion: Fraction, wealth: Fraction, scale: Fraction) -> None:
+        _check_aversion(aversion)
+        if 0 < abs(1 - aversion) < self._NEAREST_ONE:
+            raise InputError("utility.aversion: is too near 1 to tell from it. Write 1.")
+        super().__init__(aversion, wealth, scale)
+
+    @property
+    def _power(self) -> float:
+        return float(1 - self.parameter)
+
+    @property
+    def _is_nearly_log(self) -> bool:
+        return abs(1 - self.parameter) < self._NEAR_ONE
+
+    @property
+    def supremum(self) -> Fraction | None:
+        """The utility that no payment reaches, if the aversion is above 1."""
+        return Fraction(0) if self.parameter > 1 else None
+
+    @property
+    def origin(self) -> Fraction:
+        """The utility of a holding of 1, if the aversion is near 1."""
+        if self._is_nearly_log and self.parameter != 1:
+            return self.scale / (1 - self.parameter)
+        return Fraction(0)
+
+    def allows(self, payment: Fraction) -> bool:
+        """Tell whether a payment has a utility, and one within the range of floats."""
+        holding = payment + self.wealth
+        if self.parameter < 1:
+            return holding >= 0
+        if holding <= 0:
+            return False
+        log = math.log(holding.numerator) - math.log(holding.denominator)
+        return self._power * log < self._GREATEST_EXPONENT
+
+    def _refusal(self, payment: Fraction, field: str) -> str:
+        return _too_low(payment) if payment + self.wealth > 0 else super()._refusal(payment, field)
+
+    def certainty_equivalent(self, worth: Fraction, near: float, more: ArrayLike = 0.0) -> Floats:
+        """Return the sure payment whose utility is `worth` plus each of `more`."""
+        from_near = super().certainty_equivalent(worth, near, more)
+        if self.parameter < 1 + self._NEAR_ONE:
+            return from_near
+        # Far above `near`, what is left to the supremum is lost beside the utility of `near`.
+        left = np.maximum(self._power * np.add(float(worth), more) / float(self.scale), 0)
+        with np.errstate(over="ignore", divide="ignore"):
+            holdings = left ** (1 / self._power)
+        is_far = holdings > 2 ** min(1, -1 / self._power) * self._holdings(near)
+        return np.where(is_far, holdings - float(self.wealth), from_near)
+
+    def _exact(self, holding: Decimal, parameter: Decimal) -> Decimal:
+        power = 1 - parameter
+        if power == 0:
+            return holding.ln()
+        if power < 0 and power * holding.ln() < self._LEAST_EXPONENT:
+            return Decimal(0)
+        return holding**power / power
+
+    def _from_one(self, logs: Floats) -> Floats:
+        """Return ``u(x) - u(1)`` from ``ln x``, which is smooth in the aversion at 1."""
+        return np.expm1(self._power * logs) / self._power if self._power else logs
+
+    def _utils(self, holdings: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            if self._is_nearly_log:
+                return self._from_one(np.log(holdings))
+            return holdings**self._power / self._power
+
+    def _rise(self, holding: float, extras: Floats) -> Floats:
+        if holding == 0:
+            return extras**self._power / self._power
+        return holding**self._power * self._from_one(np.log1p(extras / holding))
+
+    def _extra(self, holding: float, rises: Floats) -> Floats:
+        power = self._power
+        if holding == 0:
+            return np.maximum(power * rises, 0) ** (1 / power)
+        from_one = rises / holding**power
+        logs = np.log1p(np.maximum(power * from_one, -1)) / power if power else from_one
+        return holding * np.expm1(logs)
+
+    def _price(self, holdings: Floats) -> Floats:
+        return holdings ** float(self.parameter)
+
+    def _aversion(self, holdings: Floats) -> Floats:
+        return float(self.parameter) / holdings
+
+
+KINDS: dict[str, type[Utility]] = {
+    kind.kind: kind for kind in (Power, Logarithmic, Exponential, Isoelastic)
+}
+
+
+def _check_aversion(aversion: Fraction) -> None:
+    if aversion <= 0:
+        raise InputError(
+            "utility.aversion: is not above 0, and below 0 the utility is convex. "
+            "Use a positive number, or leave out the utility for a risk-neutral agent."
+        )
+
+
+def _too_low(payment: Fraction) -> str:
+    return (
+        f"the utility of {float(payment):g} is too far below 0 to compute. "
+        "Raise it, or lower the utility's aversion."
+    )
 
 
 def _decimal(number: Fraction) -> Decimal:

@@ -1,7 +1,8 @@
 """How the surplus is split: what agents keep, what risk costs, and what could be had at best.
 
 All of it is measured against the agent's *fallback*: its outside option if it may leave, and
-otherwise the cheapest action, unpaid or at the contract's largest fine.
+otherwise the action of least effort, unpaid or at the contract's largest fine. Of several such
+actions, it is the one of least fixed cost.
 """
 
 from collections.abc import Sequence
@@ -38,7 +39,8 @@ def fallback_of(agent: Agent, lowest_payment: Fraction) -> Fallback:
     payment = min(lowest_payment, Fraction(0))
     if agent.utility and not agent.utility.allows(payment):
         payment = lowest_payment
-    return Fallback(agent.worth_of(payment), min(option.cost for option in agent.options))
+    easiest = min(agent.options, key=lambda option: (option.cost, -option.outside))
+    return Fallback(agent.worth_of(payment) + easiest.outside, easiest.cost)
 
 
 def first_best(problem: Problem, lowest_payment: Fraction) -> Fraction:
@@ -99,11 +101,14 @@ def rent(
     for span, _ in played:
         line = lines[span.option]
         inside = slice(start, _count_up_to(span, problem.types, thetas))
-        if agent.options[span.option].action is not None:
+        option = agent.options[span.option]
+        if option.action is not None:
             # One sure wage is as good as the contract, and a lower one is only just accepted.
             efforts = thetas[inside] * float(line.cost - fallback.cost)
-            as_good = agent.utility.certainty_equivalent(line.worth, float(line.pay))
-            accepted = agent.utility.certainty_equivalent(fallback.worth, float(line.pay), efforts)
+            pay = float(line.pay)
+            as_good = agent.utility.certainty_equivalent(line.worth - option.outside, pay)
+            needed = fallback.worth - option.outside
+            accepted = agent.utility.certainty_equivalent(needed, pay, efforts)
             total += float(weights[inside] @ np.maximum(as_good - accepted, 0))
         start = inside.stop
     return total
@@ -117,8 +122,10 @@ def risk_premium(problem: Problem, lines: Sequence[Line]) -> float | None:
     total = 0.0
     for span, mass in shares(lines, problem.types):
         line = lines[span.option]
-        if agent.options[span.option].action is not None:
-            as_good = agent.utility.certainty_equivalent(line.worth, float(line.pay))
+        option = agent.options[span.option]
+        if option.action is not None:
+            worth_of_pay = line.worth - option.outside
+            as_good = agent.utility.certainty_equivalent(worth_of_pay, float(line.pay))
             total += float(mass) * (float(line.pay) - float(as_good))
     return total
 
@@ -169,7 +176,7 @@ def _insured_first_best(
     for option in agent.options:
         if option.action is not None:
             efforts = thetas * float(option.cost - fallback.cost)
-            wages = utility.certainty_equivalent(fallback.worth, near, efforts)
+            wages = utility.certainty_equivalent(fallback.worth - option.outside, near, efforts)
             best = np.maximum(best, float(option.expected_reward) - wages)
     return float(weights @ best)
 

@@ -9,7 +9,7 @@ import numpy as np
 from optcontract import numeric, storage
 from optcontract.core.labels import named_numbers
 from optcontract.core.problem import Problem
-from optcontract.errors import InputError, brief, naming
+from optcontract.errors import InputError, brief, naming, warn
 from optcontract.files.tables import summaries
 from optcontract.files.tables.cells import is_missing
 from optcontract.files.tables.columns import is_heading
@@ -88,6 +88,8 @@ def _from_table(source: Source, kind: str, decimal: str | None) -> Amounts:
     if (content := source.json()) is not None:
         with naming(source.name):
             problem = Problem.from_dict(content)
+        if problem.fixed_costs.any():
+            warn(f"{source.name}: its fixed_costs are not taken over. Give them to replace().")
         costs = dict(zip(problem.actions, problem.exact.costs, strict=True))
         return Amounts(costs, dict(zip(problem.outcomes, problem.exact.rewards, strict=True)))
 

@@ -205,7 +205,7 @@ def typical_payment(problem: Problem, family: Family) -> float:
     floor = float(family.floor)
     fallback = fallback_of(agent, family.floor)
     thetas = problem.types.quantile(np.linspace(0.05, 0.95, 10))
-    efforts = np.outer(thetas, problem.costs - float(fallback.cost))
+    efforts = np.outer(thetas, problem.costs - float(fallback.cost)) + problem.fixed_costs
     wages = np.maximum(utility.certainty_equivalent(fallback.worth, max(floor, 0), efforts), floor)
     rewards = problem.probabilities @ problem.rewards
     efficient = wages[np.arange(len(thetas)), np.argmax(rewards - wages, axis=1)]

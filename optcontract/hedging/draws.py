@@ -65,7 +65,7 @@ class Draws:
 
     @property
     def agent(self) -> Agent:
-        """The options, outside option and utility, which no draw changes."""
+        """The options, outside option, fixed costs and utility, which no draw changes."""
         return agent_of(self.problem)
 
     @cached_property
@@ -137,7 +137,7 @@ class Uncertainty:
         # Drawing in an order of our own makes the user's order irrelevant.
         rows = problem.probabilities
         self._outcomes = np.lexsort([rows.sum(axis=0), problem.rewards])
-        self._actions = np.lexsort([*rows[:, self._outcomes].T, problem.costs])
+        self._actions = np.lexsort([problem.fixed_costs, *rows[:, self._outcomes].T, problem.costs])
         self._rows: PooledRows | None = None
         self._trend: Trend | None = None
         if problem.trials:

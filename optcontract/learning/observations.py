@@ -155,7 +155,9 @@ class Checker:
             )
         if self._problem.outside_option is not None:
             return 'because the outside_option is "none". Check the record, or state a number.'
-        free = next(option.name for option in self._agent.options if not option.cost)
+        free = next(
+            option.name for option in self._agent.options if not option.cost and option.outside >= 0
+        )
         return (
             f"because the problem has no outside_option and {free!r} costs nothing, so no agent "
             "has a reason to decline. State what agents can earn elsewhere as the outside_option "

@@ -10,7 +10,7 @@ from optcontract.algorithms.risk_averse.primal_heuristic import RiskAverseHeuris
 from optcontract.core.distributions import Discrete
 from optcontract.core.evaluation import describe
 from optcontract.core.large_payments import moderated
-from optcontract.core.problem import Problem, agent_of, check_problem
+from optcontract.core.problem import Problem, agent_of, check_problem, fixed_costs_of
 from optcontract.core.responses import BEYOND, best_response, lines_of
 from optcontract.core.shapes import Shape
 from optcontract.core.solution import ExactSolution, Solution, checked_solution
@@ -244,4 +244,5 @@ def _risk_neutral_twin(problem: Problem) -> Problem | None:
     if isinstance(outside, float):
         outside = agent.options[-1].outside / utility.scale - utility.wealth
     costs = [cost / utility.scale for cost in problem.exact.costs]
-    return problem.replace(costs=costs, outside_option=outside, utility=None)
+    fixed = [cost / utility.scale for cost in fixed_costs_of(problem)]
+    return problem.replace(costs=costs, fixed_costs=fixed, outside_option=outside, utility=None)

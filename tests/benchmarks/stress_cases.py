@@ -20,6 +20,7 @@ class Case:
     cap: Fraction | None = None
     sides: list = field(default_factory=list)
     traits: list = field(default_factory=list)
+    fixed_costs: list | None = None
 
 
 def short(number):
@@ -150,6 +151,24 @@ def add_terms(case, rng):
     if rng.random() < 0.4:
         shapes = ["monotone", "threshold", "linear"]
         case.shape = rng.choice(shapes if min(case.rewards) >= 0 else shapes[:2])
+
+
+def add_fixed_costs(case, rng):
+    """Add materials, pride in the work, or both. Some are round, for the sake of ties."""
+    signs = rng.choice([[1], [-1], [1, -1], [1, -1, 0], [1, 0]])
+    size = rng.choice([lambda: rng.randint(1, 4), lambda: short(10 ** rng.uniform(-1.5, 1.5))])
+    case.fixed_costs = [Fraction(rng.choice(signs) * size()) for _ in case.costs]
+    if case.outside_option == "none" and rng.random() < 0.3:
+        constant = rng.choice([1, -1]) * 10 ** rng.randint(2, 6)
+        case.fixed_costs = [cost + constant for cost in case.fixed_costs]
+
+
+def with_fixed_costs(case, seed):
+    """Give half the seeds' cases fixed costs, and leave the rest of each as it is."""
+    rng = random.Random(f"fixed costs {seed}")
+    if rng.random() < 0.5:
+        add_fixed_costs(case, rng)
+    return case
 
 
 def side_constraint(case, rng):

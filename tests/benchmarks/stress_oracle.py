@@ -99,12 +99,14 @@ class Oracle:
         self.weights = list(map(mpq, case.weights))
         self.floor = mpq(case.floor)
         self.cap = None if case.cap is None else mpq(case.cap)
+        fixed_costs = case.fixed_costs or [0] * len(case.costs)
         self.options = [
-            Option(list(map(mpq, row)), mpq(cost), ZERO, dot(map(mpq, row), self.rewards))
-            for row, cost in zip(case.rows, case.costs, strict=True)
+            Option(list(map(mpq, row)), mpq(cost), -mpq(fixed), dot(map(mpq, row), self.rewards))
+            for row, cost, fixed in zip(case.rows, case.costs, fixed_costs, strict=True)
         ]
         stated = case.outside_option
-        self.may_leave = all(case.costs) if stated is None else stated != "none"
+        none_is_free = all(option.cost or option.outside < 0 for option in self.options)
+        self.may_leave = none_is_free if stated is None else stated != "none"
         if self.may_leave:
             self.options.append(Option([ZERO] * len(self.rewards), ZERO, mpq(stated or 0), ZERO))
         self.least = [self.floor] * len(self.rewards)
@@ -139,10 +141,16 @@ class Oracle:
         option = self.options[a]
         return option.reward + option.outside - theta * option.cost
 
+    def besides_pay(self):
+        """Return what the agent's fallback is worth apart from any pay."""
+        if self.may_leave:
+            return self.options[-1].outside
+        return max((-option.cost, option.outside) for option in self.options)[1]
+
     def default_gap(self):
         """Return a millionth of the scale or of the stake, whichever is less."""
         least_cost = min(option.cost for option in self.options)
-        fallback = self.options[-1].outside if self.may_leave else min(self.floor, ZERO)
+        fallback = self.besides_pay() + (ZERO if self.may_leave else min(self.floor, ZERO))
         surpluses = [
             max(self.welfare(a, theta) for a in range(len(self.options))) + theta * least_cost
             for theta in self.types

@@ -9,7 +9,7 @@ from itertools import product
 import pyomo.core as pyo
 
 import optcontract as oc
-from tests.benchmarks.stress_cases import draw
+from tests.benchmarks.stress_cases import draw, with_fixed_costs
 from tests.benchmarks.stress_oracle import Oracle, dot, exact
 
 #: No search on problems this small should come near this many seconds.
@@ -30,9 +30,8 @@ def require(holds, kind, **figures):
 
 def problem_of(case):
     types = oc.Discrete(case.types, case.weights)
-    return oc.Problem(
-        case.rows, case.rewards, case.costs, types, outside_option=case.outside_option
-    )
+    agent = {"outside_option": case.outside_option, "fixed_costs": case.fixed_costs}
+    return oc.Problem(case.rows, case.rewards, case.costs, types, **agent)
 
 
 def limits_of(case):
@@ -281,9 +280,13 @@ CHECKS = {
 }
 
 
+def case_of(seed):
+    return with_fixed_costs(draw(seed), seed)
+
+
 def route(draw_case, check):
     """Return the route that checks the case of a seed."""
     return lambda seed: check(draw_case(seed))
 
 
-ROUTES = {name: route(draw, check) for name, check in CHECKS.items()}
+ROUTES = {name: route(case_of, check) for name, check in CHECKS.items()}

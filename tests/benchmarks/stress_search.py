@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from tests.benchmarks.stress_oracle import ZERO, Oracle, dot, exact
 
@@ -32,12 +32,16 @@ NUDGES = (0, 1e-13, 1e-10, 1e-8, 1e-6, 1e-3)
 
 
 class Utility(NamedTuple):
-    """In floats: u, its inverse, and what a util costs at a payment. Then u of a rational."""
+    """In floats: u, its inverse, and what a util costs at a payment. Then u of a rational.
+
+    The floats leave out the constant `origin`.
+    """
 
     utils: Callable
     money: Callable
     price: Callable
     exactly: Callable
+    origin: Fraction = Fraction(0)
 
 
 def utility_of(form):
@@ -46,7 +50,17 @@ def utility_of(form):
     kind = form["kind"]
     parameter = form.get("exponent") or form.get("aversion") or 0
     a, wealth, scale = float(parameter), float(form["wealth"]), float(form["scale"])
+    # Near a relative aversion of 1, floats take Box and Cox's form, which is less by a constant.
+    b = float(1 - parameter)
+    near_log = kind == "crra" and abs(b) < 0.1
+    origin = form["scale"] / (1 - parameter) if near_log and b else Fraction(0)
     utils, money, price, in_decimals = {
+        "crra": (
+            lambda x: special.boxcox(x, b) if near_log else np.maximum(x, 0) ** b / b,
+            lambda v: special.inv_boxcox(v, b) if near_log else np.maximum(b * v, 0) ** (1 / b),
+            lambda x: np.maximum(x, 0) ** a,
+            lambda x, a: x ** (1 - a) / (1 - a) if b else x.ln(),
+        ),
         "power": (
             lambda x: np.maximum(x, 0) ** a,
             lambda v: np.maximum(v, 0) ** (1 / a),
@@ -73,6 +87,7 @@ def utility_of(form):
         lambda v: money(v / scale) - wealth,
         lambda p: price(p + wealth) / scale,
         exactly,
+        origin,
     )
 
 
@@ -151,16 +166,16 @@ class WideOracle(Oracle):
         with np.errstate(all="ignore"):
             fallback = self.utility.utils(float(lowest))
             if self.may_leave:
-                fallback = float(self.options[-1].outside)
-            elif np.isinf(fallback):
+                fallback = -float(self.utility.origin)
+            elif not np.isfinite(fallback):
                 fallback = self.utility.utils(float(self.floor))
             unpaid = self.value(self.least)
-            surpluses = [
-                float(option.reward - unpaid)
-                - any(option.row)
-                * self.utility.money(fallback + np.array(thetas) * float(option.cost - least_cost))
-                for option in self.options
-            ]
+            surpluses = []
+            for option in self.options:
+                needed = fallback + float(self.besides_pay() - option.outside)
+                efforts = np.array(thetas) * float(option.cost - least_cost)
+                wages = np.where(any(option.row), self.utility.money(needed + efforts), 0)
+                surpluses.append(float(option.reward - unpaid) - wages)
         stake = max(np.nanmax(surpluses, axis=0) @ weights, 0)
         yardstick = min(self.scale, exact(float(stake)))
         if not self.density:

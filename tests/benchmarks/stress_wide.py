@@ -29,7 +29,9 @@ def problem_of(case):
     if case.density:
         types = oc.Mixture([types, case.density], [total, 1 - total]) if types else case.density
     agent = {"outside_option": case.outside_option, "utility": case.utility}
-    return oc.Problem(case.rows, case.rewards, case.costs, types, **agent)
+    return oc.Problem(
+        case.rows, case.rewards, case.costs, types, fixed_costs=case.fixed_costs, **agent
+    )
 
 
 def solve(case, may_run_out=False):

@@ -15,6 +15,7 @@ from tests.benchmarks.stress_cases import (
     large_constant,
     rare_outcome,
     short,
+    with_fixed_costs,
 )
 from tests.benchmarks.stress_search import utility_of
 
@@ -136,9 +137,16 @@ def exponent(rng):
     return rng.choice([anywhere, anywhere, tenths, Fraction(1, 2), ends])
 
 
+def relative_aversion(rng):
+    """Return a degree on either side of 1, at 1, or very near it."""
+    near_one = 1 + rng.choice([1, -1]) * magnitude(rng, -6, -1)
+    anywhere = Fraction(rng.randint(1, 40), 10)
+    return Fraction(rng.choice([anywhere, anywhere, 1, 2, 3, near_one]))
+
+
 def add_utility(case, rng, convert):
     """Make the agent risk averse. Its costs stay as they are unless we `convert` them to utils."""
-    kind = rng.choice(["power", "power", "power", "log", "exponential"])
+    kind = rng.choice(["power", "power", "power", "log", "exponential", "crra", "crra", "crra"])
     wealth = rng.choice([0, 0, 0, 0, 1, 10, 100, magnitude(rng, -2, 3)])
     utility = {"kind": kind}
     if kind == "exponential":
@@ -149,6 +157,11 @@ def add_utility(case, rng, convert):
         wealth -= min(case.floor, 0)
         if kind == "power":
             utility["exponent"] = exponent(rng)
+        elif kind == "crra":
+            utility["aversion"] = relative_aversion(rng)
+            if utility["aversion"] > 0.9:
+                # Nearer to a holding of 0, the floor's utility is refused as too low.
+                wealth += max(10, abs(case.floor))
         elif wealth + case.floor == 0 or (wealth == 0 and case.outside_option is None):
             wealth += 1
     scale = rng.choice([1, 1, 1, 10, magnitude(rng, -3, 3)])
@@ -160,9 +173,11 @@ def add_utility(case, rng, convert):
         wage = rng.choice([10, 30, 100])
         rate = short((utils(start + wage) - utils(start)) / wage)
         case.costs = [cost * rate for cost in case.costs]
+        case.fixed_costs = case.fixed_costs and [cost * rate for cost in case.fixed_costs]
     if case.outside_option not in (None, "none"):
         wage = float(max(case.outside_option, case.floor))
-        case.outside_option = Fraction(f"{utils(wage):.{8 if convert else 2}g}")
+        rounded = Fraction(f"{utils(wage):.{8 if convert else 2}g}")
+        case.outside_option = rounded + utility_of(case.utility).origin
 
 
 def draw(seed, actions, outcomes, types, density=None, averse=False):
@@ -180,6 +195,7 @@ def draw(seed, actions, outcomes, types, density=None, averse=False):
         case.traits.append(trait.__name__)
     if rng.random() < (0.5 if plain else 0.7):
         add_terms(case, rng)
+    with_fixed_costs(case, seed)
     if averse:
         add_utility(case, rng, convert=not plain or rng.random() < 0.4)
     if density:

@@ -47,6 +47,10 @@ CASES = {
     "power": (AVERSE | {"utility": "power(1/3, scale=2, wealth=8)"}, [[0, 0, 992]], EXACT),
     "log": (AVERSE | {"utility": "log(wealth=1, scale=4)"}, [[0, 0, 0]], EXACT),
     "exponential": ({"utility": "exponential(0.001)", "outside_option": -50}, FINES, EXACT),
+    "fixed costs": ({"fixed_costs": [2, -30, "45/7"]}, TIES, EXACT),
+    "crra below 1": (AVERSE | {"utility": "crra(0.5)", "outside_option": 0}, ROOTS, EXACT),
+    "crra of 1": (AVERSE | {"utility": "crra(1, wealth=1, scale=4)"}, ROOTS, EXACT),
+    "crra above 1": (AVERSE | {"utility": "crra(2, wealth=100, scale=2000)"}, ROOTS, EXACT),
 }  # fmt: skip
 
 TRY = """

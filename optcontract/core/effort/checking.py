@@ -86,7 +86,7 @@ class FinerGrids:
         lines = [Line(*map(Fraction, row)) for row in figures.tolist()]
         if agent.may_leave:
             nothing = Fraction(0)
-            lines.append(Line(agent.options[-1].outside, nothing, nothing, nothing))
+            lines.append(Line(agent.options[-1].outside - agent.origin, nothing, nothing, nothing))
         return float(expected_gain(lines, self._problem.types))
 
     def checked_value(self, plan: Any, claimed: float) -> float:

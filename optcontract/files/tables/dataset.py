@@ -177,6 +177,8 @@ class Dataset:
             if place in used or not account.has_left(self.rows, place):
                 continue
             advice = cure or self._advice_on_counts(column)
+            if column.is_headed(r"fixed[ _]?costs?"):
+                advice = "Fixed costs go in a JSON problem file, as fixed_costs."
             if _only_labels(column, leads=place < used[0]):
                 account.note(column.title, "ignored, as labels of the rows.")
             elif advice and len(numbers := self._rows_with_numbers(column)):

@@ -3,6 +3,8 @@
 const LOWEST_EXPONENT = new Fraction(-250n);
 // Beyond this, exp(-x) is lost in the rounding of 1 - exp(-x).
 const HIGHEST_EXPONENT = new Fraction(250n);
+// Below this, no float tells exp(x) from 0.
+const VANISHING_EXPONENT = new Fraction(-750n);
 
 // Each kind's utility of a holding, or null outside its domain.
 const UTILITIES = {
@@ -18,6 +20,14 @@ const UTILITIES = {
     if (exponent.compare(LOWEST_EXPONENT) <= 0) return null;
     const decay = exponent.compare(HIGHEST_EXPONENT) > 0 ? ZERO : exp(ZERO.minus(exponent));
     return ONE.minus(decay).over(aversion);
+  },
+  crra(holding, aversion) {
+    const power = ONE.minus(aversion);
+    if (power.top > 0n) return UTILITIES.power(holding, power)?.over(power) ?? null;
+    if (!power.top || holding.top <= 0n) return UTILITIES.log(holding);
+    const exponent = power.times(log(holding));
+    if (exponent.compare(HIGHEST_EXPONENT) >= 0) return null;
+    return exponent.compare(VANISHING_EXPONENT) < 0 ? ZERO : exp(exponent).over(power);
   },
 };
 
