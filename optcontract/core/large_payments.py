@@ -16,6 +16,8 @@ T = TypeVar("T")
 
 #: A payment is out of proportion above this many times the largest reward.
 _OUT_OF_PROPORTION = 100
+#: A search under a cap gets this share of the gap, which leaves the rest for what the cap costs.
+CAPPED_SHARE_OF_GAP = 0.25
 
 
 def moderated(

@@ -16,6 +16,8 @@ from optcontract.errors import InputError
 from optcontract.numeric import Floats
 
 _LARGEST_TYPE = 1e100
+#: Stands for a type of 0 in a quotient or a logarithm.
+TINY_TYPE = 1e-300
 #: A heavy cell is cut into at most this many at a time, since its mass may all be at one point.
 _MOST_PARTS = 16
 #: A strip's vertices are its lower left, lower right, upper left and upper right, in that order.

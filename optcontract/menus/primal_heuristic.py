@@ -98,7 +98,8 @@ class MenuHeuristic(AssignmentHeuristic[Sequence[Item]]):
     def _keep(self, scaled: Scaled, amounts: Floats) -> None:
         self.consider([(Offer(1.0, scaled.contract(row)),) for row in amounts])
 
-    def _subproblem(self, family: Family, groups: Sequence[Group]) -> float:
+    def _subproblem(self, scaled: Scaled, groups: Sequence[Group]) -> float:
+        family = scaled.family
         upper = math.inf
         # A stop after the first program must not lose its bound.
         with suppress(Stopped):

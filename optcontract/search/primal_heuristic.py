@@ -14,7 +14,7 @@ from optcontract import numeric, tolerances
 from optcontract.core.distributions import Discrete, Distribution
 from optcontract.core.problem import Problem
 from optcontract.core.responses import Span, earnings, lines_of, shares
-from optcontract.core.terms import Family, Terms
+from optcontract.core.terms import Terms
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled, Units
 from optcontract.numeric import Floats
@@ -81,9 +81,8 @@ class AssignmentHeuristic(ABC, Generic[C]):
         self.incumbent: Incumbent[C] = Incumbent(self._earnings, units)
         #: The subproblem is skipped if a proposal's own amounts fall short by less than this.
         self.shortfall = 0.0
-        #: The subproblems that have been solved, for the family that was asked about last.
-        self._solved: dict[tuple[Group, ...], float] = {}
-        self._solved_for: Family | None = None
+        #: The bound from each subproblem that has been solved.
+        self._solved: dict[tuple[Scaled, tuple[Group, ...]], float] = {}
 
     @property
     def value(self) -> float:
@@ -99,7 +98,7 @@ class AssignmentHeuristic(ABC, Generic[C]):
         """Offer the incumbent a solver's amounts as they are."""
 
     @abstractmethod
-    def _subproblem(self, family: Family, groups: Sequence[Group]) -> float:
+    def _subproblem(self, scaled: Scaled, groups: Sequence[Group]) -> float:
         """Do the work of `solve_subproblem`. This may raise `Stopped`."""
 
     def solve_subproblem(self, scaled: Scaled, groups: Sequence[Group]) -> float:
@@ -107,13 +106,10 @@ class AssignmentHeuristic(ABC, Generic[C]):
 
         That is -inf if no payments bring it about, and inf if time ran out before it was known.
         """
-        if scaled.family is not self._solved_for:
-            self._solved_for = scaled.family
-            self._solved = {}
-        key = tuple(groups)
+        key = scaled, tuple(groups)
         if key not in self._solved:
             with suppress(Stopped):
-                self._solved[key] = self._subproblem(scaled.family, groups)
+                self._solved[key] = self._subproblem(scaled, groups)
         return self._solved.get(key, math.inf)
 
     def _try_assignment(
@@ -212,9 +208,9 @@ class ContractHeuristic(AssignmentHeuristic[tuple[float, ...]]):
         levels = believed_levels(self.problem.types, switches, masses)
         self._try_assignment(scaled, amounts, ranks, scaled.gains(amounts)[ranks], levels)
 
-    def _subproblem(self, family: Family, groups: Sequence[Group]) -> float:
-        if self._incentives is None or family is not self._incentives.family:
-            self._incentives = subproblem_for(self.problem, family, self._poll)
+    def _subproblem(self, scaled: Scaled, groups: Sequence[Group]) -> float:
+        if self._incentives is None or scaled.family is not self._incentives.family:
+            self._incentives = subproblem_for(self.problem, scaled.family, self._poll)
         incentives = self._incentives
         self.watch.linear_programs += 1
         contract = incentives.cheapest(groups)

@@ -6,11 +6,9 @@ These measures guide branching only. No bound depends on them.
 import numpy as np
 
 from optcontract import tolerances
-from optcontract.formulations.cells import Cells
+from optcontract.formulations.cells import TINY_TYPE, Cells
 from optcontract.numeric import Floats
 from optcontract.search.primal_heuristic import Proposal
-
-_TINY_TYPE = 1e-300
 
 
 def shares_and_bends(cells: Cells, switches: Floats, masses: Floats) -> tuple[Floats, Floats]:
@@ -18,7 +16,7 @@ def shares_and_bends(cells: Cells, switches: Floats, masses: Floats) -> tuple[Fl
     levels = np.concatenate([[cells.mass], masses, [0]])
     slopes = np.concatenate([[cells.dearest], switches, [cells.cheapest]])
     shares = levels[:-1] - levels[1:]
-    return shares, (slopes[:-1] - slopes[1:]) / np.maximum(slopes[:-1], _TINY_TYPE)
+    return shares, (slopes[:-1] - slopes[1:]) / np.maximum(slopes[:-1], TINY_TYPE)
 
 
 def rank_weights(proposal: Proposal) -> Floats:

@@ -9,7 +9,7 @@ from optcontract import numeric, tolerances
 from optcontract.algorithms.risk_averse.primal_heuristic import RiskAverseHeuristic
 from optcontract.core.distributions import Discrete
 from optcontract.core.evaluation import describe
-from optcontract.core.large_payments import moderated
+from optcontract.core.large_payments import CAPPED_SHARE_OF_GAP, moderated
 from optcontract.core.problem import Problem, agent_of, check_problem, fixed_costs_of
 from optcontract.core.responses import BEYOND, best_response, lines_of
 from optcontract.core.shapes import Shape
@@ -29,8 +29,6 @@ from optcontract.stopping import OnProgress, Status
 
 #: With more actions than this, the rational search may take a while.
 _QUICK_ACTIONS = 15
-#: A search under a cap gets this share of the gap, which leaves the rest for what the cap costs.
-_CAPPED_SHARE_OF_GAP = 0.25
 
 
 def solve(
@@ -126,7 +124,7 @@ def _solve(problem: Problem, terms: Terms, settings: Settings) -> Solution:
     def contracts_within(capped: Terms) -> Iterator[tuple[float, ...]]:
         if capped.rule.ordinal:
             yield capped.hull.rounded(numeric.decimals(best.payments))
-        finer = replace(precision, gap=_CAPPED_SHARE_OF_GAP * gap)
+        finer = replace(precision, gap=CAPPED_SHARE_OF_GAP * gap)
         with settings.watch.silenced():
             within = optimise(problem, capped, settings, finer)
         yield within.payments

@@ -9,7 +9,7 @@ from typing import Any
 from optcontract import numeric, tolerances
 from optcontract.core.bucketing import bucket
 from optcontract.core.distributions import Discrete
-from optcontract.core.large_payments import moderated
+from optcontract.core.large_payments import CAPPED_SHARE_OF_GAP, moderated
 from optcontract.core.problem import Problem, agent_of, check_problem, refuse_utility
 from optcontract.core.solution import ExactSolution, Solution
 from optcontract.core.terms import Terms
@@ -38,8 +38,6 @@ _TILTS = (Fraction(0), *(Fraction(1, parts) for parts in (10**9, 10**7, 10**5, 1
 _PLAIN_SHARE_OF_GAP = 0.99
 #: The single contract is found more finely, so that a menu beats it only by a real gain.
 _SINGLE_SHARE_OF_GAP = 0.2
-#: A search under a cap gets this share of the gap, which leaves the rest for what the cap costs.
-_CAPPED_SHARE_OF_GAP = 0.25
 
 
 def menu(
@@ -123,7 +121,7 @@ def menu(
     def as_good_within(capped: Terms) -> Menu | None:
         if settings.watch.stopped:
             return None
-        finer = replace(precision, gap=_CAPPED_SHARE_OF_GAP * precision.gap)
+        finer = replace(precision, gap=CAPPED_SHARE_OF_GAP * precision.gap)
         with settings.watch.silenced():
             other = designer.design(capped, finer)
         if other.value < enough:

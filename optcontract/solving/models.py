@@ -14,7 +14,7 @@ import pyomo.core as pyo
 from gmpy2 import mpq
 
 from optcontract import tolerances
-from optcontract.core.large_payments import moderated
+from optcontract.core.large_payments import CAPPED_SHARE_OF_GAP, moderated
 from optcontract.core.solution import Solution, checked_solution
 from optcontract.core.terms import Terms
 from optcontract.errors import InfeasibleError, InputError, SolverError, warn
@@ -36,9 +36,6 @@ from optcontract.side_constraints.task import ConstrainedTask
 from optcontract.solving.algorithms import algorithms_for
 from optcontract.solving.plans import limits_for, with_plan
 from optcontract.stopping import OnProgress, Status
-
-#: A search under a cap gets this share of the gap, which leaves the rest for what the cap costs.
-_CAPPED_SHARE_OF_GAP = 0.25
 
 
 def solve_model(
@@ -143,7 +140,7 @@ def _moderated(task: ConstrainedTask) -> Contract:
     enough = (task.verdict.bound if task.is_closed else best.value) - mpq(gap)
 
     def as_good_within(capped: Terms) -> Contract | None:
-        finer = _CAPPED_SHARE_OF_GAP * gap / instance.problem.scale
+        finer = CAPPED_SHARE_OF_GAP * gap / instance.problem.scale
         within = ConstrainedHeuristic(instance.with_terms(capped), heuristic.sides, finer)
         with task.settings.watch.silenced():
             _optimise(within, task.settings, task.wished_rent)

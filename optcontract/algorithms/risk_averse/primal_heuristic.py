@@ -19,22 +19,19 @@ class RiskAverseHeuristic(ContractHeuristic):
 
     def __init__(self, problem: Problem, terms: Terms, units: Units, watch: Watch) -> None:
         super().__init__(problem, terms, units, watch)
-        self._bounds: dict[tuple[Scaled, tuple[Group, ...]], float] = {}
         #: For each family, amounts that no contract better than the incumbent exceeds.
         self.most_amounts: dict[Scaled, Floats] = {}
         #: The multipliers of the last subproblem that was solved.
         self.multipliers: Floats
 
-    def solve_subproblem(self, scaled: Scaled, groups: Sequence[Group]) -> float:
+    def _subproblem(self, scaled: Scaled, groups: Sequence[Group]) -> float:
         """Try the best payments for an assignment, and bound it if it can beat the incumbent."""
         assert isinstance(scaled, Linearised)
-        key = scaled, tuple(groups)
-        if key not in self._bounds:
-            self.watch.linear_programs += 1
-            subproblem = ConvexSubproblem(scaled, groups)
-            cutoff = self.value - tolerances.NOISE
-            amounts, self._bounds[key] = subproblem.solve(self.most_amounts[scaled], cutoff)
-            self.multipliers = subproblem.multipliers
-            if amounts is not None and subproblem.value(amounts) > cutoff:
-                self.consider(subproblem.in_floats(amounts))
-        return self._bounds[key]
+        self.watch.linear_programs += 1
+        subproblem = ConvexSubproblem(scaled, groups)
+        cutoff = self.value - tolerances.NOISE
+        amounts, bound = subproblem.solve(self.most_amounts[scaled], cutoff)
+        self.multipliers = subproblem.multipliers
+        if amounts is not None and subproblem.value(amounts) > cutoff:
+            self.consider(subproblem.in_floats(amounts))
+        return bound

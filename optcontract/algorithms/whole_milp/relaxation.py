@@ -5,13 +5,11 @@ from itertools import pairwise
 import numpy as np
 import pyomo.core as pyo
 
-from optcontract.formulations.cells import Cells
+from optcontract.formulations.cells import TINY_TYPE, Cells
 from optcontract.formulations.ladder import Step, build_ladder, no_good_cut
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
 from optcontract.solvers.arrays import compile_model
-
-_TINY_TYPE = 1e-300
 
 
 class RoundMILP:
@@ -57,6 +55,6 @@ class RoundMILP:
 
     def distinct_steps(self, point: Floats, tolerance: float) -> list[int]:
         """Return the steps whose point on the graph differs from that of the step before."""
-        places = np.c_[point[self.mass], np.log(np.maximum(self.switches(point), _TINY_TYPE))]
+        places = np.c_[point[self.mass], np.log(np.maximum(self.switches(point), TINY_TYPE))]
         moves = np.abs(np.diff(places, axis=0, prepend=np.inf)).max(axis=1)
         return np.flatnonzero(moves > tolerance).tolist()
