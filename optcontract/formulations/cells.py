@@ -23,6 +23,20 @@ _MOST_PARTS = 16
 #: A strip's vertices are its lower left, lower right, upper left and upper right, in that order.
 VERTICES_OF_STRIP = 4
 UPPER_LEFT = 2
+#: A cell of continuous types starts with a quarter of the gap as its mass, within these limits.
+CELL_MASS_RANGE = (2.5e-5, 1e-3)
+#: The tail that is left out has a hundredth of the gap as its mass, within these limits.
+_TAIL_MASS_RANGE = (1e-12, 1e-4)
+#: A cell that is too coarse is cut into this many.
+_CELL_PARTS = 8
+#: An atom always gets an edge if it has this mass, and so many times that of an average cell.
+_HEAVY_ATOM = 1e-3
+_ATOM_OVER_MEAN = 5
+#: Only this many of the heaviest do, which keeps the first segments few.
+_MOST_HEAVY_ATOMS = 24
+#: Beyond these numbers of cells and of vertices, a convex hull costs more than it tightens.
+_HULL_CELLS = 5000
+_HULL_VERTICES = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +66,12 @@ class Cells:
             high = np.append(types.values, types.values[-1])
             return cls(types, low, high, types.cumulative_weights, types.cumulative_weights)
         total = float(types.total_mass)
-        tail = np.clip(gap / 100, *tolerances.TAIL_MASS_RANGE)
+        tail = np.clip(gap / 100, *_TAIL_MASS_RANGE)
         lowest = types.support[0]
         highest = max(float(types.quantile(total - tail)), lowest)
         if not highest < _LARGEST_TYPE:
             raise InputError("types: the tail reaches beyond 1e100. Truncate the distribution.")
-        cell_mass = cell_mass or float(np.clip(gap / 4, *tolerances.CELL_MASS_RANGE))
+        cell_mass = cell_mass or float(np.clip(gap / 4, *CELL_MASS_RANGE))
         low, high, below, above = _cover(types, lowest, highest, cell_mass)
         mass = max([float(types.cdf(highest)), *above[-1:]])
         # The first and last cell are the points at which no type, and every type, is below.
@@ -99,9 +113,9 @@ class Cells:
         A segment with such an atom inside would be as thick as the atom is heavy.
         """
         jumps = self.below[1:] - self.above[:-1]
-        least = max(tolerances.HEAVY_ATOM, tolerances.ATOM_OVER_MEAN / len(self))
+        least = max(_HEAVY_ATOM, _ATOM_OVER_MEAN / len(self))
         heavy = np.flatnonzero(jumps > least)
-        heaviest = heavy[np.argsort(-jumps[heavy])[: tolerances.SEGMENTS]]
+        heaviest = heavy[np.argsort(-jumps[heavy])[:_MOST_HEAVY_ATOMS]]
         return sorted((heaviest + 1).tolist())
 
     @cached_property
@@ -170,7 +184,7 @@ class Cells:
             return _box_vertices([(low[0], high[-1], below[0], above[-1])])
         if stop - start <= 2:
             return _box_vertices(list(zip(low, high, below, above, strict=True)))
-        is_short_staircase = stop - start <= tolerances.HULL_CELLS and self.is_flat(start, stop)
+        is_short_staircase = stop - start <= _HULL_CELLS and self.is_flat(start, stop)
         if is_short_staircase and (hull := _hull(np.r_[low, high], np.r_[below, above])):
             switches, masses = hull
             return np.c_[switches, masses, switches * masses - _greatest_covariance(width, rise)]
@@ -186,7 +200,7 @@ class Cells:
 
     def subdivided(self, chosen: np.ndarray) -> tuple[Self, np.ndarray]:
         """Cut the `chosen` cells finer. Also return the new index of each old edge."""
-        parts = tolerances.CELL_PARTS
+        parts = _CELL_PARTS
         counts = np.ones(len(self), dtype=int)
         counts[chosen] = parts
         moved = np.append(0, np.cumsum(counts))
@@ -242,7 +256,7 @@ def _hull(switches: Floats, masses: Floats) -> tuple[Floats, Floats] | None:
     vertices = ConvexHull(
         (points - points[0]) / np.ptp(points, axis=0), qhull_options="QJ"
     ).vertices
-    if len(vertices) > tolerances.HULL_VERTICES:
+    if len(vertices) > _HULL_VERTICES:
         return None
     return switches[vertices], masses[vertices]
 

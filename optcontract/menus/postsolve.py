@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from optcontract import numeric, tolerances
+from optcontract import numeric
 from optcontract.core.distributions import Discrete
 from optcontract.core.problem import Problem
 from optcontract.core.terms import Family
 from optcontract.formulations.scaled import rounded_contract
 from optcontract.menus.choice import Item, evaluate_menu
 from optcontract.menus.primal_heuristic import MenuHeuristic
-from optcontract.search.postsolve import DIGITS
+from optcontract.search.postsolve import DIGITS, DUST_SHARE
 
 
 def plainest(heuristic: MenuHeuristic, enough: float) -> Sequence[Item]:
@@ -49,7 +49,7 @@ def _picked(problem: Problem, items: Sequence[Item]) -> list[Item]:
 def _slivers(problem: Problem, items: Sequence[Item]) -> int:
     """Count the choices that next to nobody makes."""
     choices = evaluate_menu(problem, items).choices
-    return sum(choice.share <= tolerances.DUST_SHARE for choice in choices)
+    return sum(choice.share <= DUST_SHARE for choice in choices)
 
 
 def _rounded(family: Family, item: Item, digits: int) -> Item:

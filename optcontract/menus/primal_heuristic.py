@@ -19,7 +19,12 @@ from optcontract.menus.subproblem import MenuProgram, pools_of
 from optcontract.numeric import Floats
 from optcontract.search.estimates import estimated_response
 from optcontract.search.precision import Precision
-from optcontract.search.primal_heuristic import AssignmentHeuristic, Proposal, believed_levels
+from optcontract.search.primal_heuristic import (
+    WORTH_EVALUATING,
+    AssignmentHeuristic,
+    Proposal,
+    believed_levels,
+)
 from optcontract.search.subproblem import Group
 from optcontract.search.task import TaskFor
 from optcontract.stopping import Stopped, Watch
@@ -92,7 +97,7 @@ class MenuHeuristic(AssignmentHeuristic[Sequence[Item]]):
         if touching:
             offer(proposal.ranks, proposal.switches, proposal.masses)
         value, ranks, switches = estimated_response(by_rank, proposal.cells, bonuses)
-        if value > self.value + max(0 if touching else worthwhile, tolerances.WORTH_EVALUATING):
+        if value > self.value + max(0 if touching else worthwhile, WORTH_EVALUATING):
             offer(ranks, switches, proposal.cells.estimate(switches))
 
     def _keep(self, scaled: Scaled, amounts: Floats) -> None:

@@ -11,6 +11,9 @@ from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
 
 _FEWEST_RUNS = 16
+#: Bound tightening works on at most this many runs of cells, and this many table entries.
+_TIGHTENING_RUNS = 4096
+_TIGHTENING_ENTRIES = 1_000_000
 
 
 class Ranges(NamedTuple):
@@ -78,8 +81,8 @@ def tighten_bounds(scaled: Scaled, cells: Cells, cutoff: float) -> Ranges:
 
 def _runs_of_cells(cells: int, ranks: int) -> np.ndarray:
     """Return the edges of equal runs. Cell 0, where nobody climbs, has a run of its own."""
-    affordable = max(tolerances.TIGHTENING_ENTRIES // ranks, _FEWEST_RUNS)
-    runs = min(cells, tolerances.TIGHTENING_RUNS, affordable)
+    affordable = max(_TIGHTENING_ENTRIES // ranks, _FEWEST_RUNS)
+    runs = min(cells, _TIGHTENING_RUNS, affordable)
     return np.unique(np.r_[0, 1, np.linspace(0, cells, runs + 1).astype(int)])
 
 

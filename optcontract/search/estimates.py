@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optcontract import tolerances
 from optcontract.core.batched_responses import Piece, break_ties, envelopes, mean_gains
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
+
+#: Agents get this share of the principal's gain, so that near-ties go the principal's way.
+TILT = 1e-6
 
 
 class EstimatedResponse(NamedTuple):
@@ -40,5 +42,5 @@ def estimated_response(scaled: Scaled, cells: Cells, amounts: Floats) -> Estimat
 def _envelopes(scaled: Scaled, cells: Cells, amounts: Floats) -> Iterator[Piece]:
     worth = scaled.pay @ amounts.T + scaled.base[:, None]
     # Optima sit on ties, which a solver's amounts miss by its tolerance.
-    worth = break_ties(worth, scaled.rewards[:, None] - worth, tolerances.TILT)
+    worth = break_ties(worth, scaled.rewards[:, None] - worth, TILT)
     return envelopes(worth, scaled.costs[:, None], cells.cheapest, cells.dearest)

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from optcontract import tolerances
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
@@ -16,6 +15,9 @@ from optcontract.stopping import Watch
 _LEADERS = 8
 #: Half of the first population has each amount multiplied by up to this.
 _SCATTER = 1.5
+#: The size of the population in differential evolution, and the most generations.
+_POPULATION = 48
+_GENERATIONS = 60
 
 
 def evolve(scaled: Scaled, cells: Cells, seed: int, watch: Watch) -> Floats:
@@ -24,7 +26,7 @@ def evolve(scaled: Scaled, cells: Cells, seed: int, watch: Watch) -> Floats:
     score = partial(estimated_values, scaled, cells)
     population = _shares_of_the_reward(scaled, rng)
     values = score(population)
-    for _ in range(min(scaled.pay.size, tolerances.GENERATIONS)):
+    for _ in range(min(scaled.pay.size, _GENERATIONS)):
         if watch.stopped:
             break
         next_generation(population, values, score, scaled.allowed, _LEADERS, rng)
@@ -33,7 +35,7 @@ def evolve(scaled: Scaled, cells: Cells, seed: int, watch: Watch) -> Floats:
 
 def _shares_of_the_reward(scaled: Scaled, rng: np.random.Generator) -> Floats:
     """Return amounts that pay from none to all of the reward, as nearly as the family can."""
-    size = tolerances.POPULATION
+    size = _POPULATION
     rewards = scaled.problem.rewards
     bonuses = np.array(scaled.family.bonuses, dtype=float)
     whole = np.linalg.lstsq(bonuses.T, rewards - rewards.min())[0] / scaled.amount_sizes

@@ -20,6 +20,9 @@ from optcontract.search.settings import Settings
 from optcontract.solvers import solve_once
 from optcontract.solvers.threads import OnSolverProgress
 
+#: Past this many rounds of cuts or of finer segments, more would only chase a solver's tolerance.
+MAX_CUTS = 200
+
 
 class MasterMILP(Protocol):
     """A MILP that holds some contracts, each at no less than its value."""
@@ -46,7 +49,7 @@ class CuttingPlaneSearch(BranchAndBound):
         units: Units,
     ) -> None:
         self._units = units
-        roots = [self._node(bound, master, tolerances.MAX_CUTS) for bound, master in masters]
+        roots = [self._node(bound, master, MAX_CUTS) for bound, master in masters]
         super().__init__(roots, incumbent, gap, settings.watch)
 
     def _node(self, bound: float, master: MasterMILP, cuts_left: int) -> Node:

@@ -6,12 +6,20 @@ from itertools import pairwise
 
 import numpy as np
 
-from optcontract import tolerances
 from optcontract.formulations.cells import UPPER_LEFT, VERTICES_OF_STRIP, Cells, strip_vertices
 from optcontract.numeric import Floats
 
 #: A cell that spans fewer places than this is not cut, since floats could not number its parts.
 _NARROWEST_PLACE = 2.0**-30
+#: The graph starts in this many segments, and is refined until it has this many.
+_FIRST_SEGMENTS = 128
+_MOST_SEGMENTS = 20_000
+#: The cells of a segment are cut finer if one of them explains this share of its thickness.
+_THICKNESS_FROM_CELLS = 0.3
+#: A segment that a solution used is cut into this many.
+SEGMENT_PARTS = 4
+#: Strips are worked out this many at a time, so that a million types do not fill the memory.
+_STRIPS_AT_ONCE = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +42,7 @@ class Segments:
     @classmethod
     def of(cls, cells: Cells, start: int, stop: int, two_sided: bool) -> "Segments":
         """Cover the cells from `start` up to `stop`."""
-        even = np.linspace(start, stop, min(stop - start, tolerances.FIRST_SEGMENTS) + 1).round()
+        even = np.linspace(start, stop, min(stop - start, _FIRST_SEGMENTS) + 1).round()
         # A cell that holds a power of 2 stands alone, so no other segment's types differ twofold.
         _, low_powers = np.frexp(np.maximum(cells.low[start:stop], np.finfo(float).tiny))
         _, high_powers = np.frexp(np.maximum(cells.high[start:stop], np.finfo(float).tiny))
@@ -106,13 +114,13 @@ class Segments:
 
         Where it is the cells that make a segment thick, those above the `lightest` mass are cut.
         """
-        if len(self) > tolerances.MOST_SEGMENTS:
+        if len(self) > _MOST_SEGMENTS:
             return None
         # A solution would otherwise just move to the next segment, which is as loose.
         chosen = np.unique(np.clip(np.add.outer(chosen, [-1, 0, 1]), 0, len(self) - 1))
         segments = self._with_finer_cells(chosen, lightest)
         edges = segments.edges
-        cuts = np.linspace(edges[chosen], edges[chosen + 1], tolerances.SEGMENT_PARTS + 1)
+        cuts = np.linspace(edges[chosen], edges[chosen + 1], SEGMENT_PARTS + 1)
         finer = np.union1d(edges, cuts.round().astype(int))
         if len(finer) == len(edges):
             return None
@@ -126,7 +134,7 @@ class Segments:
         cells = self.cells
         inside = np.concatenate([np.arange(self.edges[i], self.edges[i + 1]) for i in chosen])
         thickness = np.repeat(self.looseness(chosen)[0], np.diff(self.edges)[chosen])
-        tolerable = np.maximum(tolerances.THICKNESS_FROM_CELLS * thickness, lightest)
+        tolerable = np.maximum(_THICKNESS_FROM_CELLS * thickness, lightest)
         heavy = cells.heavier_than(tolerable, among=inside)
         coarse = heavy[self.cell_places[heavy + 1] - self.cell_places[heavy] > _NARROWEST_PLACE]
         if len(coarse) == 0:
@@ -137,6 +145,5 @@ class Segments:
 
 
 def _strips_between(cells: Cells, edges: np.ndarray) -> Floats:
-    # In batches, so that a million types do not fill the memory.
-    batches = pairwise([*range(0, len(edges) - 1, tolerances.SEGMENTS), len(edges) - 1])
+    batches = pairwise([*range(0, len(edges) - 1, _STRIPS_AT_ONCE), len(edges) - 1])
     return np.vstack([cells.strips(edges[i:j], edges[i + 1 : j + 1]) for i, j in batches])

@@ -6,7 +6,6 @@ beside one of 50, an action that one agent in ten million takes, and digits that
 
 import numpy as np
 
-from optcontract import tolerances
 from optcontract.core.distributions import Discrete
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
@@ -16,6 +15,12 @@ from optcontract.search.primal_heuristic import ContractHeuristic
 DIGITS = range(3, 12)
 #: A rank that is to lose its sliver of types is put this far below the envelope, in turn.
 _MARGINS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+#: A bonus below this share of the largest is dust, and so is an action with less than this share.
+DUST_PAYMENT = 1e-2
+DUST_SHARE = 1e-4
+#: Removing dust may give up this share of the gap, and rounding to fewer digits this share.
+DUST_SHARE_OF_GAP = 0.25
+_TIDY_SHARE_OF_GAP = 1e-2
 
 
 def tidy(heuristic: ContractHeuristic, room: float, gap: float) -> None:
@@ -27,7 +32,7 @@ def tidy(heuristic: ContractHeuristic, room: float, gap: float) -> None:
     if isinstance(heuristic.problem.types, Discrete):
         heuristic.polish(scaled)
         return
-    least = heuristic.value - max(min(room / 2, tolerances.DUST_SHARE_OF_GAP * gap), 0)
+    least = heuristic.value - max(min(room / 2, DUST_SHARE_OF_GAP * gap), 0)
 
     def accepts(trial: Floats, digits: int = DIGITS.stop) -> bool:
         """Take a contract that keeps the gap closed and has no more slivers than the last."""
@@ -38,7 +43,7 @@ def tidy(heuristic: ContractHeuristic, room: float, gap: float) -> None:
     slivers = len(scaled.costs)
     sizes = amounts * scaled.amount_sizes
     for j in np.argsort(sizes):
-        if 0 < sizes[j] < tolerances.DUST_PAYMENT * sizes.max():
+        if 0 < sizes[j] < DUST_PAYMENT * sizes.max():
             fewer = np.where(np.arange(len(amounts)) == j, 0, amounts)
             if accepts(fewer):
                 amounts = fewer
@@ -58,7 +63,7 @@ def tidy(heuristic: ContractHeuristic, room: float, gap: float) -> None:
         else:
             amounts = cleaned
 
-    least = max(least, heuristic.value - tolerances.TIDY_SHARE_OF_GAP * gap)
+    least = max(least, heuristic.value - _TIDY_SHARE_OF_GAP * gap)
     for digits in DIGITS:
         if accepts(amounts, digits):
             return
@@ -70,9 +75,7 @@ def _slivers(
     """Return, for each action that next to nobody takes, how amounts raise it over the rest."""
     played = heuristic.played(scaled.contract(amounts, digits))
     ranks = [scaled.options.index(span.option) for span, _ in played]
-    taken = [
-        rank for rank, (_, mass) in zip(ranks, played, strict=True) if mass > tolerances.DUST_SHARE
-    ]
+    taken = [rank for rank, (_, mass) in zip(ranks, played, strict=True) if mass > DUST_SHARE]
     directions = []
     for rank in sorted(set(ranks) - set(taken)):
         # Its types would otherwise take its neighbours, a mix of which has the same cost.

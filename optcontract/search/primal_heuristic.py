@@ -18,12 +18,17 @@ from optcontract.core.terms import Terms
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled, Units
 from optcontract.numeric import Floats
-from optcontract.search.estimates import estimated_response
+from optcontract.search.estimates import TILT, estimated_response
 from optcontract.search.flattest import subproblem_for
 from optcontract.search.gradient_ascent import GradientAscent, linear_programs_before_ascent
 from optcontract.search.incumbent import C, Incumbent
 from optcontract.search.subproblem import Group, Subproblem, played_groups
 from optcontract.stopping import Stopped, Watch
+
+#: A proposal must promise this much more than the incumbent to be worth an exact evaluation.
+WORTH_EVALUATING = 1e-9
+#: The last proposal before a stop is often the best, so its subproblem gets these seconds more.
+GRACE_SECONDS = 0.3
 
 
 class Proposal(NamedTuple):
@@ -131,7 +136,7 @@ class AssignmentHeuristic(ABC, Generic[C]):
                 if self.value >= promised - self.shortfall:
                     return
             self.solve_subproblem(scaled, groups_for(types, options, levels))
-        if self.value < promised - tolerances.WORTH_EVALUATING:
+        if self.value < promised - WORTH_EVALUATING:
             self._keep(scaled, amounts)
         # Among continuous types, falling far short of the promise means that an atom slipped.
         if self.value < promised - 10 * tolerances.SWITCH_BLUR and not isinstance(types, Discrete):
@@ -185,7 +190,7 @@ class ContractHeuristic(AssignmentHeuristic[tuple[float, ...]]):
     def try_out(self, scaled: Scaled, cells: Cells, amounts: Floats, worthwhile: float) -> None:
         """Keep amounts as they are, if they gain more than `worthwhile`. That solves nothing."""
         # A little more of every bonus tips most ties toward the costlier action.
-        amounts = scaled.allowed(amounts * (1 + tolerances.TILT))
+        amounts = scaled.allowed(amounts * (1 + TILT))
         value = estimated_response(scaled, cells, amounts).value
         if value > self.value + worthwhile:
             self._keep(scaled, amounts)
@@ -198,7 +203,7 @@ class ContractHeuristic(AssignmentHeuristic[tuple[float, ...]]):
         """Try the assignment that some amounts bring about, if they seem to be a gain."""
         amounts = scaled.allowed(amounts)
         value, ranks, switches = estimated_response(scaled, cells, amounts)
-        if value > self.value + tolerances.WORTH_EVALUATING:
+        if value > self.value + WORTH_EVALUATING:
             self.offer_assignment(scaled, amounts, ranks, switches, cells.estimate(switches))
 
     def offer_assignment(
@@ -226,7 +231,7 @@ class ContractHeuristic(AssignmentHeuristic[tuple[float, ...]]):
 
     def _poll(self) -> None:
         if self.watch.stopped:
-            self._deadline = min(self._deadline, self.watch.seconds + tolerances.GRACE_SECONDS)
+            self._deadline = min(self._deadline, self.watch.seconds + GRACE_SECONDS)
             if self.watch.seconds > self._deadline:
                 raise Stopped
 

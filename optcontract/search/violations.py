@@ -10,6 +10,9 @@ from optcontract.formulations.cells import TINY_TYPE, Cells
 from optcontract.numeric import Floats
 from optcontract.search.primal_heuristic import Proposal
 
+#: A bend below the envelope gains little by itself, so it counts for this much of a share.
+WEIGHT_OF_BENDS = 0.02
+
 
 def shares_and_bends(cells: Cells, switches: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """Return the share of the types at each rank, and by what fraction the slope falls there."""
@@ -25,7 +28,7 @@ def rank_weights(proposal: Proposal) -> Floats:
     A rank in use must be on the envelope, so its weight times its slack measures its violation.
     """
     shares, bends = shares_and_bends(proposal.cells, proposal.switches, proposal.masses)
-    return shares + tolerances.WEIGHT_OF_BENDS * bends
+    return shares + WEIGHT_OF_BENDS * bends
 
 
 def split_tie(proposal: Proposal) -> tuple[int, int] | None:

@@ -8,7 +8,7 @@ import pyomo.core as pyo
 
 from optcontract import tolerances
 from optcontract.formulations.textbook import greatest_welfare
-from optcontract.search.no_good_cuts import NoGoodCut, solve_with_no_good_cuts
+from optcontract.search.no_good_cuts import MAX_CUTS, NoGoodCut, solve_with_no_good_cuts
 from optcontract.search.settings import Settings
 from optcontract.side_constraints.big_m_expansion import expand_big_ms
 from optcontract.side_constraints.exact_search import exact_search, root_domains
@@ -86,7 +86,7 @@ class MilpRound:
         self._ceiling = max(self._ceiling, min(ceiling, claimed))
         # On a small problem, the exact search is soon the better hope.
         searchable = self._instance.pairs <= tolerances.SEARCHABLE_PAIRS
-        patience = tolerances.FAILED_PROPOSALS if searchable else tolerances.MAX_CUTS
+        patience = tolerances.FAILED_PROPOSALS if searchable else MAX_CUTS
         self.gave_up = len(self._milp.model.excluded) + 1 >= patience
         if self.gave_up:
             return None

@@ -36,6 +36,8 @@ _CAREFUL = {
     "simplex_scale_strategy": 2,
     "dual_simplex_cost_perturbation_multiplier": 1.0,
 }
+#: A linear program that takes more pivots than this for each row has stalled.
+_PIVOTS_PER_ROW = 20
 
 
 @dataclass(eq=False)
@@ -94,7 +96,7 @@ class Simplex:
         self._basis = None
         columns = -program.objective, program.lower, program.upper
         pass_model(self._highs, program.matrix, *columns, program.row_lower, program.row_upper)
-        pivots = tolerances.PIVOTS_PER_ROW * (len(program.row_lower) + 100)
+        pivots = _PIVOTS_PER_ROW * (len(program.row_lower) + 100)
         self._set({"simplex_iteration_limit": pivots})
 
     def change(self, row_lower: Floats, row_upper: Floats, upper: Floats) -> None:

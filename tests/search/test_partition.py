@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
-from optcontract import tolerances
 from optcontract.formulations.cells import Cells
 from optcontract.search.partition import Segments
 from tests.families import synthetic
@@ -12,7 +11,7 @@ TYPES = [stats.beta(0.5, 3), oc.Mixture([stats.expon(), [0.3]], [0.6, 0.4]), 40,
 
 
 def covered(types, monkeypatch, two_sided=True):
-    monkeypatch.setattr(tolerances, "FIRST_SEGMENTS", 12)
+    monkeypatch.setattr("optcontract.search.partition._FIRST_SEGMENTS", 12)
     cells = Cells.of(synthetic("noisy", 2, 2, types, 0).types, 1e-2)
     return Segments.of(cells, 3, len(cells) - 2, two_sided)
 

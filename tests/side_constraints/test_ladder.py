@@ -10,7 +10,6 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
-from optcontract import tolerances
 from optcontract.algorithms.ladder.base_lp import Variant
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import Step, build_bare_ladder
@@ -316,8 +315,8 @@ def test_the_rows_cut_off_no_contract_for_want_of_the_tail(side, bonus):
 @pytest.mark.parametrize("bonus", [20, 45, 70])
 def test_the_bound_holds_a_contract_whose_pay_a_rule_wants_high(bonus, monkeypatch):
     # Segments stay coarse, so that their corners matter.
-    monkeypatch.setattr(tolerances, "FIRST_SEGMENTS", 8)
-    monkeypatch.setattr(tolerances, "MOST_SEGMENTS", 0)
+    monkeypatch.setattr("optcontract.search.partition._FIRST_SEGMENTS", 8)
+    monkeypatch.setattr("optcontract.search.partition._MOST_SEGMENTS", 0)
     # Only this bonus meets both rules. Corners that understate the pay would cut it off.
     model = oc.build_model(UNIFORM, shape="linear")
     model.few = pyo.Constraint(expr=model.share[1] <= bonus / 100)

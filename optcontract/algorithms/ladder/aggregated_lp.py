@@ -32,6 +32,8 @@ from optcontract.solvers.simplex import LinearProgram
 COORDINATES = 4
 #: No share or bend is larger. The types' weights may add up to a trace over 1.
 _GREATEST_FALL = 1 + tolerances.MISSING_MASS
+#: So many aggregated LPs are kept. With 200 ranks, each takes about a quarter of a megabyte.
+_KEPT_AGGREGATIONS = 128
 
 
 class AggregatedLP:
@@ -236,4 +238,4 @@ Aggregations: TypeAlias = Callable[[tuple[int, ...]], AggregatedLP]
 
 def aggregations_of(base_lp: BaseLP) -> Aggregations:
     """Return a cache of a base LP's aggregations. Each is large, so only recent ones are kept."""
-    return lru_cache(tolerances.KEPT_AGGREGATIONS)(partial(AggregatedLP, base_lp))
+    return lru_cache(_KEPT_AGGREGATIONS)(partial(AggregatedLP, base_lp))

@@ -7,7 +7,6 @@ from typing import TypeAlias
 import numpy as np
 import pyomo.core as pyo
 
-from optcontract import tolerances
 from optcontract.algorithms.ladder.disjunctive_cuts import add_cuts, find_runs
 from optcontract.formulations.blocks import Model, add_rows, linear
 from optcontract.formulations.cells import Cells
@@ -22,6 +21,12 @@ _TIE_SHARE_OF_GAP = 0.05
 #: Adds rows to a bare ladder, and variables with finite bounds if it needs any. The rows may hold
 #: the moments only through `mean_worth`, since aggregation keeps only their weighted means.
 Extension: TypeAlias = Callable[[Model, Scaled], None]
+#: A span has at most this many ranks, since its columns grow with their square, and switches
+#: that differ by at most this factor, since they share a unit.
+_RANKS_IN_SPAN = 32
+_TYPES_IN_SPAN = 16
+#: Below this gap, column generation stops at the incumbent's value and not at the gap above it.
+TINY_GAP = 1e-5
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,7 @@ class BaseLP:
                 amount.setub(float(upper))
         if variant.extend:
             variant.extend(model, scaled)
-        if gap > tolerances.TINY_GAP:
+        if gap > TINY_GAP:
             most_pay = max(np.mean(np.maximum(tallest - scaled.base, 0)), gap)
             _break_ties(model, scaled, contracts, _TIE_SHARE_OF_GAP * gap / most_pay)
         # In a menu, a rank that touches says nothing of its neighbours' contracts.
@@ -125,8 +130,8 @@ def _add_weights(model: Model) -> None:
 def _always_breakpoints(type_units: Floats) -> np.ndarray:
     """Mark the ends of the ladder, and enough ranks to keep a span small and of one magnitude."""
     marked = np.zeros(len(type_units) + 1, dtype=bool)
-    magnitudes = np.floor(np.log(type_units) / np.log(tolerances.TYPES_IN_SPAN))
+    magnitudes = np.floor(np.log(type_units) / np.log(_TYPES_IN_SPAN))
     marked[1:-1] = np.diff(magnitudes) != 0
-    marked[:: tolerances.RANKS_IN_SPAN] = True
+    marked[::_RANKS_IN_SPAN] = True
     marked[-1] = True
     return marked

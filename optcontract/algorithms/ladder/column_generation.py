@@ -8,7 +8,6 @@ the last solution, and pricing adds each span's vertex of greatest reduced cost.
 
 import numpy as np
 
-from optcontract import tolerances
 from optcontract.algorithms.ladder.aggregated_lp import AggregatedLP
 from optcontract.algorithms.ladder.domain import LadderDomain, WarmStart
 from optcontract.formulations.cells import UPPER_LEFT
@@ -18,6 +17,10 @@ from optcontract.solvers.simplex import LinearProgram, Simplex
 
 #: Weights add up to 1, so none reaches this bound, and every vertex in use is in the basis.
 _MOST_WEIGHT = 2.0
+#: The restricted master starts with vertices this many segments from each span's last one...
+_VERTEX_DISTANCES = (1, 3, 8, 24)
+#: ...and starts afresh once it has gathered this many for each span.
+_VERTICES_PER_SPAN = 18
 
 
 class RestrictedMaster:
@@ -58,7 +61,7 @@ class RestrictedMaster:
         """Tell whether this master holds a warm start's columns, and not too many others."""
         if start.aggregated is not self.aggregated:
             return False
-        crowded = len(self.spans) > tolerances.VERTICES_PER_SPAN * len(self.aggregated.units)
+        crowded = len(self.spans) > _VERTICES_PER_SPAN * len(self.aggregated.units)
         return not crowded and all(pair in self._column_of for pair in self._pairs(start))
 
     def set_node(self, domain: LadderDomain) -> None:
@@ -96,7 +99,7 @@ class RestrictedMaster:
         """Return vertices on both sides of a warm start's, ever sparser, to each range's ends."""
         centres = firsts.copy()
         centres[start.spans] = self.segments.holding(start.places)
-        distances = np.array([*tolerances.VERTEX_DISTANCES, len(self.segments)])
+        distances = np.array([*_VERTEX_DISTANCES, len(self.segments)])
         near = centres[:, None] + np.concatenate([-distances, distances])
         near = np.clip(near, firsts[:, None], pasts[:, None] - 1)
         vertices = (self.segments.kinds * near + UPPER_LEFT).tolist()

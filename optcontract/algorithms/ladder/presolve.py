@@ -11,6 +11,8 @@ from optcontract.search.settings import Settings
 from optcontract.solvers.safe_bounds import LinearProgram, SafeSimplex
 
 _EPSILON = float(np.finfo(float).eps)
+#: With fewer ranks than this, presolve costs more than it saves.
+_FEW_RANKS = 15
 
 
 def inducible_ranks(
@@ -26,7 +28,7 @@ def inducible_ranks(
     """
     count = len(scaled.costs)
     # With fewer ranks than amounts, hardly any is a mix of others.
-    if count < max(tolerances.FEW_RANKS, 2 * len(most_amounts)):
+    if count < max(_FEW_RANKS, 2 * len(most_amounts)):
         return list(range(count))
     table = np.vstack([np.ones(count), scaled.base, scaled.pay.T])
     row_upper = np.append(1.0, np.full(len(table) - 1, np.inf))

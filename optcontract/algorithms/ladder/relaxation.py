@@ -28,6 +28,8 @@ from optcontract.solvers.simplex import LPResult, Simplex
 
 #: No coordinate of a vertex is larger than this, in its span's units (see `RestrictedMaster`).
 _LARGEST_COORDINATE = 4
+#: A node's *excess* is how far its LP value is above the pruning threshold. It is capped at this.
+_LARGE_EXCESS = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +143,7 @@ class LadderRelaxation:
             domain.bound = min(domain.bound, bound)
             if domain.bound <= cutoff:
                 return None
-            excess = min(result.value - threshold, tolerances.LARGE_EXCESS)
+            excess = min(result.value - threshold, _LARGE_EXCESS)
             close_enough = excess > 0 and bound - result.value <= tolerance * excess
             if not close_enough and master.add(entering):
                 attempts = self._simplex.attempts(objective_limit)

@@ -3,7 +3,6 @@
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException
 
-from optcontract import tolerances
 from optcontract.algorithms.ladder.aggregated_lp import aggregations_of
 from optcontract.algorithms.ladder.base_lp import BaseLP, Variant
 from optcontract.algorithms.ladder.domain import LadderDomain, WarmStart
@@ -14,6 +13,10 @@ from optcontract.formulations.scaled import Scaled
 from optcontract.search.bound_tightening import tighten_bounds
 from optcontract.search.partition import Segments
 from optcontract.search.settings import Settings
+
+#: With at most this many ranks, all are breakpoints. With more, this many are at first.
+_ALL_BREAKPOINTS = 24
+_FIRST_BREAKPOINTS = 8
 
 
 def root_domain(
@@ -62,6 +65,6 @@ def root_domain(
 
 def _first_breakpoints(costs: np.ndarray) -> np.ndarray:
     """Return all ranks if they are few, or else some that are closer where most types stop."""
-    if len(costs) <= tolerances.ALL_BREAKPOINTS:
+    if len(costs) <= _ALL_BREAKPOINTS:
         return np.arange(len(costs))
-    return np.searchsorted(costs, costs[-1] * np.linspace(0, 1, tolerances.FIRST_BREAKPOINTS) ** 2)
+    return np.searchsorted(costs, costs[-1] * np.linspace(0, 1, _FIRST_BREAKPOINTS) ** 2)

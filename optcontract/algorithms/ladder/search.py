@@ -24,7 +24,7 @@ from functools import partial
 import numpy as np
 
 from optcontract import tolerances
-from optcontract.algorithms.ladder.base_lp import Variant
+from optcontract.algorithms.ladder.base_lp import TINY_GAP, Variant
 from optcontract.algorithms.ladder.branching_rules import most_violated_step
 from optcontract.algorithms.ladder.domain import LadderDomain
 from optcontract.algorithms.ladder.relaxation import LadderRelaxation, RelaxedSolution
@@ -42,13 +42,38 @@ from optcontract.search.settings import Settings
 from optcontract.search.task import Task
 
 _PLAIN = Variant()
+#: A node's *excess* is how far its LP value is above the pruning threshold. Pricing stops once the
+#: bound is within this share of the excess from that value.
+_PRICING_TOLERANCE = 0.5
+#: Breakpoints are added, or segments refined, if their lack explains this share of a violation.
+AGGREGATION_ERROR_SHARE = 0.03
+_SEGMENT_ERROR_SHARE = 0.5
+#: In that test the excess is at least this share of the gap, since branching removes a smaller one.
+_LEAST_EXCESS = 0.5
+#: A segment is refined if its error is at least this share of the greatest.
+_COARSEST_SEGMENTS = 0.1
+#: A rank is branched on before a step if its violation is this share of the steps' violations.
+_RANK_OVER_STEP = 0.1
+#: Strong branching tries so many ranks. One is effective if its LP value falls by this share of the
+#: excess.
+_STRONG_BRANCHING_RANKS = 3
+_EFFECTIVE_SHARE = 0.3
+#: The primal heuristic runs on one in so many solutions that use a rank below the envelope, and
+#: evaluates its contract only if that would close this share of the gap.
+_TRY_EVERY = 3
+_WORTHWHILE = 0.05
+#: Until the search ends, the incumbent may be below the optimum of its fixed-assignment subproblem
+#: by this share of the gap.
+SHORTFALL_SHARE_OF_GAP = 0.25
+#: A cell with less than this share of the gap as its mass is not cut.
+_FINEST_CELL = 1e-3
 
 
 def search_ladder(task: Task) -> float:
     """Improve the task's contract, and return a bound."""
     heuristic = task.heuristic
     settings = task.settings
-    heuristic.shortfall = tolerances.SHORTFALL_SHARE_OF_GAP * task.gap
+    heuristic.shortfall = SHORTFALL_SHARE_OF_GAP * task.gap
     for scaled in task.families:
         heuristic.ascend(scaled, task.cells)
         amounts = evolve(scaled, task.cells, settings.seed, settings.watch)
@@ -93,7 +118,7 @@ class LadderSearch:
         With a tiny gap it goes on down to the incumbent. Stopping sooner would save nothing, and
         would keep the reported bound off the exact optimum.
         """
-        return self._threshold if self._gap > tolerances.TINY_GAP else self._heuristic.value
+        return self._threshold if self._gap > TINY_GAP else self._heuristic.value
 
     def _presolve(self) -> list[Node]:
         """Split the root into the contracts that cannot beat the incumbent, and the others."""
@@ -120,7 +145,7 @@ class LadderSearch:
 
     def _branch(self, domain: LadderDomain, to_convergence: bool = False) -> list[Node]:
         """Solve a node's relaxation, run the primal heuristic, and return the node's children."""
-        relaxed = self._solve(domain, 0 if to_convergence else tolerances.PRICING_TOLERANCE)
+        relaxed = self._solve(domain, 0 if to_convergence else _PRICING_TOLERANCE)
         if relaxed is None:
             return [Node(domain.bound)]
         proposal = relaxed.aggregated.read(relaxed.point, self._relaxation.segments.cells)
@@ -129,20 +154,20 @@ class LadderSearch:
         greatest = float(rank_violations.max())
         worst_rank = greatest if greatest > tolerances.SETTLED else 0.0
         # A solution that is far from a real contract seldom gives a good one, so few are tried.
-        if not worst_rank or next(self._solutions) % tolerances.TRY_EVERY == 0:
-            worthwhile = tolerances.WORTHWHILE * min(domain.bound - self._heuristic.value, 1)
+        if not worst_rank or next(self._solutions) % _TRY_EVERY == 0:
+            worthwhile = _WORTHWHILE * min(domain.bound - self._heuristic.value, 1)
             self._heuristic.propose(proposal, not worst_rank, worthwhile)
         if domain.bound <= self._threshold:
             return [Node(domain.bound)]
 
         # Refine first, since a solution that exploits a coarse relaxation misleads branching.
-        excess = max(relaxed.value - self._threshold, tolerances.LEAST_EXCESS * self._gap)
+        excess = max(relaxed.value - self._threshold, _LEAST_EXCESS * self._gap)
         if self._refine_relaxation(domain, relaxed, error=excess):
             return self._nodes([domain])
         # Only a side constraint can make it pay to split the types between two equally good ranks.
         if self._variant.extend and (tie := violations.split_tie(proposal)):
             return self._nodes(domain.split_tie(tie))
-        if worst_rank > tolerances.RANK_OVER_STEP * relaxed.violations.sum():
+        if worst_rank > _RANK_OVER_STEP * relaxed.violations.sum():
             return self._strong_branching(domain, relaxed, rank_violations, weights)
 
         # A step may be off the graph only because a column is missing, so finish pricing first.
@@ -153,7 +178,7 @@ class LadderSearch:
         if self._refine_relaxation(domain, relaxed, error):
             return self._nodes([domain])
         # The violations summed above may have been those of steps that cannot be split.
-        if worst_rank > tolerances.RANK_OVER_STEP * error:
+        if worst_rank > _RANK_OVER_STEP * error:
             return self._strong_branching(domain, relaxed, rank_violations, weights)
         if violated:
             return self._nodes(domain.split_step(violated.step, violated.place))
@@ -164,17 +189,17 @@ class LadderSearch:
     ) -> bool:
         """Add breakpoints or refine segments if their lack explains an `error`. Tell if it did."""
         inner, aggregation_error = relaxed.aggregated.inner_uses(relaxed.point)
-        if len(inner) and aggregation_error >= tolerances.AGGREGATION_ERROR_SHARE * error:
+        if len(inner) and aggregation_error >= AGGREGATION_ERROR_SHARE * error:
             domain.add_breakpoints(inner)
             return True
         segment_errors = relaxed.segment_errors
-        if segment_errors.sum() <= tolerances.SEGMENT_ERROR_SHARE * error:
+        if segment_errors.sum() <= _SEGMENT_ERROR_SHARE * error:
             return False
-        coarse = segment_errors > tolerances.COARSEST_SEGMENTS * segment_errors.max()
+        coarse = segment_errors > _COARSEST_SEGMENTS * segment_errors.max()
         return self._refine(relaxed.segments[coarse])
 
     def _refine(self, segments: np.ndarray) -> bool:
-        return self._relaxation.refine(segments, self._gap * tolerances.FINEST_CELL)
+        return self._relaxation.refine(segments, self._gap * _FINEST_CELL)
 
     def _strong_branching(
         self,
@@ -196,7 +221,7 @@ class LadderSearch:
         effective: list[int] = []
         others: list[tuple[float, range, LadderDomain]] = []
         untried = rank_violations.copy()
-        for _ in range(tolerances.STRONG_BRANCHING_RANKS):
+        for _ in range(_STRONG_BRANCHING_RANKS):
             if untried.max() <= tolerances.SETTLED:
                 break
             ranks, child = domain.with_on(int(np.argmax(untried)))
@@ -207,7 +232,7 @@ class LadderSearch:
                 effective += ranks
                 continue
             degradation = max(relaxed.value - trial.value, tolerances.SETTLED)
-            if degradation > tolerances.EFFECTIVE_SHARE * excess:
+            if degradation > _EFFECTIVE_SHARE * excess:
                 # Earlier children hold the contracts that have an earlier rank on.
                 children += self._nodes(child.with_off(effective))
                 effective += ranks

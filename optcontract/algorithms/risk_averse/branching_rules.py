@@ -13,7 +13,7 @@ from optcontract.formulations.cells import Cells
 from optcontract.formulations.linearised import Linearised
 from optcontract.formulations.premium import HIGH, LOW
 from optcontract.numeric import Floats
-from optcontract.search.violations import shares_and_bends
+from optcontract.search.violations import WEIGHT_OF_BENDS, shares_and_bends
 
 #: Neither part of a range is smaller than one in this many.
 _SMALLEST_PART = 5
@@ -31,7 +31,7 @@ def rank_violations(
     undecided = domain.on_envelope[LOW] < domain.on_envelope[HIGH]
     worths = (scaled.base + scaled.pay @ point.amounts)[: len(point.heights)]
     shares, bends = shares_and_bends(cells, point.switches, point.masses)
-    return undecided * (shares + tolerances.WEIGHT_OF_BENDS * bends) * (point.heights - worths)
+    return undecided * (shares + WEIGHT_OF_BENDS * bends) * (point.heights - worths)
 
 
 def split(

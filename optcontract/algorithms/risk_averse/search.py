@@ -28,7 +28,7 @@ from optcontract.algorithms.risk_averse.domain import CellRange, RiskAverseDomai
 from optcontract.algorithms.risk_averse.primal_heuristic import RiskAverseHeuristic
 from optcontract.algorithms.risk_averse.relaxation import Point, PremiumRelaxation
 from optcontract.core.distributions import Discrete
-from optcontract.formulations.cells import Cells
+from optcontract.formulations.cells import CELL_MASS_RANGE, Cells
 from optcontract.formulations.ladder import Step, greatest_amounts
 from optcontract.formulations.linearised import Linearised, linearise_all
 from optcontract.formulations.premium import TANGENTS
@@ -59,7 +59,7 @@ def search_risk_averse(task: Task) -> float:
     assert isinstance(heuristic, RiskAverseHeuristic)
     families = linearise_all(task.problem, task.terms, task.precision.units)
     tolerance = task.gap / families[0].spread_of_gains
-    cells = Cells.of(task.problem.types, tolerance, tolerances.CELL_MASS_RANGE[1])
+    cells = Cells.of(task.problem.types, tolerance, CELL_MASS_RANGE[1])
     searches = [
         RiskAverseSearch(scaled, cells, heuristic, task.settings, task.gap) for scaled in families
     ]

@@ -26,6 +26,12 @@ _WIDE = 4
 #: A range is not split if it is this many floats wide, or so narrow that its parts would underflow.
 _FEW_FLOATS = 64
 _LEAST_SIZE = 1e-290
+#: A range of sizes is cut into this many, which NumPy bounds about as fast as two.
+_BISECTION_PARTS = 32
+#: The first cut spans sizes from the unit of money over this to the unit times this.
+_LIKELY_SIZES = 1e3
+#: Past this many cuts the gap is held open by ties that floating point cannot decide.
+_MAX_BISECTIONS = 5000
 
 
 def single_bonuses(problem: Problem, terms: Terms) -> list[Family] | None:
@@ -68,7 +74,7 @@ class _Bisection:
 
     def __init__(self, heuristic: ContractHeuristic, gap: float) -> None:
         self._heuristic = heuristic
-        self._branchings_left = tolerances.MAX_BISECTIONS
+        self._branchings_left = _MAX_BISECTIONS
         self.gap = gap
         self.best: tuple[SingleBonus, float] | None = None
 
@@ -114,13 +120,13 @@ def _worth_error(problem: Problem, family: Family) -> float:
 
 
 def _edges(low: float, high: float, unit: float) -> Floats:
-    parts = tolerances.BISECTION_PARTS
+    parts = _BISECTION_PARTS
     if low == 0:
         # Sizes near the unit of money are the likeliest, so the first split is finest there.
-        top = min(high, tolerances.LIKELY_SIZES * unit)
+        top = min(high, _LIKELY_SIZES * unit)
         if top == 0:
             return np.zeros(2)
-        return np.unique([0, *np.geomspace(top / tolerances.LIKELY_SIZES**2, top, parts), high])
+        return np.unique([0, *np.geomspace(top / _LIKELY_SIZES**2, top, parts), high])
     spacing = np.geomspace if high > _WIDE * low else np.linspace
     return spacing(low, high, parts + 1)
 

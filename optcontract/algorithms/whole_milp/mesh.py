@@ -12,16 +12,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optcontract import tolerances
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import Step
 from optcontract.numeric import Floats
 from optcontract.search.bound_tightening import Ranges
+from optcontract.search.partition import SEGMENT_PARTS
 
 #: Around a good switch, the finest segments of continuous types hold this share of the cells.
 _FINEST_SHARE = 1 / 200
 #: A segment of at most this many cells is near enough to the answer to deserve binaries.
 _NARROW = 3
+#: Cells are cut only in a range of at most this many.
+_CUTTABLE_CELLS = 4096
+#: A step starts with this many segments, or with one for each cell if they are this few.
+_SEGMENTS = 24
+_FEW_CELLS = 64
+#: A segment counts as used above this weight in the convex combination.
+_USED_WEIGHT = 1e-7
 
 
 class Mesh:
@@ -38,7 +45,7 @@ class Mesh:
         self._too_coarse: set[int] = set()
         coarse = _coarse_edges(cells)
         for start, stop, switch in zip(self.starts, self.stops, switches, strict=False):
-            edges = set(range(start, stop)) if stop - start <= tolerances.FEW_CELLS else coarse
+            edges = set(range(start, stop)) if stop - start <= _FEW_CELLS else coarse
             self._edges.append(edges | _edges_around(cells, switch))
 
     def steps(self, ranges: Ranges) -> list[Step] | None:
@@ -66,7 +73,7 @@ class Mesh:
         Return False if the solution is already true to the graph of the CDF there.
         """
         edges = step.edges
-        used = np.flatnonzero(weights > tolerances.USED_WEIGHT).tolist()
+        used = np.flatnonzero(weights > _USED_WEIGHT).tolist()
         # The cell that the switch really lies in, and its segment. A switch on an atom lies in
         # two cells, and then the one in the segment that was used is meant.
         first = edges[used[0]] if len(used) == 1 else edges[0]
@@ -88,9 +95,9 @@ class Mesh:
 
     def _cut(self, a: int, start: int, stop: int, gap: float) -> bool:
         """Cut a segment into parts, and mark its heavy cells. Tell whether either was possible."""
-        parts = tolerances.SEGMENT_PARTS
+        parts = SEGMENT_PARTS
         self._edges[a].update(np.linspace(start, stop, parts + 1).astype(int).tolist())
-        if stop - start > tolerances.CUTTABLE_CELLS:
+        if stop - start > _CUTTABLE_CELLS:
             return True
         # A cell lets the relaxation overstate a mass by its own. The last few cells of a segment
         # are where the answer is, so they are held to a far smaller share of the gap.
@@ -122,7 +129,7 @@ class Mesh:
 
 def _coarse_edges(cells: Cells) -> set[int]:
     """Return evenly spaced edges, and one at each of the heaviest atoms."""
-    even = np.linspace(0, len(cells), tolerances.SEGMENTS + 1).astype(int)
+    even = np.linspace(0, len(cells), _SEGMENTS + 1).astype(int)
     return {*even.tolist(), *cells.heavy_atoms}
 
 
@@ -132,7 +139,7 @@ def _edges_around(cells: Cells, switch: float) -> set[int]:
     centre = cells.holding(switch)
     distance = 1 if flat else int(_FINEST_SHARE * len(cells)) + 1
     edges = set()
-    while distance < 2 * len(cells) / tolerances.SEGMENTS:
+    while distance < 2 * len(cells) / _SEGMENTS:
         edges |= {centre + 1 - distance, centre + distance}
         distance = 2 * distance if flat else (3 * distance + 1) // 2
     return edges

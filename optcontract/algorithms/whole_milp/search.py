@@ -10,6 +10,7 @@ from optcontract.errors import SolverError
 from optcontract.formulations.blocks import few_types
 from optcontract.search.first_contract import evolve
 from optcontract.search.no_good_cuts import CuttingPlaneSearch
+from optcontract.search.primal_heuristic import GRACE_SECONDS
 from optcontract.search.settings import Settings
 from optcontract.search.task import Task
 from optcontract.stopping import Watch
@@ -62,6 +63,6 @@ def _textbook(task: Task, settings: Settings) -> float:
     # The model gets no help, but a search cut short still owes the user a good contract.
     if settings.watch.stopped:
         for scaled in families:
-            moment = Watch(tolerances.GRACE_SECONDS / len(families))
+            moment = Watch(GRACE_SECONDS / len(families))
             heuristic.offer(scaled, task.cells, evolve(scaled, task.cells, settings.seed, moment))
     return bound

@@ -3,10 +3,9 @@
 import numpy as np
 from gmpy2 import mpq
 
-from optcontract import tolerances
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
-from optcontract.search.postsolve import DIGITS
+from optcontract.search.postsolve import DIGITS, DUST_PAYMENT, DUST_SHARE, DUST_SHARE_OF_GAP
 from optcontract.side_constraints.ladder.newton import NewtonRepair
 from optcontract.side_constraints.ladder.rows import LadderRows
 from optcontract.side_constraints.ladder.ties import TypeChoice
@@ -20,7 +19,7 @@ def tidy(heuristic: ConstrainedHeuristic, bound: Rational) -> None:
     best = heuristic.incumbent.best
     instance = heuristic.instance
     room = max(heuristic.gap - float(bound - best.value), 0.0)
-    least = best.value - mpq(min(room / 2, tolerances.DUST_SHARE_OF_GAP * heuristic.gap))
+    least = best.value - mpq(min(room / 2, DUST_SHARE_OF_GAP * heuristic.gap))
     scaled = Scaled.of(
         instance.problem, instance.terms.families[best.family], heuristic.precision.units
     )
@@ -40,15 +39,13 @@ def tidy(heuristic: ConstrainedHeuristic, bound: Rational) -> None:
         return clean and heuristic.incumbent.consider(trial, heuristic.value - least)
 
     largest = max(best.point.amounts)
-    specks = [s for s in symbols if best.figure(s) < tolerances.DUST_PAYMENT * largest]
+    specks = [s for s in symbols if best.figure(s) < DUST_PAYMENT * largest]
     slivers = [
         Symbol(Kind.SHARE, rank)
         for rank in range(len(instance.ranked))
-        if best.shares.get(rank, 0) < tolerances.DUST_SHARE
+        if best.shares.get(rank, 0) < DUST_SHARE
     ]
-    taken = [
-        TypeChoice(rank) for rank, share in best.shares.items() if share >= tolerances.DUST_SHARE
-    ]
+    taken = [TypeChoice(rank) for rank, share in best.shares.items() if share >= DUST_SHARE]
     removed: list[Symbol] = []
     # All of the dust goes if it can, and otherwise one kind of it.
     for dust in (specks + slivers, slivers, specks):

@@ -6,12 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from optcontract import numeric, tolerances
+from optcontract.algorithms.ladder.search import SHORTFALL_SHARE_OF_GAP
 from optcontract.core.distributions import Discrete
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
 from optcontract.search.estimates import estimated_response
-from optcontract.search.primal_heuristic import Proposal, believed_levels, groups_for
+from optcontract.search.primal_heuristic import (
+    GRACE_SECONDS,
+    WORTH_EVALUATING,
+    Proposal,
+    believed_levels,
+    groups_for,
+)
 from optcontract.search.subproblem import Group, played_groups
 from optcontract.side_constraints.exact_search import exact_search
 from optcontract.side_constraints.instance import in_units
@@ -63,7 +70,7 @@ class LadderHeuristic:
         self._heuristic = heuristic
         self._family = family
         self._scaled = scaled
-        self._work_limit = WorkLimit(watch, grace=tolerances.GRACE_SECONDS)
+        self._work_limit = WorkLimit(watch, grace=GRACE_SECONDS)
         self._newton = NewtonRepair(heuristic, family, scaled, self.ladder_rows)
         self._failures = 0
         self._solved: set[tuple[Group, ...]] = set()
@@ -120,7 +127,7 @@ class LadderHeuristic:
         promised = float(shares @ scaled.gains(amounts)[ranks])
         shortfall = -self.ladder_rows.room(scaled, amounts, ranks, shares).min(initial=0)
         before = self.value
-        if promised <= before + max(worthwhile, tolerances.WORTH_EVALUATING):
+        if promised <= before + max(worthwhile, WORTH_EVALUATING):
             return
         if shortfall > _REPAIRABLE and self._heuristic.contract:
             return
@@ -135,7 +142,7 @@ class LadderHeuristic:
 
         choices = choices_of(cells, list(map(self._scaled.options.index, options)), levels)
         gap = self._heuristic.gap / scaled.units.size
-        enough = promised - tolerances.SHORTFALL_SHARE_OF_GAP * gap
+        enough = promised - SHORTFALL_SHARE_OF_GAP * gap
         self._repair(amounts, choices)
         if self.value < enough and shortfall < _AS_GOOD_AS_MET:
             # A share of exactly 0 may need a switch just outside the range of the types.
@@ -162,7 +169,7 @@ class LadderHeuristic:
 
     def _nudged_will_do(self, amounts: Floats, promised: float) -> bool:
         """Try a little more of every bonus, which wins most ties without the subproblem."""
-        allowed = tolerances.SHORTFALL_SHARE_OF_GAP * self._heuristic.gap / self._scaled.units.size
+        allowed = SHORTFALL_SHARE_OF_GAP * self._heuristic.gap / self._scaled.units.size
         if allowed <= tolerances.SETTLED:
             return False
         self._heuristic.consider(self._newton.contract(amounts * (1 + allowed / 2)))

@@ -15,8 +15,8 @@ from optcontract import tolerances
 from optcontract.algorithms.ladder.base_lp import Variant
 from optcontract.algorithms.ladder.domain import LadderDomain
 from optcontract.algorithms.ladder.relaxation import RelaxedSolution
-from optcontract.algorithms.ladder.search import LadderSearch
-from optcontract.formulations.cells import Cells
+from optcontract.algorithms.ladder.search import AGGREGATION_ERROR_SHARE, LadderSearch
+from optcontract.formulations.cells import CELL_MASS_RANGE, Cells
 from optcontract.formulations.scaled import Scaled, Units
 from optcontract.numeric import Floats
 from optcontract.search.branch_and_bound import BranchAndBound, Node
@@ -68,7 +68,7 @@ class _ConstrainedSearch(LadderSearch):
         self, domain: LadderDomain, relaxed: RelaxedSolution, error: float
     ) -> bool:
         # A step that splits an atom to meet a row shows no error, and finer segments cannot help.
-        least_error = tolerances.AGGREGATION_ERROR_SHARE * (relaxed.value - self._threshold)
+        least_error = AGGREGATION_ERROR_SHARE * (relaxed.value - self._threshold)
         return super()._refine_relaxation(domain, relaxed, max(error, least_error))
 
     def _refine(self, segments: np.ndarray) -> bool:
@@ -190,7 +190,7 @@ class LadderRound:
             return Cells.of(types, gap)
         # The rows count the tail where it helps them. Where the density is low, the last trace of
         # a share takes a far larger bonus, so the tail is worth much more than its mass.
-        cell_mass = float(np.clip(gap / 4, *tolerances.CELL_MASS_RANGE))
+        cell_mass = float(np.clip(gap / 4, *CELL_MASS_RANGE))
         return Cells.of(types, min(gap, _GAP_FOR_TAIL), cell_mass)
 
     def _heuristic_for(self, disjunct: Disjunct) -> LadderHeuristic:

@@ -11,7 +11,6 @@ import pytest
 from scipy import stats
 
 import optcontract as oc
-from optcontract import tolerances
 from optcontract.algorithms.ladder.base_lp import Variant
 from optcontract.algorithms.ladder.presolve import inducible_ranks
 from optcontract.core.terms import Terms
@@ -60,13 +59,14 @@ def coarseness(request, monkeypatch):
     """Start a small problem like a large one: with few breakpoints, segments and columns."""
     if request.param == "coarse":
         coarse = {
-            "ALL_BREAKPOINTS": 0,
-            "FIRST_BREAKPOINTS": 2,
-            "FIRST_SEGMENTS": 1,
-            "VERTEX_DISTANCES": (),
+            "algorithms.ladder.root_node._ALL_BREAKPOINTS": 0,
+            "algorithms.ladder.root_node._FIRST_BREAKPOINTS": 2,
+            "algorithms.ladder.column_generation._VERTEX_DISTANCES": (),
+            "algorithms.ladder.aggregated_lp._KEPT_AGGREGATIONS": 1,
+            "search.partition._FIRST_SEGMENTS": 1,
         }
-        for name, value in {**coarse, "KEPT_AGGREGATIONS": 1}.items():
-            monkeypatch.setattr(tolerances, name, value)
+        for name, value in coarse.items():
+            monkeypatch.setattr(f"optcontract.{name}", value)
 
 
 @pytest.mark.usefixtures("coarseness")
