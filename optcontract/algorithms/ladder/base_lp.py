@@ -53,6 +53,7 @@ class BaseLP:
         rent: float,
         variant: Variant,
         gap: float,
+        excess: float,
     ) -> None:
         self.scaled = scaled
         self.variant = variant
@@ -80,7 +81,7 @@ class BaseLP:
             most_pay = max(np.mean(np.maximum(tallest - scaled.base, 0)), gap)
             _break_ties(model, scaled, contracts, _TIE_SHARE_OF_GAP * gap / most_pay)
         # In a menu, a rank that touches says nothing of its neighbours' contracts.
-        self.runs = [] if variant.menu else find_runs(scaled, ranks[-1], most_amounts, gap)
+        self.runs = [] if variant.menu else find_runs(scaled, ranks[-1], most_amounts, gap, excess)
         add_cuts(model, scaled, steps, self.runs)
         _add_weights(model)
         self.arrays = arrays = compile_model(model)

@@ -21,6 +21,7 @@ Programming*). The multiples are chosen so that the functions agree to second or
 width. The cut is then loose only by the third derivative of the chances.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,11 +33,13 @@ from optcontract.formulations.scaled import Scaled
 from optcontract.numeric import Floats
 
 #: A run has one of these numbers of ranks.
-_WIDTHS = (3, 5, 7, 9, 13)
+_WIDTHS = (3, 5, 7, 9)
 #: The shortest run is worth having if no amount can make its cut looser than this.
 _LOOSEST = 0.05
-#: A longer one may be loose by this many times the gap, which counts as at least the second.
-_LOOSENESS_OVER_GAP = 30
+#: A longer one may be loose by this many gaps if the root is one gap from closing. The further it
+#: is, the more the value depends on touching, and the tighter the cuts have to be.
+_LOOSENESS_IN_GAPS = 80
+#: Here a gap counts as at least this.
 _LEAST_GAP = 1e-4
 #: A step's cost is at least this share of its run's, or its slope would magnify rounding errors.
 _SHORTEST_STEP = 1e-3
@@ -49,8 +52,15 @@ class Run(NamedTuple):
     cut: Floats
 
 
-def find_runs(scaled: Scaled, top: int, most_amounts: Floats, gap: float) -> list[Run]:
-    """Group the ranks between 0 and `top` into runs, wherever their chances change smoothly."""
+def find_runs(
+    scaled: Scaled, top: int, most_amounts: Floats, gap: float, excess: float
+) -> list[Run]:
+    """Group the ranks between 0 and `top` into runs, wherever their chances change smoothly.
+
+    `excess` is how far the root's bound is above the incumbent.
+    """
+    gap = max(gap, _LEAST_GAP)
+    tolerance = _LOOSENESS_IN_GAPS * gap / math.sqrt(max(excess / gap, 1))
     worths = np.column_stack([scaled.pay, scaled.base])
     sizes = np.append(most_amounts, 1)
     runs = []
@@ -64,7 +74,7 @@ def find_runs(scaled: Scaled, top: int, most_amounts: Floats, gap: float) -> lis
             if reaches is None or np.max(np.ptp(reaches, axis=0) * sizes) > allowed:
                 break
             longest = Run(ranks, reaches.max(axis=0) + tolerances.NOISE * worths[ranks].max(axis=0))
-            allowed = _LOOSENESS_OVER_GAP * max(gap, _LEAST_GAP)
+            allowed = tolerance
         if longest:
             runs.append(longest)
         first = longest.ranks.stop if longest else first + 1

@@ -42,7 +42,8 @@ def root_domain(
         for a in range(count)
     ]
     try:
-        base_lp = BaseLP(scaled, cells, steps, min(ranges.rent, rent), variant, gap)
+        excess = ranges.bound - cutoff
+        base_lp = BaseLP(scaled, cells, steps, min(ranges.rent, rent), variant, gap, excess)
     except InfeasibleConstraintException:
         # A row without variables is false, so no contract within these ranges meets it.
         return None

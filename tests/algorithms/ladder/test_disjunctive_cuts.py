@@ -35,7 +35,7 @@ def test_a_cut_holds_for_every_contract_that_touches_its_run(shape, gap):
     scaled = scaled_of(bell_curves(60, 12, [1], 0), shape)
     costs = scaled.costs
     count = scaled.pay.shape[1]
-    runs = find_runs(scaled, 59, np.ones(count), gap)
+    runs = find_runs(scaled, 59, np.ones(count), gap, 0)
     rng = np.random.default_rng(0)
     slacks = []
     for _ in range(300):
@@ -55,7 +55,7 @@ def test_a_cut_holds_for_every_contract_that_touches_its_run(shape, gap):
 
 
 def test_rough_chances_have_no_runs():
-    assert find_runs(scaled_of(synthetic("noisy", 40, 5, 3, 0)), 39, np.ones(5), 1e-4) == []
+    assert find_runs(scaled_of(synthetic("noisy", 40, 5, 3, 0)), 39, np.ones(5), 1e-4, 0) == []
 
 
 @pytest.mark.parametrize(("seed", "gap"), [(0, 1e-7), (1, 1e-4), (2, 1e-4)])
@@ -63,7 +63,7 @@ def test_branching_on_runs_keeps_the_exact_optimum_in_the_bound(seed, gap):
     problem = bell_curves(24, 4, [0.5, 1.1], seed)
     best = oracles.enumerated(problem, monotone=True)
     scaled = scaled_of(problem)
-    assert find_runs(scaled, 23, np.ones(4), gap)
+    assert find_runs(scaled, 23, np.ones(4), gap, 0)
     bound = ladder_bound(scaled, Cells.of(problem.types, 0), Stuck(best - 1e-3), Settings.of(), gap)
     assert best - 1e-9 <= bound <= best + gap
 
