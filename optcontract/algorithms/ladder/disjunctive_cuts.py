@@ -22,6 +22,7 @@ width. The cut is then loose only by the third derivative of the chances.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -63,22 +64,27 @@ def find_runs(
     tolerance = _LOOSENESS_IN_GAPS * gap / math.sqrt(max(excess / gap, 1))
     worths = np.column_stack([scaled.pay, scaled.base])
     sizes = np.append(most_amounts, 1)
-    runs = []
-    first = 1
-    while first < top:
-        longest = None
-        allowed = _LOOSEST
-        for width in _WIDTHS:
-            ranks = range(first, first + width)
-            reaches = _reaches(scaled.costs, worths, ranks) if ranks.stop <= top else None
-            if reaches is None or np.max(np.ptp(reaches, axis=0) * sizes) > allowed:
-                break
-            longest = Run(ranks, reaches.max(axis=0) + tolerances.NOISE * worths[ranks].max(axis=0))
-            allowed = tolerance
-        if longest:
-            runs.append(longest)
-        first = longest.ranks.stop if longest else first + 1
-    return runs
+
+    def runs_within(first: int, stop: int, tolerance: float) -> Iterator[Run]:
+        while first < stop:
+            longest = None
+            allowed = _LOOSEST
+            for width in _WIDTHS:
+                ranks = range(first, first + width)
+                reaches = _reaches(scaled.costs, worths, ranks) if ranks.stop <= stop else None
+                if reaches is None or np.max(np.ptp(reaches, axis=0) * sizes) > allowed:
+                    break
+                rounding = tolerances.NOISE * np.abs(worths[ranks]).max(axis=0)
+                longest = Run(ranks, reaches.max(axis=0) + rounding)
+                allowed = tolerance
+            if longest:
+                yield longest
+            first = longest.ranks.stop if longest else first + 1
+
+    runs = list(runs_within(1, top, tolerance))
+    # Where a long run's cut proves too loose, the search goes on to the short runs inside it.
+    long = [run.ranks for run in runs if len(run.ranks) >= 2 * _WIDTHS[0]]
+    return runs + [run for ranks in long for run in runs_within(ranks.start, ranks.stop, 0)]
 
 
 def _reaches(costs: Floats, worths: Floats, ranks: range) -> Floats | None:

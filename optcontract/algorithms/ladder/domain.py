@@ -66,7 +66,7 @@ class LadderDomain:
     def with_on(self, rank: int) -> tuple[range, "LadderDomain"]:
         """Return some ranks to branch on, and the contracts that have one of them on the envelope.
 
-        They are the run around `rank` if that is still undecided, and otherwise the rank alone.
+        They are the longest run around `rank` that is still undecided, or else the rank alone.
         """
         for number, (ranks, _) in enumerate(self.start.aggregated.base_lp.runs):
             if rank in ranks:
