@@ -125,7 +125,7 @@ def _is_compared(problem: Problem, rule: ShapeRule) -> bool:
         bonus_sets = rule.bonus_sets(problem.exact.rewards)
     except InputError:
         return False
-    # Several bonuses that add up in money do not add up in utils, and `solve` refuses them.
+    # Bonuses that add up in money do not add up in utils, and `solve` refuses more than two.
     utility = agent_of(problem).utility
     curved = utility is not None and not utility.is_linear
-    return not curved or rule.ordinal or all(len(bonuses) == 1 for bonuses in bonus_sets)
+    return not curved or rule.ordinal or all(len(bonuses) <= 2 for bonuses in bonus_sets)

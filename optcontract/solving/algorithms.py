@@ -11,6 +11,7 @@ from optcontract.algorithms.exact.search import search_exact
 from optcontract.algorithms.ladder.search import search_ladder
 from optcontract.algorithms.risk_averse.one_type import search_one_type
 from optcontract.algorithms.risk_averse.search import search_risk_averse
+from optcontract.algorithms.single_bonus.pairs import search_two_bonuses
 from optcontract.algorithms.single_bonus.search import search_single_bonus, single_bonuses
 from optcontract.algorithms.whole_milp.search import search_assignment_milp, search_ladder_milp
 from optcontract.core import welfare
@@ -61,6 +62,11 @@ def _has_several_types(task: TaskFor) -> bool:
 
 def _has_single_bonus(task: TaskFor) -> bool:
     return single_bonuses(task.problem, task.terms) is not None
+
+
+def _has_two_bonuses(task: TaskFor) -> bool:
+    terms = task.terms
+    return not terms.rule.ordinal and max(len(family.bonuses) for family in terms.families) == 2
 
 
 def _has_nothing_at_stake(task: TaskFor) -> bool:
@@ -133,8 +139,8 @@ _HIGHS = Need(
 )
 _ORDINAL_SHAPE = Need(
     lambda task: task.terms.rule.ordinal,
-    "shape: this one mixes several bonuses in money, which is not linear in the agent's utility. "
-    "Use another shape, or leave out the utility.",
+    "shape: this one mixes more than two bonuses in money, which is not linear in the agent's "
+    "utility. Use another shape, or leave out the utility.",
 )
 _ONLY_A_CAP = Need(
     lambda task: task.terms.hull.rows == task.terms.hull.cap_rows,
@@ -186,6 +192,11 @@ ALGORITHMS = (
         "single_bonus",
         search_single_bonus,
         when=(_in_floats, _has_single_bonus, _asks_for_ladder, _asks_for_highs),
+    ),
+    Algorithm(
+        "two_bonuses",
+        search_two_bonuses,
+        when=(_in_floats, _is_risk_averse, _has_two_bonuses, _asks_for_ladder, _asks_for_highs),
     ),
     Algorithm(
         "grossman_hart",

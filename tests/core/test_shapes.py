@@ -92,8 +92,10 @@ def test_every_other_route_keeps_it(tmp_path, command):
     assert "two tiers" in (tmp_path / "page.html").read_text().lower()
 
 
-def test_a_utility_refuses_it_unless_it_is_ordinal():
-    with pytest.raises(oc.InputError, match="mixes several bonuses"):
+def test_a_utility_refuses_more_than_two_bonuses_unless_the_shape_is_ordinal(monkeypatch):
+    three = [tuple(map(Fraction, bonus)) for bonus in (*SETS[0], SETS[1][0])]
+    monkeypatch.setitem(SHAPES, "overlap", ShapeRule("three", lambda _: [three]))
+    with pytest.raises(oc.InputError, match="mixes more than two bonuses"):
         oc.solve(PROBLEM.replace(utility="sqrt"), **TERMS)
 
 

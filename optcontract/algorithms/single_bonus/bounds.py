@@ -21,6 +21,8 @@ class SingleBonus:
     At a size b, rank a is worth ``base[a] + weights[a] · rises(b)`` to the agent, where each of
     `rises` grows with b. The principal keeps ``gains[a] - b · unit_pay[a]``.
 
+    In a family with several bonuses, a size is a row with the amount of each, and a range is a box.
+
     `worth_error` is a possible error in every worth, which the bounds allow for.
     """
 
@@ -43,34 +45,34 @@ class SingleBonus:
 
         walking = np.zeros((len(order) - len(problem.actions), len(problem.outcomes)))
         chances = np.vstack([problem.probabilities, walking])[list(order)]
-        bonus = np.array(family.bonuses[0], dtype=float)
-        self._unit_pay = chances @ bonus / units.size
+        spread = np.array(family.bonuses, dtype=float).T
+        self._unit_pay = chances @ spread / units.size
         if self._utility is None:
-            self._weights = (chances @ bonus)[:, None]
+            self._weights = chances @ spread
         else:
-            # Outcomes that get the same share of the bonus have the same utility.
-            self._shares = np.unique(np.append(bonus[bonus > 0], 1))
-            self._weights = chances @ (bonus[:, None] == self._shares)
+            # Outcomes that get the same share of each bonus have the same utility.
+            self._shares = np.unique(spread[spread.any(axis=1)], axis=0)
+            self._weights = chances @ (spread[:, None] == self._shares).all(axis=2)
 
     @property
-    def largest(self) -> float:
-        """The greatest size that the cap, or else the range of numbers, allows."""
-        (upper,) = self.family.upper_bounds
-        return _LARGEST if upper is None else numeric.float_above(upper)
+    def largest(self) -> list[float]:
+        """The greatest size of each bonus that the cap, or else the range of numbers, allows."""
+        uppers = self.family.upper_bounds
+        return [_LARGEST if upper is None else numeric.float_above(upper) for upper in uppers]
 
     @property
     def ranks(self) -> np.ndarray:
         """All the ranks."""
         return np.arange(len(self._costs))
 
-    def contract(self, size: float, digits: int = ALL_DIGITS) -> tuple[float, ...]:
+    def contract(self, size: float | Floats, digits: int = ALL_DIGITS) -> tuple[float, ...]:
         """Return the payments for a size that is rounded to `digits`."""
-        return rounded_contract(self.family, [size], digits)
+        return rounded_contract(self.family, np.atleast_1d(size), digits)
 
     def _rises(self, sizes: Floats) -> Floats:
         if self._utility is None:
-            return sizes[:, None]
-        return self._utility.rise(float(self.family.floor), np.outer(sizes, self._shares))
+            return sizes
+        return self._utility.rise(float(self.family.floor), sizes @ self._shares.T)
 
     def bounds(self, lows: Floats, highs: Floats, ranks: np.ndarray) -> tuple[Floats, np.ndarray]:
         """Bound the value on each range of sizes, in which types take only these `ranks`.
@@ -78,13 +80,15 @@ class SingleBonus:
         Also return, for each range, which of the ranks some type may take. Whatever a type takes
         is among those that it may, and none earns more than at the low end of the range.
         """
+        lows = lows.reshape(len(lows), -1)
+        highs = highs.reshape(lows.shape)
         first, last = self._takers(lows, highs, ranks)
         possible = first <= last
         kept = possible.any(axis=0)
         # The same types, as an interval of the CDF's values.
         starts = self.types.cdf(np.nextafter(np.where(possible, first, 0)[:, kept], -np.inf))
         stops = self.types.cdf(np.where(possible, last, -1)[:, kept])
-        gains = self._gains[ranks[kept]] - np.outer(lows, self._unit_pay[ranks[kept]])
+        gains = self._gains[ranks[kept]] - lows @ self._unit_pay[ranks[kept]].T
         return _integral_of_best(starts, stops, gains), possible
 
     def _takers(self, lows: Floats, highs: Floats, ranks: np.ndarray) -> tuple[Floats, Floats]:

@@ -80,19 +80,18 @@ class _Bisection:
 
     def root(self, bonus: SingleBonus) -> Node:
         """Return the node of all sizes of one bonus."""
-        return Node(math.inf, partial(self._branch, bonus, 0.0, bonus.largest, bonus.ranks))
+        return Node(math.inf, partial(self._branch, bonus, 0.0, bonus.largest[0], bonus.ranks))
 
     def _branch(self, bonus: SingleBonus, low: float, high: float, ranks: np.ndarray) -> list[Node]:
         """Split the sizes from `low` to `high`, under which types take only these `ranks`."""
         self._branchings_left -= 1
-        edges = _edges(low, high, self._heuristic.units.size)
+        edges = edges_of(low, high, self._heuristic.units.size, _BISECTION_PARTS)
         bounds, possible = bonus.bounds(edges[:-1], edges[1:], ranks)
         if bounds.max() > self._heuristic.value + self.gap / 2:
             self._try_best_of(bonus, edges, ranks[possible.any(axis=0)])
         children = []
         for (start, stop), bound, taken in zip(pairwise(edges), bounds, possible, strict=True):
-            # Rounding the ends of a range that is a few floats wide would not shrink it.
-            divisible = stop - start > max(_FEW_FLOATS * math.ulp(stop), _LEAST_SIZE)
+            divisible = is_divisible(start, stop)
             branch = partial(self._branch, bonus, start, stop, ranks[taken])
             children.append(
                 Node(float(bound), branch if divisible and self._branchings_left > 0 else None)
@@ -119,8 +118,13 @@ def _worth_error(problem: Problem, family: Family) -> float:
     )
 
 
-def _edges(low: float, high: float, unit: float) -> Floats:
-    parts = _BISECTION_PARTS
+def is_divisible(low: float, high: float) -> bool:
+    """Tell whether a range is over a few floats wide. Rounding would not let a narrower shrink."""
+    return high - low > max(_FEW_FLOATS * math.ulp(high), _LEAST_SIZE)
+
+
+def edges_of(low: float, high: float, unit: float, parts: int) -> Floats:
+    """Return where to cut a range of sizes, with its ends."""
     if low == 0:
         # Sizes near the unit of money are the likeliest, so the first split is finest there.
         top = min(high, _LIKELY_SIZES * unit)
