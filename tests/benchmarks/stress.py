@@ -22,13 +22,14 @@ from unittest import mock
 import pyomo.core as pyo
 
 import optcontract as oc
-from tests.benchmarks import stress_routes, stress_side, stress_wide
+from tests.benchmarks import stress_plans, stress_routes, stress_side, stress_wide
 from tests.benchmarks.stress_routes import Fault
 
 MODULES = [
     stress_routes,
     stress_wide,
     stress_side,
+    stress_plans,
 ]
 ROUTES = {name: route for module in MODULES for name, route in module.ROUTES.items()}
 

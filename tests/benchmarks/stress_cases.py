@@ -21,6 +21,7 @@ class Case:
     sides: list = field(default_factory=list)
     traits: list = field(default_factory=list)
     fixed_costs: list | None = None
+    outputs: list | None = None
 
 
 def short(number):

@@ -163,7 +163,13 @@ class Oracle:
     def bonus_sets(self, shape):
         outcomes = range(len(self.rewards))
         bars = [[mpq(int(r >= bar)) for r in self.rewards] for bar in sorted(set(self.rewards))]
+        outputs = self.case.outputs or []
+        units = [mpq(max(output, 0)) for output in outputs]
+        starts = [unit for unit in units if 0 < unit < max(units)] or [max(units, default=0)]
         return {
+            "rate": [[units]],
+            "quota": [[units, [mpq(int(y >= quota)) for y in outputs]] for quota in outputs],
+            "tiers": [[[min(y, t) for y in units], [y - min(y, t) for y in units]] for t in starts],
             None: [[[mpq(int(o == paid)) for o in outcomes] for paid in outcomes]],
             "monotone": [bars],
             "threshold": [[bar] for bar in bars],

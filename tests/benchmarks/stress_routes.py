@@ -10,7 +10,7 @@ import pyomo.core as pyo
 
 import optcontract as oc
 from tests.benchmarks.stress_cases import draw, with_fixed_costs
-from tests.benchmarks.stress_oracle import Oracle, dot, exact
+from tests.benchmarks.stress_oracle import Oracle, dot, exact, maximise
 
 #: No search on problems this small should come near this many seconds.
 TIME_LIMIT = 30
@@ -31,7 +31,7 @@ def require(holds, kind, **figures):
 def problem_of(case):
     types = oc.Discrete(case.types, case.weights)
     agent = {"outside_option": case.outside_option, "fixed_costs": case.fixed_costs}
-    return oc.Problem(case.rows, case.rewards, case.costs, types, **agent)
+    return oc.Problem(case.rows, case.rewards, case.costs, types, outcomes=case.outputs, **agent)
 
 
 def limits_of(case):
@@ -55,6 +55,8 @@ def has_shape(oracle, payments, shape, floor, slack=0):
     if shape == "monotone":
         pairs = product(zip(oracle.rewards, extras, strict=True), repeat=2)
         return all(p <= q + slack for (r, p), (s, q) in pairs if r <= s)
+    if shape in ("quota", "tiers"):
+        return any(is_mix(extras, bonuses, slack) for bonuses in oracle.bonus_sets(shape))
     return shape is None or any(
         all(
             abs(extra * (max(bonus) or 1) - max(extras) * weight) <= slack * (max(bonus) or 1)
@@ -62,6 +64,14 @@ def has_shape(oracle, payments, shape, floor, slack=0):
         )
         for (bonus,) in oracle.bonus_sets(shape)
     )
+
+
+def is_mix(extras, bonuses, slack):
+    """Tell whether some amounts of the bonuses pay these extras, to within `slack`."""
+    rows = []
+    for extra, weights in zip(extras, zip(*bonuses, strict=True), strict=True):
+        rows += [(weights, extra + slack), ([-weight for weight in weights], slack - extra)]
+    return maximise([0] * len(bonuses), rows) is not None
 
 
 def check_terms(oracle, floats, shape):
@@ -134,6 +144,8 @@ def model(case, formulation):
         problem_of(case), shape=case.shape, formulation=formulation, **limits_of(case)
     )
     for i, (name, index, sense, limit) in enumerate(case.sides):
+        if name == "payment" and case.outputs:
+            index = problem_of(case).outcomes[index]
         body = built.component(name) if index is None else built.component(name)[index]
         row = body <= float(limit) if sense == "<=" else body >= float(limit)
         built.add_component(f"side_{i}", pyo.Constraint(expr=row))

@@ -116,6 +116,10 @@ def plan_through(
     floor = _floor(ys.tolist(), terms)
     noise = _STRAIGHT * np.abs(ys).max()
     plan = _rate_and_bonus(xs, ys, xs if edges is None else edges, floor, noise) if jumps else None
+    if terms is not None and terms.rule.on_output and xs[0] < 0 < xs[-1] and 0 not in xs:
+        # A rate starts at 0, which is none of the outputs.
+        place = np.searchsorted(xs, 0)
+        xs, ys = np.insert(xs, place, 0), np.insert(ys, place, ys[place - 1])
     plan = plan or _straight_pieces(xs, ys, floor, noise)
     unlimited = [plan.rate, *plan.tiers.values()][-1] > 0
     return plan.replace(cap=_cap(terms)) if unlimited or plan(xs).max() > _cap(terms) else plan
@@ -126,22 +130,21 @@ def _rate_and_bonus(
 ) -> Plan | None:
     units = np.maximum(xs, 0)
     counted = np.diff(units) > 0
-    slopes = np.diff(ys)[counted] / np.diff(units)[counted]
-    rate = 0.0
-    if len(slopes) > 1:
+    widths = np.diff(units)[counted]
+    slopes = np.diff(ys)[counted] / widths
+    rates = [0.0]
+    if counted.any():
         # The widest step that has the least slope gives it with the most digits.
-        widths = np.diff(units)[counted]
-        rate = slopes[np.argmax(widths * ((slopes - slopes.min()) * widths <= noise))]
-    excess = np.diff(ys - rate * units)
-    steps = np.flatnonzero(np.abs(excess) > noise)
-    base = ys[0] - rate * units[0]
-    if len(steps) > 1 or rate < 0 or base < floor - noise or np.any(excess < -noise):
-        return None
-    return Plan(
-        base=floor if base <= floor + noise else _short(base),
-        rate=_short(rate),
-        bonuses={quotas[step + 1]: _short(excess[step]) for step in steps},
-    )
+        rates.append(slopes[np.argmax(widths * ((slopes - slopes.min()) * widths <= noise))])
+    for rate in rates:
+        excess = np.diff(ys - rate * units)
+        steps = np.flatnonzero(np.abs(excess) > noise)
+        base = ys[0] - rate * units[0]
+        if len(steps) <= 1 and rate >= 0 and base >= floor - noise and np.all(excess >= -noise):
+            bonuses = {quotas[step + 1]: _short(excess[step]) for step in steps}
+            base = floor if base <= floor + noise else _short(base)
+            return Plan(base=base, rate=_short(rate), bonuses=bonuses)
+    return None
 
 
 def _straight_pieces(xs: Floats, ys: Floats, floor: float, noise: float) -> Plan:

@@ -106,6 +106,21 @@ def test_a_plan_its_text_and_a_function_stand_for_payments(command, tmp_path):
     for words in (["1%, and 0.05 at 20"], ["0.05", "at", "20", "plus", "1%"]):
         shown = command("evaluate", tmp_path / "p.json", "--json", "--payments", *words)[1]
         assert shown["value"] == listed.value
+    assert oc.evaluate_menu(problem, [oc.Plan(), "1%, 0.05 at 20"]).value == listed.value
+
+
+def test_a_rate_starts_at_0_even_if_that_is_no_outcome():
+    problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12], outcomes=[-10, 10])
+    assert oc.solve(problem, shape="rate").plan == oc.Plan(rate=2)
+
+
+def test_a_rate_and_a_bonus_for_an_agent_who_dislikes_risk(models):
+    problem = oc.load(models / "salesperson.json").replace(outcomes=[0, 1, 2])
+    # The best contract pays 357, 900 and 1,264, which is a rate and a bonus on top of 357.
+    best = oc.solve(problem)
+    found = oc.solve(problem, shape="quota", min_payment=best.payments[0], gap=1e-4)
+    assert found.status == "optimal" and found.value <= best.value <= found.bound
+    assert found.plan.bonuses == {1: pytest.approx(179, abs=30)}
 
 
 @pytest.mark.parametrize("outcomes", [None, ["bad", "good"], ["1", "1.0"]])
