@@ -40,8 +40,11 @@ def _summary(problem: Problem) -> Record:
     summary = {"name": _cut(problem.name, _LONGEST_TEXT)} if problem.name else {}
     actions = display.counted(len(problem.actions), "action")
     outcomes = display.counted(len(problem.outcomes), "outcome")
+    size = f"{actions}, {outcomes}"
+    if problem._grid is not None:  # noqa: SLF001 (this module is how `Problem` prints itself)
+        size = f"grids of {size}".replace("action", "effort").replace("outcome", "output")
     return summary | {
-        "size": f"{actions}, {outcomes}",
+        "size": size,
         "types": _kind_of_types(problem.types),
         "outside option": _outside_option(problem),
         "utility": _utility(problem.utility),

@@ -9,7 +9,7 @@ import numpy as np
 
 from optcontract import numeric
 from optcontract.core.plans.payments import plan_of
-from optcontract.core.problem import Problem
+from optcontract.core.problem import Problem, check_problem
 from optcontract.core.shapes import Shape
 from optcontract.core.terms import Terms
 from optcontract.hedging.assessment import Assessment, Assessor
@@ -19,6 +19,7 @@ from optcontract.hedging.search import SampleAverageSearch
 from optcontract.hedging.space import ContractSpace, kept_on_step, limits_on_step
 from optcontract.numeric import Floats, Number
 from optcontract.search.settings import Settings
+from optcontract.solving.plans import time_limit_for
 from optcontract.stopping import OnProgress, Status
 
 #: Under a time limit, the plain optimum, the starts and the search each get this share of the time
@@ -96,9 +97,10 @@ def hedge(
     >>> found.payments, round(found.value), found.plain.payments
     ((0.0, 25.0), 58, (0.0, 20.0))
     """
+    check_problem(problem)
     settings = Settings.of(
         gap=gap,
-        time_limit=time_limit,
+        time_limit=time_limit_for(problem, time_limit),
         progress=progress,
         solver=solver,
         solver_options=solver_options,

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 from optcontract import numeric
 from optcontract.core.agent import Line
 from optcontract.core.evaluation import exact_payments, type_range
+from optcontract.core.plans.payments import as_function
 from optcontract.core.problem import Problem, agent_of, check_problem
 from optcontract.core.responses import best_response, expected_gain, lines_of, shares, switches
 from optcontract.display import Payment, Record, Result
@@ -199,7 +200,8 @@ def menu_earnings(problem: Problem, items: Sequence[Item]) -> Fraction:
 
 
 def _exact_item(problem: Problem, item: Any) -> ExactItem:
-    entries = [] if isinstance(item, Mapping) else numeric.as_list(item, "payments", MAX_ITEMS)
+    is_list = not isinstance(item, Mapping) and as_function(item) is None
+    entries = numeric.as_list(item, "payments", MAX_ITEMS) if is_list else []
     are_pairs = [isinstance(entry, tuple | list) and len(entry) == 2 for entry in entries]
     if not (are_pairs and all(are_pairs)):
         return [(Fraction(1), exact_payments(problem, item))]

@@ -111,6 +111,9 @@ def work_out(request: Request, searches: Searches) -> Findings:
 
     def on_step(variant: Problem, solution: Solution) -> AssessedContract:
         keywords = request.terms.keywords() | request.milp
+        if request.terms.rule.on_output and request.step is None:
+            # No rate pays whole cents for every output, and the step was not the user's wish.
+            return plan(numeric.decimals(solution.payments))
         rounded = round_payments(variant, solution.payments, searches.step, **keywords)
         return plan(numeric.decimals(rounded.payments))
 

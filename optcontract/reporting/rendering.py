@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 
 import optcontract
-from optcontract.core.problem import agent_of
+from optcontract.core.problem import agent_of, grid_of
 from optcontract.core.shapes import SHAPES
 from optcontract.core.terms import rule_of
 from optcontract.display import cell
@@ -41,6 +41,7 @@ class Page:
         self._context: dict[str, Any] = vars(found) | {
             "problem": problem,
             "may_leave": agent_of(problem).may_leave,
+            "on_grids": grid_of(problem) is not None,
             "estimated": estimated,
             "money": money,
             "plans": plans,

@@ -32,12 +32,14 @@ _HARMLESS = 1e-3
 
 def limits_for(problem: Problem, terms: Terms, gap: Any, time_limit: Any) -> dict[str, Any]:
     """Return the gap and the time limit of a search. Continuous effort has its own defaults."""
-    if grid_of(problem) is not None:
-        if gap is None:
-            gap = _GAP * min(welfare.stake(problem, terms.floor) / problem.scale, 1)
-        if time_limit is None:
-            time_limit = _SECONDS
-    return {"gap": gap, "time_limit": time_limit}
+    if gap is None and grid_of(problem) is not None:
+        gap = _GAP * min(welfare.stake(problem, terms.floor) / problem.scale, 1)
+    return {"gap": gap, "time_limit": time_limit_for(problem, time_limit)}
+
+
+def time_limit_for(problem: Problem, time_limit: Any) -> Any:
+    """Return the time limit that was given, or else the problem's default."""
+    return _SECONDS if time_limit is None and grid_of(problem) is not None else time_limit
 
 
 def with_plan(

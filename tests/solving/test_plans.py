@@ -49,6 +49,16 @@ def test_a_piece_rate(models):
     assert found.plan.rate == pytest.approx(0.5, abs=0.015)
 
 
+def test_holmstroms_example(models):
+    found = oc.solve(oc.load(models / "holmstrom.json"))
+    noise, chances = quantiles(stats.expon())
+    agent = {"utility": lambda pay: 2 * np.sqrt(pay), "outside": 0.75}
+    simulated = earned(found.plan, lambda e: (e * noise, chances), np.square, 1, [1], **agent)
+    assert [found.value, simulated] == pytest.approx([3 / 16] * 2, rel=0.002)
+    outputs = np.linspace(0, 3, 13)
+    assert found.plan(outputs) == pytest.approx((1 / 4 + outputs / 2) ** 2, rel=0.03)
+
+
 def test_negative_output_gets_the_least_pay():
     problem = with_normal_output(TYPES)
     found = oc.solve(problem, shape="rate", min_payment=0.01)
