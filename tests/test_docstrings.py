@@ -56,6 +56,6 @@ def test_the_example_runs(name, models, tmp_path, monkeypatch):
 
 def test_every_result_with_a_table_has_the_same_conversions():
     classes = [value for name in oc.__all__ if inspect.isclass(value := getattr(oc, name))]
-    rows = {"Response", "Choice", "ExactSolution", "Progress", "Share"}
+    rows = {"Response", "Choice", "ExactSolution", "Progress", "Share", "Statistics"}
     results = [c for c in classes if dataclasses.is_dataclass(c) and c.__name__ not in rows]
     assert len(results) > 10 and all(issubclass(result, Result) for result in results)
