@@ -24,20 +24,25 @@ LOW = 0
 HIGH = 1
 _ENDS = (LOW, HIGH)
 _COORDINATES = ("switch", "mass", "moment")
-#: Each step's polytope has this many vertices: four for a segment, or two for a flat cell.
-POLYTOPE_VERTICES = 32
 #: The premium of each rank and outcome has this many tangents.
 TANGENTS = 4
 
 
-def build_premium(scaled: Linearised, cells: Cells, steps: list[Step], rent: float) -> Model:
-    """State the relaxation. Every contract in the node is a point of it, at its true value."""
+def build_premium(
+    scaled: Linearised, cells: Cells, steps: list[Step], rent: float, vertices: int
+) -> Model:
+    """State the relaxation, with this many `vertices` in each step's polytope.
+
+    Every contract in the node is a point of it, at its true value.
+    """
     model = build_ladder(scaled, cells, steps, rent)
     model.given = pyo.Block()
+    model.vertices = pyo.RangeSet(0, vertices - 1)
     _add_polytopes(model)
     _add_portions(model, cells)
     _add_mccormick(model)
-    _add_mean_worth(model, scaled)
+    _add_own_worth(model, scaled, cells)
+    _add_product_cuts(model)
     _add_group_incentive_compatibility(model, scaled)
     _add_premium(model, scaled)
     model.given.cutoff = pyo.Var(doc="Contracts worth less are of no interest")
@@ -57,7 +62,7 @@ def _add_polytopes(model: Model) -> None:
     These are the ladder's convex combinations again, over vertices that move from node to node.
     """
     steps = list(model.switch)
-    vertices = range(POLYTOPE_VERTICES)
+    vertices = model.vertices
     model.given.vertex = pyo.Var(steps, vertices, _COORDINATES)
     model.polytope_weight = pyo.Var(
         steps, vertices, bounds=(0, 1), doc="Weight of a vertex of the node"
@@ -139,15 +144,76 @@ def _portion_worth(model: Model, scaled: Linearised, group: int, pay: Floats, ba
     return linear(pay, portions) + float(base) * model.share[group]
 
 
-def _add_mean_worth(model: Model, scaled: Linearised) -> None:
-    """Make the portions pay what the ladder says is paid.
+def _add_own_worth(model: Model, scaled: Linearised, cells: Cells) -> None:
+    """Make each rank's portion pay what the ladder says is paid there.
 
     ::
 
-        Σ_a (base[a] share[a] + pay[a] · portion[a]) = mean_worth
+        base[a] share[a] + pay[a] · portion[a]
+            = carried_height[a-1] + Δc_{a-1} moment[a-1] - carried_height[a]
+
+    Here ``carried_height[a]`` stands for ``mass[a] · height[a]``, so the right side is
+    ``share[a] · height[a]``. A rank with a share is worth its height.
     """
-    worths = [_portion_worth(model, scaled, a, scaled.pay[a], scaled.base[a]) for a in model.height]
-    model.pay_balance = pyo.Constraint(expr=sum(worths) == model.mean_worth)
+    model.carried_height = pyo.Var(list(model.mass), bounds=(0, None))
+    arriving = [cells.mass * model.height[0]]
+    for a, carried in model.carried_height.items():
+        effort = float(scaled.costs[a + 1] - scaled.costs[a]) * pyo.value(model.type_unit[a])
+        arriving.append(carried + effort * model.moment[a])
+    leaving = [*model.carried_height.values(), 0]
+    rows = {
+        a: _portion_worth(model, scaled, a, scaled.pay[a], scaled.base[a])
+        == arriving[a] - leaving[a]
+        for a in model.height
+    }
+    add_rows(model, "own_worth", "A rank that is taken is worth its height", rows)
+
+
+def _add_product_cuts(model: Model) -> None:
+    """Keep ``carried_height`` from falling far below the product that it stands for.
+
+    ::
+
+        carried_height[a] >= q height[a] + h mass[a] - q h
+                             - H mass_divergence[a] - Q height_divergence[a]
+
+    The first line is the product's tangent plane at a centre (q, h), and the second is the most
+    that the product can lie below it, as `product_cuts.py` proves. Without these rows the ranks
+    would pool their pay, which saves most of the premium. The divergences are convex, so their
+    values at the vertices bound them, and a secant bounds that of ``height[0]``.
+    """
+    given = model.given
+    steps = list(model.mass)
+    given.plane = pyo.Var(steps, ("height", "mass", "constant"))
+    given.reach = pyo.Var(steps, ("height", "mass"), doc="H and Q")
+    given.mass_divergence = pyo.Var(steps, model.vertices)
+    given.rise_divergence = pyo.Var(steps, model.vertices)
+    given.rent_secant = pyo.Var(("slope", "constant"))
+    model.mass_divergence = pyo.Var(steps, bounds=(0, None))
+    model.height_divergence = pyo.Var(steps, bounds=(0, None))
+
+    def combination(table: Any, a: int) -> Any:
+        return sum(table[a, i] * model.polytope_weight[a, i] for i in model.vertices)
+
+    divergences = {}
+    cuts = {}
+    of_height = given.rent_secant["slope"] * model.height[0] + given.rent_secant["constant"]
+    for a in steps:
+        of_mass = combination(given.mass_divergence, a)
+        divergences[a, "mass"] = model.mass_divergence[a] <= of_mass
+        divergences[a, "height"] = model.height_divergence[a] <= of_height
+        of_height = model.height_divergence[a] + combination(given.rise_divergence, a)
+        cuts[a] = model.carried_height[a] >= (
+            given.plane[a, "height"] * model.height[a]
+            + given.plane[a, "mass"] * model.mass[a]
+            + given.plane[a, "constant"]
+            - given.reach[a, "height"] * model.mass_divergence[a]
+            - given.reach[a, "mass"] * model.height_divergence[a]
+        )
+    add_rows(
+        model, "divergence", "A convex function is below its vertices' combination", divergences
+    )
+    add_rows(model, "product_cut", "mass · height is not far below its tangent plane", cuts)
 
 
 def _add_group_incentive_compatibility(model: Model, scaled: Linearised) -> None:

@@ -43,18 +43,19 @@ def fix_by_reduced_costs(
 def tighten_by_optimisation(
     relaxation: PremiumRelaxation, domain: RiskAverseDomain, point: Floats
 ) -> float:
-    """Maximise and minimise each amount and mass over the relaxation, and make those its bounds.
+    """Maximise and minimise the rent, each amount and each mass, and make those their bounds.
 
     The error of a product's McCormick envelope is proportional to both ranges, so tightening both
     closes the gap far faster than branching does. Return the mean share of the ranges that is left.
     """
     program = relaxation.program
-    columns = np.r_[relaxation.amount, relaxation.mass]
+    columns = np.r_[relaxation.rent, relaxation.amount, relaxation.mass]
     ends = np.array([program.lower[columns], program.upper[columns]])
     widths = ends[HIGH] - ends[LOW]
     reached = np.array([point[columns], point[columns]])
-    for i, column in enumerate(columns.tolist()):
-        for end, sign in ((HIGH, 1.0), (LOW, -1.0)):
+    # Neighbours have their maxima at similar points, so all maxima come first, to save pivots.
+    for end, sign in ((HIGH, 1.0), (LOW, -1.0)):
+        for i, column in enumerate(columns.tolist()):
             # A bound that a known solution nearly reaches cannot move much, so its LP is skipped.
             if abs(ends[end, i] - reached[end, i]) <= _NEARLY_REACHED * widths[i]:
                 continue
@@ -67,7 +68,8 @@ def tighten_by_optimisation(
                 reached[LOW] = np.minimum(reached[LOW], safe.point[columns])
                 reached[HIGH] = np.maximum(reached[HIGH], safe.point[columns])
 
-    amounts, masses = np.split(ends, [len(relaxation.amount)], axis=1)
+    rents, amounts, masses = np.split(ends, [1, 1 + len(relaxation.amount)], axis=1)
+    domain.rents = np.maximum.accumulate(np.clip(rents[:, 0], *domain.rents))
     domain.amounts[LOW] = np.maximum(domain.amounts[LOW], amounts[LOW])
     domain.amounts[HIGH] = np.maximum(
         np.minimum(domain.amounts[HIGH], amounts[HIGH]), domain.amounts[LOW]

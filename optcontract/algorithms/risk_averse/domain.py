@@ -1,6 +1,6 @@
 """The domain of a node: a range for each step, each amount and each rank's binary."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from optcontract import tolerances
 from optcontract.formulations.cells import VERTICES_OF_STRIP, Cells, strip_vertices
-from optcontract.formulations.premium import POLYTOPE_VERTICES
 from optcontract.numeric import Floats
 
 #: A step's range with fewer cells than this has its heavy ones cut finer.
@@ -25,7 +24,7 @@ class Box(NamedTuple):
 
 
 class Polytope(NamedTuple):
-    """`POLYTOPE_VERTICES` vertices, and the first and last cell of the segment of each."""
+    """Vertices, and the first and last cell of the segment of each."""
 
     vertices: Floats
     segments: np.ndarray
@@ -35,10 +34,12 @@ class Polytope(NamedTuple):
 class CellRange(Cells):
     """The consecutive cells in which one step may lie.
 
-    With finitely many types, `first` is the number of the first one among all cells.
+    With finitely many types, `first` is the number of the first one among all cells. The
+    `polytope` has `slots` vertices: four for a segment, or two for a flat cell.
     """
 
     first: int = 0
+    slots: int = field(kw_only=True)
 
     def part(self, start: int, stop: int) -> "CellRange":
         """Return some of the cells. Those that are heavy beside the rest are cut finer."""
@@ -72,7 +73,7 @@ class CellRange(Cells):
     @cached_property
     def polytope(self) -> Polytope:
         """Vertices whose convex hull covers each segment (see `Cells.vertices`)."""
-        slots = POLYTOPE_VERTICES
+        slots = self.slots
         if len(self) <= slots // 2 and self.is_flat(0, len(self)):
             switches = np.c_[self.low, self.high].ravel()
             masses = np.repeat(self.below, 2)
@@ -100,18 +101,20 @@ class RiskAverseDomain:
     ----------
     cell_ranges
         Where each step lies on the graph of the CDF.
-    on_envelope, amounts
+    on_envelope, amounts, rents
         The lower and the upper bound of each variable, in two rows.
-    tangents, basis
-        The levels at which the premium has tangent cuts, and the last LP's basis. They only save
-        time.
+    tangents, centre, basis
+        The levels at which the premium has tangent cuts, the masses and heights at which the
+        product cuts are exact, and the last LP's basis. They only save time.
     """
 
     bound: float
     cell_ranges: list[CellRange]
     on_envelope: Floats
     amounts: Floats
+    rents: Floats
     tangents: Floats
+    centre: tuple[Floats, Floats]
     basis: Any = None
 
     def copy(self) -> "RiskAverseDomain":

@@ -10,10 +10,11 @@ import numpy as np
 
 from optcontract import tolerances
 from optcontract.algorithms.risk_averse.domain import RiskAverseDomain
+from optcontract.algorithms.risk_averse.product_cuts import product_cuts
 from optcontract.formulations.cells import Cells
 from optcontract.formulations.ladder import Step
 from optcontract.formulations.linearised import Linearised
-from optcontract.formulations.premium import HIGH, LOW, POLYTOPE_VERTICES, TANGENTS, build_premium
+from optcontract.formulations.premium import HIGH, LOW, TANGENTS, build_premium
 from optcontract.numeric import Floats
 from optcontract.search.bound_tightening import Ranges
 from optcontract.search.settings import Settings
@@ -44,30 +45,34 @@ class PremiumRelaxation:
         cells: Cells,
         steps: list[Step],
         ranges: Ranges,
+        vertices: int,
         settings: Settings,
     ) -> None:
         self._scaled = scaled
         self._cells = cells
         self._steps = steps
         self._type_units = np.array([step.unit for step in steps])
-        model = build_premium(scaled, cells, steps, ranges.rent)
+        model = build_premium(scaled, cells, steps, ranges.rent, vertices)
         self.program = program = ParametricLP(model, settings.solver, settings.watch)
         count = len(steps)
         ranks = count + 1
         outcomes, amounts = scaled.spread.shape
-        vertices = POLYTOPE_VERTICES
 
         self.amount = program.columns(model.amount)
         self.mass = program.columns(model.mass)
         self.on_envelope = program.columns(model.on_envelope)
         self.polytope_weight = program.columns(model.polytope_weight, count, vertices)
         self._height = program.columns(model.height)
+        self.rent = self._height[:1]
         self._switch = program.columns(model.switch)
         self._moment = program.columns(model.moment)
         self._share = program.columns(model.share)
         self._carried = program.columns(model.carried, count, amounts)
         self._portion = program.columns(model.portion, ranks, amounts)
         self._premium = program.columns(model.premium, ranks, outcomes)
+        self._carried_height = program.columns(model.carried_height)
+        self._mass_divergence = program.columns(model.mass_divergence)
+        self._height_divergence = program.columns(model.height_divergence)
 
         given = model.given
         self._cutoff = program.slots(given.cutoff)
@@ -79,10 +84,16 @@ class PremiumRelaxation:
         self._slope_above = program.slots(given.slope_above)
         self._intercept = program.slots(given.intercept, ranks, outcomes, TANGENTS)
         self._slope = program.slots(given.slope, ranks, outcomes, TANGENTS)
+        self._plane = program.slots(given.plane, count, 3)
+        self._reach = program.slots(given.reach, count, 2)
+        self._mass_at_vertex = program.slots(given.mass_divergence, count, vertices)
+        self._rise_at_vertex = program.slots(given.rise_divergence, count, vertices)
+        self._rent_secant = program.slots(given.rent_secant)
 
         # Each step raises the envelope by its switch times its effort.
         rises = np.diff(scaled.costs[:ranks]) * [step.max_switch for step in steps]
         program.upper[self._height] = ranges.rent + np.append(0, np.cumsum(rises))
+        program.upper[self._carried_height] = program.upper[self._height[:-1]]
         self._ladder_bound = ranges.bound
 
     def solve(self, domain: RiskAverseDomain, cutoff: float) -> SafeBound:
@@ -93,6 +104,7 @@ class PremiumRelaxation:
         masses = boxes[:, 2:]
         self._set_steps(domain, switches, masses)
         self._set_products(domain, masses)
+        self._set_product_cuts(domain)
         self._set_tangents(domain)
         program.lower[self.on_envelope], program.upper[self.on_envelope] = domain.on_envelope
         # A contract earns its ladder value less its premium. The root's bound limits the first, so
@@ -131,6 +143,20 @@ class PremiumRelaxation:
         program.numbers[self._end_product] = masses[:, None, :, None] * amounts[None, :, None, :]
         program.lower[self.amount], program.upper[self.amount] = domain.amounts
         program.upper[self._carried] = program.upper[self._portion] = domain.amounts[HIGH]
+
+    def _set_product_cuts(self, domain: RiskAverseDomain) -> None:
+        program = self.program
+        switches, masses, _ = np.moveaxis(program.numbers[self._vertex], 2, 0)
+        efforts = np.diff(self._scaled.costs[: len(self._height)]) * self._type_units
+        cuts = product_cuts(masses, efforts[:, None] * switches, domain.rents, *domain.centre)
+        program.numbers[self._plane] = cuts.plane
+        program.numbers[self._reach] = cuts.reach
+        program.numbers[self._mass_at_vertex] = cuts.mass_divergence
+        program.numbers[self._rise_at_vertex] = cuts.rise_divergence
+        program.numbers[self._rent_secant] = cuts.rent_secant
+        program.upper[self._mass_divergence] = cuts.mass_divergence.max(axis=1)
+        program.upper[self._height_divergence] = cuts.most_height_divergence
+        program.lower[self.rent], program.upper[self.rent] = domain.rents
 
     def _set_tangents(self, domain: RiskAverseDomain) -> None:
         scaled = self._scaled

@@ -28,8 +28,8 @@ from optcontract.algorithms.risk_averse.domain import CellRange, RiskAverseDomai
 from optcontract.algorithms.risk_averse.primal_heuristic import RiskAverseHeuristic
 from optcontract.algorithms.risk_averse.relaxation import Point, PremiumRelaxation
 from optcontract.core.distributions import Discrete
-from optcontract.formulations.cells import CELL_MASS_RANGE, Cells
-from optcontract.formulations.ladder import Step, greatest_amounts
+from optcontract.formulations.cells import CELL_MASS_RANGE, VERTICES_OF_STRIP, Cells
+from optcontract.formulations.ladder import Step, greatest_amounts, least_rent
 from optcontract.formulations.linearised import Linearised, linearise_all
 from optcontract.formulations.premium import TANGENTS
 from optcontract.search.bound_tightening import tighten_bounds
@@ -39,6 +39,10 @@ from optcontract.search.primal_heuristic import finite_groups
 from optcontract.search.settings import Settings
 from optcontract.search.task import Task
 
+#: A step's polytope has this many segments for each outcome, within this range. They then take
+#: about the same share of every LP's time.
+_SEGMENTS_PER_OUTCOME = 1.6
+_SEGMENTS = (8, 32)
 #: A gap below the solver's tolerance may never close, so only this many nodes are spent on it.
 _NODES_WITHIN_TOLERANCE = 200
 #: A node's relaxation is solved at most this many times before the node is branched on.
@@ -113,17 +117,26 @@ class RiskAverseSearch:
             Step(list(pair), set(), float(z))
             for pair, z in zip(ends, ranges.max_switches, strict=False)
         ]
-        self._relaxation = PremiumRelaxation(scaled, cells, steps, ranges, self._settings)
-        whole = CellRange(cells.types, cells.low, cells.high, cells.below, cells.above)
+        segments = np.clip(_SEGMENTS_PER_OUTCOME * len(scaled.spread), *_SEGMENTS)
+        slots = VERTICES_OF_STRIP * int(segments)
+        self._relaxation = PremiumRelaxation(scaled, cells, steps, ranges, slots, self._settings)
+        whole = CellRange(cells.types, cells.low, cells.high, cells.below, cells.above, slots=slots)
         most_amounts = greatest_amounts(scaled, ranges.rent + cells.dearest * scaled.costs)
         # The first tangents lie around the first contract's levels.
         guess = np.linspace(0.3, 2, TANGENTS)[:, None] * self._first_guess
+        cell_ranges = [whole.part(*pair) for pair in ends]
+        # The first product cuts are centred on the middle cell of each range.
+        masses = np.array([np.median(each.below) for each in cell_ranges])
+        rises = np.diff(scaled.costs[: count + 1]) * [np.median(each.low) for each in cell_ranges]
+        rent = least_rent(scaled, cells)
         domain = RiskAverseDomain(
             ranges.bound,
-            [whole.part(*pair) for pair in ends],
+            cell_ranges,
             on_envelope=np.array([np.zeros(count + 1), np.ones(count + 1)]),
             amounts=np.array([np.zeros(len(most_amounts)), most_amounts]),
+            rents=np.array([rent, ranges.rent]),
             tangents=np.tile(scaled.levels(guess).T, (count + 1, 1, 1)),
+            centre=(masses, np.cumsum(np.append(rent, rises))),
         )
         return [no_better, *self._nodes([domain])]
 
@@ -156,6 +169,7 @@ class RiskAverseSearch:
             if safe.point is None or safe.reduced_costs is None:
                 return self._branch_without_solution(domain)
             point = relaxation.read(safe.point)
+            domain.centre = point.masses, point.heights
             self._propose(point)
             excess = domain.bound - self._cutoff
             if excess <= 0:
