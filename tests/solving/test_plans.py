@@ -78,8 +78,11 @@ def test_a_bonus_between_two_outputs_is_valued_where_it_lies():
         assert oc.evaluate(problem, plan).value == pytest.approx(simulated, rel=0.004)
 
 
-def test_a_quota_on_counts_is_a_whole_number():
-    problem = oc.from_effort(stats.poisson, lambda e: e**2 / 10, (0, 8), TYPES)
+@pytest.mark.parametrize("mean", [5, 150])
+def test_a_quota_on_counts_is_a_whole_number_that_holds_up(mean):
+    problem = oc.from_effort(
+        lambda e: stats.nbinom(3, 3 / (3 + mean * e)), square, (0, 1.5), TYPES, reward=1 / mean
+    )
     found = oc.solve(problem, shape="threshold")
     (quota,) = found.plan.bonuses
     assert quota == round(quota)
@@ -96,6 +99,15 @@ def test_a_tie_with_walking_away_is_won_with_continuous_effort(outside):
     taken = np.argmax(pay - square(efforts))
     assert pay[taken] - square(efforts[taken]) >= outside
     assert efforts[taken] - pay[taken] == pytest.approx(found.value, rel=0.005)
+
+
+def test_pay_is_raised_to_win_a_tie_that_finer_grids_leave_in_doubt():
+    problem = oc.from_effort("norm(e, 0.5)", square, (0, 1.5), outside_option=0.3, efforts=300)
+    found = oc.solve(problem, shape="rate")
+    efforts = np.linspace(0, 1.5, 15_001)
+    above_0 = efforts * stats.norm.cdf(2 * efforts) + stats.norm.pdf(2 * efforts) / 2
+    rent = np.max(found.plan.rate * above_0 - square(efforts)) - 0.3
+    assert found.status == "optimal" and 4e-6 < rent < 1e-4
 
 
 def test_a_grid_that_the_optimum_exploits_draws_a_warning():

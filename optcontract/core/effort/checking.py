@@ -24,7 +24,7 @@ _OTHER_EFFORTS = 60
 _REWARDED_OUTPUTS = 2000
 #: A value holds up if finer grids change it by less than this share of the gain from pay.
 _TOLERANCE = 0.004
-#: Means over output are accurate to this share of the scale.
+#: Means over output are accurate to this share of the mean reward in size.
 _NOISE = 1e-6
 
 
@@ -50,7 +50,7 @@ class FinerGrids:
         # A constant in the reward must not widen the tolerance, nor a gain of 0 close it.
         gain = value - float(earnings(problem, [floor] * len(problem.outcomes)))
         self.tolerance = _TOLERANCE * max(abs(gain), welfare.stake(problem, floor) / 4)
-        self.tolerance += _NOISE * problem.scale
+        self.tolerance += _NOISE * float((problem.probabilities @ abs(problem.rewards)).max())
 
         model = grid.model
         efforts = [

@@ -130,6 +130,10 @@ def choose_grid(
     continuous = not all(atoms.exact for atoms in samples)
     lattice = any(len(a.outputs) > 1 and np.all(np.diff(a.outputs) == 1) for a in samples)
     counts = lattice and not continuous and bool(np.all(points % 1 == 0))
+    if counts and not _is_list(outputs):
+        # A slope is worth a bonus at its middle count, so it needs an odd number of them.
+        for i in range(1, len(points) - 1):
+            points[i] -= (points[i] - points[i - 1] + 1) % 2
     return Grid(model, efforts, points, continuous, counts)
 
 

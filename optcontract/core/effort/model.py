@@ -174,7 +174,8 @@ def _atoms(output: Any, cuts: Floats | None) -> Atoms | None:
         return Atoms(quantiles[:1], np.ones(1), exact=True)
     if introspection.is_lattice(output) and highest - lowest < _MOST_ATOMS:
         outputs = lowest + np.arange(round(highest - lowest) + 1)
-        below = output.cdf(outputs[:-1] + 0.5)
+        # A shifted point may round to just below itself, and SciPy's newer CDFs slope in between.
+        below = output.cdf(outputs[:-1] + (0.5 if lowest % 1 else 0))
         return Atoms(outputs, np.diff(below, prepend=0, append=1), exact=True)
 
     # Cells are even in the bulk, and widen geometrically in a long tail.

@@ -122,7 +122,9 @@ def plan_through(
         xs, ys = np.insert(xs, place, 0), np.insert(ys, place, ys[place - 1])
     plan = plan or _straight_pieces(xs, ys, floor, noise)
     unlimited = [plan.rate, *plan.tiers.values()][-1] > 0
-    return plan.replace(cap=_cap(terms)) if unlimited or plan(xs).max() > _cap(terms) else plan
+    # Payments that a user gave need not keep the terms.
+    cap = max(_cap(terms), ys.max(), plan.base)
+    return plan.replace(cap=cap) if unlimited or plan(xs).max() > cap else plan
 
 
 def _rate_and_bonus(

@@ -88,7 +88,7 @@ def write(plan: Plan, *, in_full: bool) -> str:
     if plan.rate:
         clauses.append(("plus", f"{number(plan.rate)} a unit"))
     if is_curve(plan) and not in_full:
-        span = f"from {number(min(tiers))} to {number(max(tiers))}"
+        span = f"from {cell(min(tiers))} to {cell(max(tiers))}"
         clauses.append(("plus", f"by a curve that bends at {len(tiers)} outputs {span}"))
     else:
         for place, (start, rate) in enumerate(tiers.items()):

@@ -29,6 +29,7 @@ OUTPUTS = {
     "poisson": stats.poisson,
     "shifted counts": lambda e: stats.binom(4, 0.5, loc=e - 2),
     "binomial": lambda e: stats.binom(3, e / 3),
+    "newer binomial": lambda e: stats.Binomial(n=2, p=e / 2),
     "listed": lambda e: stats.rv_discrete(values=([-1, 2.5], [(2.5 - e) / 3.5, (e + 1) / 3.5])),
 }
 
