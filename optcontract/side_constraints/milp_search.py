@@ -84,7 +84,7 @@ class MilpRound:
         agreeing = sum(choices[k, rank] for k, rank in enumerate(ranks))
         ceiling = self._ceiling_of(ranks, claimed)
         self._ceiling = max(self._ceiling, min(ceiling, claimed))
-        # On a small problem, the exact search is soon the better hope.
+        # On a small problem, the exact search is soon the likelier to finish.
         searchable = self._instance.pairs <= tolerances.SEARCHABLE_PAIRS
         patience = tolerances.FAILED_PROPOSALS if searchable else MAX_CUTS
         self.gave_up = len(self._milp.model.excluded) + 1 >= patience

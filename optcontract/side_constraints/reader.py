@@ -114,9 +114,9 @@ class _Reader:
                 )
         # Weights may be rounded, so each share counts for a trace more or less, as helps the row.
         mass = mpq(self._instance.problem.types.total_mass)
-        doubt = tolerances.COMPUTED_FLOAT + abs(1 - mass)
+        uncertainty = tolerances.COMPUTED_FLOAT + abs(1 - mass)
         lenient = {
-            symbol: weight + doubt * abs(weight) if symbol.kind is Kind.SHARE else weight
+            symbol: weight + uncertainty * abs(weight) if symbol.kind is Kind.SHARE else weight
             for symbol, weight in form.items()
         }
         shares = [Symbol(Kind.SHARE, rank) for rank in range(len(self._instance.ranked))]

@@ -86,8 +86,8 @@ def _place_in_cells(model: Model, cells: Cells, contract: Contract, switches: li
         for edge in step.inner_binary_edges:
             _set(model.at_least[a, edge], cell >= edge)
         ends = cells.vertices(cell, cell + 1, step.max_switch)[:, 0]
-        for corner, weights in enumerate(np.eye(len(ends))):
-            _set(model.blend[a, cell, corner], np.interp(switches[a], ends, weights))
+        for vertex, weights in enumerate(np.eye(len(ends))):
+            _set(model.blend[a, cell, vertex], np.interp(switches[a], ends, weights))
 
 
 def _place_totals(model: Model, scaled: Scaled, cells: Cells, contract: Contract) -> None:
