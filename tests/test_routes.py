@@ -14,7 +14,7 @@ from tests import interface
 PLAIN = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 3], [0.5, 1])
 FIXED = PLAIN.replace(fixed_costs=[0, 3])
 HONOURED = [PLAIN.replace(outside_option=9), FIXED]
-AVERSE = [PLAIN.replace(utility="sqrt"), PLAIN.replace(utility="crra(2, wealth=10, scale=50)")]
+AVERSE = [PLAIN.replace(utility="sqrt"), PLAIN.replace(utility="crra(2, wealth=10, scale=55)")]
 CAP = {"type_range": (0.4, 1.1), "max_payment": 60}
 ELIMINATION = CAP | {"horizon": 9, "candidates": [(0, 7)]}
 #: These take a problem, but use only its names and sizes, or have their route under another name.
