@@ -32,6 +32,7 @@ from optcontract.formulations.cells import CELL_MASS_RANGE, VERTICES_OF_STRIP, C
 from optcontract.formulations.ladder import Step, greatest_amounts, least_rent
 from optcontract.formulations.linearised import Linearised, linearise_all
 from optcontract.formulations.premium import TANGENTS
+from optcontract.numeric import Floats
 from optcontract.search.bound_tightening import tighten_bounds
 from optcontract.search.branch_and_bound import Node
 from optcontract.search.first_contract import evolve
@@ -55,6 +56,8 @@ _EXCESS_FROM_RANKS = 0.1
 #: less than this share of the ranges.
 _TIGHTENINGS = 3
 _WORTH_TIGHTENING = 0.7
+#: Each amount takes two LPs, so with more than this many the share is smaller in proportion.
+_FEW_AMOUNTS = 8
 
 
 def search_risk_averse(task: Task) -> float:
@@ -87,6 +90,8 @@ class RiskAverseSearch:
         self._settings = settings
         self._gap = gap
         self._nodes_within_tolerance = _NODES_WITHIN_TOLERANCE
+        self._nodes_to_skip = 0
+        self._pause = 1
         self._relaxation: PremiumRelaxation
         # The premium is never negative, so whatever bounds the ladder bounds the true value too.
         ranges = tighten_bounds(scaled, cells, heuristic.value)
@@ -183,12 +188,26 @@ class RiskAverseSearch:
             if by_rank.max() > _EXCESS_FROM_RANKS * excess:
                 return self._nodes(split_rank(domain, int(np.argmax(by_rank))))
             tightenings += 1
-            if tightenings > _TIGHTENINGS:
-                break
-            if tighten_by_optimisation(relaxation, domain, safe.point) > _WORTH_TIGHTENING:
+            if tightenings > _TIGHTENINGS or not self._tighten(domain, safe.point):
                 break
         children = split(scaled, self._cells, domain, point)
         return self._nodes(children) if children else self._branch_without_solution(domain)
+
+    def _tighten(self, domain: RiskAverseDomain, point: Floats) -> bool:
+        """Tighten bounds by optimisation, unless that is paused. Tell whether to solve again."""
+        if self._nodes_to_skip > 0:
+            self._nodes_to_skip -= 1
+            return False
+        amounts = len(self._relaxation.amount)
+        worthwhile = _WORTH_TIGHTENING * min(_FEW_AMOUNTS / amounts, 1)
+        if tighten_by_optimisation(self._relaxation, domain, point) <= worthwhile:
+            self._pause = 1
+            return True
+        # Branching is then the better use of LPs, and the more so the more amounts there are. So
+        # each failure in a row multiplies the pause by their number.
+        self._pause *= amounts
+        self._nodes_to_skip = self._pause
+        return False
 
     def _is_one_assignment(self, domain: RiskAverseDomain) -> bool:
         finite = isinstance(self._cells.types, Discrete)
