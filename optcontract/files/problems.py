@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optcontract import numeric
-from optcontract.core.problem import Problem
+from optcontract.core.problem import Problem, grid_of, problem_of_effort
 from optcontract.errors import InputError, brief, naming, suggest
 from optcontract.files.amounts import Amounts, by_name, read_amounts
 from optcontract.files.jobs import counted, jobs_layout, read_jobs
@@ -109,7 +109,12 @@ def load(
     changes = {
         key: value for key, value in (stated | {"types": types}).items() if value is not None
     }
-    return problem.replace(**changes) if changes else problem
+    changed = problem.replace(**changes) if changes else problem
+    if changes and content and grid_of(changed):
+        # Grids that the file leaves open have to suit the new types.
+        stated = {key: value for key, value in content.items() if key != "version"}
+        return problem_of_effort(**stated | changes)
+    return changed
 
 
 def from_frame(frame: Any, types: Any = None) -> Problem:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import optcontract as oc
-from tests.benchmarks import stress_cases, stress_routes, stress_wide
+from tests.benchmarks import stress_routes, stress_wide
 from tests.benchmarks.stress_oracle import Oracle, exact
 from tests.benchmarks.stress_routes import check_terms, limits_of, require, route
 from tests.benchmarks.stress_search import Search, WideOracle
@@ -97,7 +97,7 @@ def wide_route(*sizes, **kinds):
     return route(partial(with_outputs, stress_wide.cases(*sizes, **kinds)), wide)
 
 
-exact_cases = partial(with_outputs, stress_cases.draw)
+exact_cases = partial(with_outputs, stress_routes.case_of)
 ROUTES = {
     **{
         f"output-{name}": route(exact_cases, stress_routes.CHECKS[name])

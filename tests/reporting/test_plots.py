@@ -90,3 +90,12 @@ def test_pictures_of_learning(bounty):
     assert drawn(oc.plot_regret, {"ours": run}).lines[0].get_ydata()[-1] == run.regret[-1]
     cdf = drawn(oc.plot_types, run.learner.estimate(), truth=bounty.types).lines[0].get_ydata()
     assert (cdf[0], cdf[-1]) == (0, pytest.approx(1))
+
+
+def test_pay_on_numeric_outcomes_is_a_curve_with_an_upright_step():
+    problem = oc.Problem([[0.8, 0.2], [0.2, 0.8]], [0, 100], [0, 12], outcomes=[-5, 10])
+    ax = oc.plot_payments(problem, oc.Plan(rate=1, bonuses={4: 20}))
+    outputs, pay = ax.lines[0].get_data()
+    assert not ax.patches and (ax.get_xlabel(), ax.get_ylabel()) == ("output", "pay")
+    assert (outputs[0], outputs[-1], pay[0], pay[-1]) == (-5, 10, 0, 30)
+    assert pay[abs(outputs - 4) < 1e-9][[0, -1]] == pytest.approx([4, 24])

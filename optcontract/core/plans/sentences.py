@@ -84,13 +84,15 @@ def write(plan: Plan, *, in_full: bool) -> str:
 
     tiers = plan.tiers
     # Each clause, with the word that joins it to the one before.
-    clauses = [("", number(plan.base))] if plan.base else []
-    if plan.rate:
-        clauses.append(("plus", f"{number(plan.rate)} a unit"))
+    clauses = []
     if is_curve(plan) and not in_full:
-        span = f"from {cell(min(tiers))} to {cell(max(tiers))}"
-        clauses.append(("plus", f"by a curve that bends at {len(tiers)} outputs {span}"))
+        bends = f"bends at {len(tiers)} outputs from {cell(min(tiers))} to {cell(max(tiers))}"
+        clauses.append(("", f"by a curve that starts at {number(plan.base)} and {bends}"))
     else:
+        if plan.base:
+            clauses.append(("", number(plan.base)))
+        if plan.rate:
+            clauses.append(("plus", f"{number(plan.rate)} a unit"))
         for place, (start, rate) in enumerate(tiers.items()):
             word = "then" if place or plan.rate else "plus"
             clauses.append((word, f"{number(rate)} a unit above {number(start)}"))

@@ -115,6 +115,12 @@ def test_formulas_are_saved_with_their_grids(tmp_path):
     assert oc.load(tmp_path / "p.json") == stated
 
 
+def test_types_that_replace_a_files_own_get_their_own_grid(models):
+    loaded = oc.load(models / "mussa_rosen.json", types="3,4,5,6")
+    stated = oc.from_effort("e", "e^2 / 2", (0, 1.5), [3, 4, 5, 6], name=loaded.name)
+    assert loaded.exact == stated.exact and loaded.types == stated.types
+
+
 def test_a_file_has_a_model_or_a_table():
     effort = {"output": "e", "cost": "e^2", "range": [0, 1]}
     with pytest.raises(oc.InputError, match="unknown key 'costs'"):
