@@ -33,15 +33,8 @@ class Spelling(NamedTuple):
 _NO_NUMBER = Spelling({})
 
 
-def has_other_digits(text: str) -> bool:
-    """Say whether text holds digits of another script than 0 to 9."""
-    return not text.isascii() and bool(_OTHER_DIGITS.search(text))
-
-
 def ascii_digits(text: str) -> str:
     """Write the digits of any script as 0 to 9."""
-    if text.isascii():
-        return text
     return _OTHER_DIGITS.sub(lambda digit: str(unicodedata.digit(digit[0])), text)
 
 

@@ -21,6 +21,7 @@ _NEEDS = (
     "A table of jobs needs a column of actions and one of outcomes, spelt as in --costs and "
     "--rewards. Name them with --action-column and --outcome-column."
 )
+_MOST_NAMES = 20
 
 
 def name_role(name: str, amounts: dict[str, Fraction], named: str | None) -> NameRole:
@@ -64,13 +65,7 @@ def read_jobs(data: Dataset, given: Amounts, smoothing: Fraction = Fraction(0)) 
     """Count the jobs. Costs and rewards that are not `given` must have columns of their own."""
     if not len(data.rows) and not all(given):
         raise InputError("has no jobs under its header. Add some.")
-    for kind, amounts in (("cost", given.costs), ("reward", given.rewards)):
-        if not amounts and kind not in data.columns:
-            cure = data.table.advice("Give --costs and --rewards")
-            raise InputError(
-                f"is a table of jobs, with no column of {kind}s. {cure}, "
-                "each like 'name=1,other=2' or as a table."
-            )
+    _check_amounts(data, given)
     actions = data.positions("action", Names(list(given.costs)))
     outcomes = data.positions("outcome", Names(list(given.rewards)))
     if all(given):
@@ -101,6 +96,20 @@ def read_jobs(data: Dataset, given: Amounts, smoothing: Fraction = Fraction(0)) 
     problem = counted(actions, outcomes, times, Amounts(costs, rewards), smoothing)
     data.describe(display.counted(int(times.sum(dtype=object)), "job"), always=True)
     return problem
+
+
+def _check_amounts(data: Dataset, given: Amounts) -> None:
+    """Refuse jobs that lack costs or rewards, with the text to type for the table's own names."""
+    cures = {}
+    for owner, kind, amounts in zip(("action", "outcome"), ("cost", "reward"), given, strict=True):
+        if not amounts and kind not in data.columns:
+            column = data.columns[owner]
+            names = dict.fromkeys(data.table.text(row, column.place) for row in column.sample)
+            entries = [f"{name}={kind.upper()}" for name in names if not is_open(name)]
+            cures[f"--{kind}s"] = data.table.option(f"--{kind}s", ",".join(entries[:_MOST_NAMES]))
+    if cures:
+        needs = data.table.advice(f"is a table of jobs, and needs {' and '.join(cures)}")
+        raise InputError(f"{needs}. Give a table, or fill in {' '.join(cures.values())}.")
 
 
 def _own_amounts(data: Dataset, owner: str, kind: str) -> dict[str, Fraction]:

@@ -35,12 +35,16 @@ def split_rows(data: Dataset, keys: list[int]) -> tuple[list[int], int | None]:
     later = rows[full[-1] + 1 :] if len(full) else []
     end = next((row for row in later if table.follows_gap(row) and row > (reward or 0)), np.inf)
 
+    # What stands in a column of remarks or of IDs does not make a row an action.
+    amounts = [c.place for c in data.header.columns if c.name and c.is_numeric and not c.is_label]
+    telling = sorted({*keys, *amounts})
     actions = []
     for row in (row for row in rows if row < end):
         text = data.line_of_text(row)
         if is_remark(text):
             continue
-        if text and sum(not is_missing(cell) for cell in table.cells[row, own]) == 1:
+        if sum(not is_missing(cell) for cell in table.cells[row, telling]) <= (1 if text else 0):
+            text = text or next(filter(None, table.cells[row, own]))
             advice = "has no numbers, and was left out. If it is an action, fill it in."
             data.account.skip_rows([row], f"{brief(text)} {advice}", warning=True)
         else:

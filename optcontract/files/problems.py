@@ -15,7 +15,7 @@ from optcontract.files.matrix import read_matrix
 from optcontract.files.matrix_layout import NEEDS, matrix_layout
 from optcontract.files.tables.frames import is_frame
 from optcontract.files.tables.names import UNKNOWN, Names
-from optcontract.files.tables.sources import Source, check_decimal, open_table
+from optcontract.files.tables.sources import Source, open_table
 from optcontract.files.types import is_table, types_from
 from optcontract.numeric import Number
 
@@ -81,7 +81,6 @@ def load(
     >>> problem.outcomes
     ('fails audit', 'passes audit', 'flawless')
     """
-    check_decimal(decimal)
     if types is None and types_sheet is not None:
         types = path
     given = read_amounts(costs, rewards, decimal)

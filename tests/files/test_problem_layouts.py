@@ -23,6 +23,7 @@ BODY = f"{ACTIONS}|reward,,0,900"
 PLAIN = f"{HEAD}|{BODY}"
 COUNTS = "skim,0,7,3|read,1,8,12|audit,3.5,1,3"
 COUNTED = PROBLEM.replace(trials=[10, 20, 4])
+SIDE_NOTE = f"{HEAD},,To do|{BODY},,ask Sam|,,,,,Kim"
 
 
 def with_column(text, cells, left=False):
@@ -64,6 +65,13 @@ def load(file, heard):
         with_column(with_column(PLAIN, ",,,,"), "To do,ask Sam,,,and Kim") + "|,,,,,and Lu",
         f"action,cost,outcome,|,,bug found,pass|{BODY}",
         f"action,cost,p,p|,,bug found,pass|{BODY}",
+        with_column(f"action,cost,outcome,|,,bug found,pass|{BODY}", "who,Al,Bo,Al,Bo,Al", True),
+        with_column(f"action,cost,p,p|,,bug found,pass|{BODY}", "notes,ok,ok,,,"),
+        with_column(f"{HEAD}|,hours,,|{BODY}", "who,Al,Bo,Al,Bo,Al", left=True),
+        f"outcome,cost,bug found,pass||action,,,|{BODY}",
+        "cost,,p,p|,,bug found,pass|,action,,|"
+        "0,skim,0.7,0.3|1,read,0.4,0.6|3.5,audit,0.25,0.75|,reward,0,900",
+        f"Costs||{with_column(PLAIN, ',0,1,2,3', left=True)}",
         f",,Outcome,|{PLAIN}",
         f",,bug found,pass|action,cost,,|{BODY}",
         f",cost,p,p|,,bug found,pass|action,,,|{BODY}",
@@ -96,6 +104,8 @@ def test_problems_without_a_word(load, text):
         (f"{PLAIN}|Min,0,0.25,0.3|Max,3.5,0.7,0.75", "rows 6, 7: left out"),
         (f"{PLAIN}||Hourly rate,28", "cell B7.*outside"),
         (f"{PLAIN}|inspect", "row 6: 'inspect' has no numbers"),
+        (with_column(SIDE_NOTE, "who,Al,Bo,Al,Bo,Al", left=True), "row 6: 'Al' has no numbers"),
+        (with_column(SIDE_NOTE, ",0,1,2,3,4", left=True), "row 6: 'Kim' has no numbers"),
         (with_column(PLAIN, "expected,270,540,675,"), "cell E2.*'expected' is ignored"),
         (with_column(with_column(PLAIN, ",,,,"), ",28,,,"), "cell F2.*outside"),
         (PLAIN.replace("skim,0,", "skim,-,"), "cell B2: a dash"),
@@ -105,6 +115,36 @@ def test_problems_with_a_warning(load, text, words):
     problem, said = load(text)
     assert problem == PROBLEM
     assert re.search(words, said), said
+
+
+def test_a_second_header_row_may_name_an_outcome_left_of_the_actions(load):
+    text = (
+        ",cost,action,outcome,who|pass,,,fail,Bo|0.3,0,skim,0.7,Al|0.6,1,read,0.4,Bo|9,,reward,0,"
+    )
+    problem, said = load(text)
+    assert (problem.outcomes, problem.actions, said) == (("pass", "fail"), ("skim", "read"), "")
+    assert problem.probabilities.tolist() == [[0.3, 0.7], [0.6, 0.4]]
+
+
+@pytest.mark.parametrize("row", ["idle,-,-,-", "idle,(tbd),,", ",2,0.5,0.5"])
+def test_a_broken_first_action_is_not_taken_into_the_header(load, row):
+    with pytest.raises(oc.InputError, match="2"):
+        load(with_column(f"{HEAD}|{row}|{BODY}", "who,Al,Bo,Al,Bo,Al", left=True))
+
+
+def test_colour_codes_are_no_part_of_a_name(load, heard):
+    plain = "action,outcome,cost,reward|skim,fail,0,0|skim,pass,0,9|read,pass,2,9"
+    coloured = plain.replace("skim", "\x1b[1;31mskim\x1b[0m", 1)
+    frame = pd.read_csv(io.StringIO(coloured.replace("|", "\n")))
+    assert load(coloured) == heard(oc.load, frame) == load(plain)
+    assert load(plain)[0].trials == (2, 1)
+
+
+def test_jobs_without_costs_are_refused_with_their_own_names(load):
+    text = "action,outcome|skim,fail|read all,pass|skim,pending"
+    cure = "--costs 'skim=COST,read all=COST' --rewards fail=REWARD,pass=REWARD"
+    with pytest.raises(oc.InputError, match=cure):
+        load(text)
 
 
 def test_names_that_only_sound_like_summaries(load):

@@ -27,12 +27,15 @@ _REMARK = re.compile(
     r"[*#†‡]+ ?[^\W\d].*[^!?]|(sources?|notes?|n\.?b\.?)\b.*|\(\d+ rows.*\)",
     re.IGNORECASE | re.DOTALL,
 )
+#: What a terminal takes for a colour, and what stays in output that was sent to a file.
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 #: Text with fewer words than this may be a mistyped number, such as "about 12".
 _SENTENCE_WORDS = 3
 
 
 def without_invisibles(text: str) -> str:
-    """Remove zero-width marks, and write spaces and accents in one way."""
+    """Remove colour codes and zero-width marks, and write spaces and accents in one way."""
+    text = _COLOUR.sub("", text)
     if text.isascii():
         return text
     for mark in ("\u200b", "\u200e", "\u200f", "\ufeff", STORED, UNSAVED):

@@ -121,7 +121,10 @@ class DelimitedText:
         if b'="' in self._encoded:
             cells = np.asarray(np.frompyfunc(unwrapped, 1, 1)(cells))
         table = Table(cells, separator, doubts=doubts)
-        return _with_corner(table) if self._lacks_corner(table) else table
+        if self._lacks_corner(table):
+            for matrix in (table.cells, table.filled):
+                matrix[table.rows[0]] = np.roll(matrix[table.rows[0]], 1)
+        return table
 
     def _batches(
         self, separator: str, most_rows: int | None, doubts: list[str]
@@ -190,12 +193,6 @@ def _check_length(text: str) -> None:
             f"has {lines:,} rows, and the limit is {grid.MAX_ROWS:,}. Use a sample of them, "
             "or list each distinct row once, with a column 'count'."
         )
-
-
-def _with_corner(table: Table) -> Table:
-    cells = table.cells.copy()
-    cells[table.rows[0]] = np.roll(cells[table.rows[0]], 1)
-    return Table(cells, table.separator, doubts=table.doubts)
 
 
 def _reader(lines: Iterable[str], separator: str) -> Any:

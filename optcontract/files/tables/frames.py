@@ -55,10 +55,6 @@ class FrameTable(Table):
         """Return how messages refer to a column with this header."""
         return f"column {brief(name)}" if name else "the index"
 
-    def name_rows(self, rows: Positions) -> str:
-        """Return how messages refer to some rows."""
-        return listed("row", map(self._label, rows), len(rows))
-
     def name_cells(self, rows: Positions, columns: Positions) -> str:
         """Return how messages refer to some cells."""
         names = self.cells[self.header_rows - 1]

@@ -19,8 +19,10 @@ from optcontract.files.tables.cells import STORED, UNSAVED, UNSAVED_FAULT, tidy
 Rows: TypeAlias = NDArray[np.intp]
 Positions: TypeAlias = Sequence[int] | Rows
 Mask: TypeAlias = NDArray[np.bool_]
-#: The first and last row and column of a range of cells.
-Span = tuple[tuple[int, int], tuple[int, int]]
+#: A merged range: its first row, the row after its last, and its first column.
+Span = tuple[int, int, int]
+#: What a sheet displays, by row and column.
+Shown: TypeAlias = dict[tuple[int, int], str]
 
 MAX_ROWS = 20_000_000
 MAX_CELLS = 50_000_000
@@ -71,7 +73,7 @@ class Table:
 
     cells: NDArray[np.object_]
     separator: str | None = None
-    shown: dict[tuple[int, int], str] = field(default_factory=dict)
+    shown: Shown = field(default_factory=dict)
     hidden_rows: list[int] = field(default_factory=list)
     hidden_columns: list[int] = field(default_factory=list)
     merged: set[tuple[int, int]] = field(default_factory=set)
@@ -105,11 +107,6 @@ class Table:
     def next_row(self, row: int) -> int | None:
         """Return the nearest row under this one that is not empty."""
         return next(iter(self.below(row)[:1].tolist()), None)
-
-    def above(self, row: int) -> int | None:
-        """Return the nearest row over this one that is not empty."""
-        place = np.searchsorted(self.rows, row)
-        return int(self.rows[place - 1]) if place else None
 
     def columns_in(self, row: int) -> list[int]:
         """Return the columns in which a row holds something."""
@@ -148,7 +145,7 @@ class Table:
 
     def name_rows(self, rows: Positions) -> str:
         """Return "row 3", or "rows 3, 5, ... and 20 more"."""
-        return listed("row", (str(row + 1) for row in rows), len(rows))
+        return listed("row", map(self._label, rows), len(rows))
 
     def name_cells(self, rows: Positions, columns: Positions) -> str:
         """Return "cell B3", or "cells B3, B5, ... and 20 more"."""
@@ -158,6 +155,9 @@ class Table:
     def address(self, row: int, column: int) -> str:
         """Return how messages refer to a cell."""
         return self.name_cells([row], [column])
+
+    def _label(self, row: int) -> str:
+        return str(row + 1)
 
 
 def area(rows: Positions, columns: Positions) -> tuple[NDArray[np.intp], ...]:
@@ -256,9 +256,7 @@ def _block(batch: list[list[str]]) -> tuple[NDArray[np.object_], int]:
     return block[:, :used].copy() if used < width else block, len(flat) - flat.count("")
 
 
-def fill_merged(
-    cells: np.ndarray, spans: list[Span], shown: dict[tuple[int, int], str]
-) -> set[tuple[int, int]]:
+def fill_merged(cells: np.ndarray, spans: list[Span], shown: Shown) -> set[tuple[int, int]]:
     """Copy each merged cell down into the rows that it spans, and return where it went.
 
     A cell that is merged across columns is a title or labels a group, so it stays in the first.
@@ -266,10 +264,10 @@ def fill_merged(
     merged = set()
     # A row that has nothing of its own is only there to make the cells above it taller.
     has_content = np.count_nonzero(cells, axis=1)
-    for (top, column), (bottom, _) in spans:
+    for top, end, column in spans:
         if top >= len(cells) or column >= cells.shape[1] or not cells[top, column]:
             continue
-        for row in range(top + 1, min(bottom + 1, len(cells))):
+        for row in range(top + 1, min(end, len(cells))):
             if has_content[row]:
                 cells[row, column] = cells[top, column]
                 merged.add((row, column))

@@ -81,6 +81,7 @@ class HeaderSearch:
         self._outcomes = outcomes
         self._top = table.top[: max(PREVIEW_CELLS // table.width, _FEWEST_ROWS)]
         self._numbers = number_mask(table.cells[self._top])
+        self._has_numbers = self._numbers.any(axis=0)
         self._texts = texts = list(map(table.texts, self._top))
         self._names = {
             role: np.array([[role.names.find(t) != UNKNOWN for t in row] for row in texts])
@@ -166,10 +167,10 @@ class HeaderSearch:
         if not self._names and self._has_numbers_for_names(first):
             return first
         columns = np.flatnonzero(self._entries[self._top.index(first)]).tolist()
-        row = table.above(first)
-        while row is not None and self._is_broken_data(row, columns):
-            row = table.above(row)
-        return row
+        above = self._top[: self._top.index(first)]
+        while above and self._ends_in_broken_data(above, columns):
+            above.pop()
+        return max(above, default=None)
 
     def _has_numbers_for_names(self, row: int) -> bool:
         """Recognise ``,0`` and ``name,0`` from pandas, and ``name,2026``."""
@@ -185,23 +186,27 @@ class HeaderSearch:
         are_headings = all(is_heading(w, LABELS) and w not in table.texts(lower) for w in words)
         return are_headings and all(map(is_series_name, numbers))
 
-    def _is_broken_data(self, row: int, columns: list[int]) -> bool:
+    def _ends_in_broken_data(self, rows: list[int], columns: list[int]) -> bool:
         table = self._table
-        upper = table.above(row)
-        has_header_above = upper is not None and table.filled[upper, columns[-1]]
+        *upper, row = rows
+        has_header_above = upper and table.filled[upper[-1], columns[-1]]
         texts = [table.text(row, c) for c in (columns if has_header_above else range(table.width))]
         are_broken = all(is_missing(text) or _BROKEN.fullmatch(keyword(text)) for text in texts)
         return are_broken and not any(map(is_unit, texts))
 
     def _with_upper_rows(self, header: Header) -> Header:
-        """Add the rows right above, as long as they name a column of data that has no name."""
+        """Add the rows above, as long as they name a column of data that has no name."""
         table = self._table
         has_data = table.filled[self._data].sum(axis=0) > len(self._data) / 2
-        while (upper := header.rows[0] - 1) >= 0:
+        needed = [role for role in self._roles if role.required and not role.by_content]
+        for upper in reversed([row for row in self._top if row < header.rows[0]]):
+            texts = table.texts(upper)
             named = [c for c in table.columns_in(upper) if has_data[c] and not header.names[c]]
-            has_key = any(map(self._is_key, table.texts(upper)))
+            lacking = [role for role in needed if not any(map(role.heads, header.names))]
+            is_needed = any(role.heads(texts[column]) for role in lacking for column in named)
             # A title starts in the first column, and so stands over an index that has no name.
-            if not named or (named == [np.argmax(has_data)] and not has_key):
+            is_title = named == [np.argmax(has_data)] and not any(map(self._is_key, texts))
+            if not is_needed and (not named or is_title or table.follows_gap(header.rows[0])):
                 break
             header = header.joined(upper)
         return header
@@ -220,16 +225,15 @@ class HeaderSearch:
             return header.over(row)
         if following[-1] in self._survey_rows:
             return header.over(*following)
-        texts = {column: table.text(row, column) for column in table.columns_in(row)}
-        if len(texts) > 1 and not header.names[0] and is_number(texts.get(0, "")):
-            del texts[0]  # pandas numbers such a row like any other.
+        texts = self._telling_texts(header, row)
         # A dash stands for "no unit", but by itself it is more likely a cell of data.
         if all(is_unit(text) or (text in DASHES and len(texts) > 1) for text in texts.values()):
             return header.over(row)
         if self._names_a_group(header, texts):
             return header.joined(row)
 
-        is_text = not any(re.search(r"\d", text) or is_missing(text) for text in texts.values())
+        values = (text for column, text in texts.items() if self._has_numbers[column])
+        is_text = not any(re.search(r"\d", text) or is_missing(text) for text in values)
         if score > 1 or row in self._data or not is_text or set(texts.values()) & set(header.names):
             return None
         known = "|".join([LABELS, *(role.plain for role in self._roles)])
@@ -239,18 +243,32 @@ class HeaderSearch:
         first = min(table.columns_in(other)[0] for other in (header.rows[0], self._top[-1]))
         return None if first in texts else header.over(row)
 
+    def _telling_texts(self, header: Header, row: int) -> dict[int, str]:
+        """Return the cells that show whether a row is part of the header, by their columns."""
+        texts = {column: self._table.text(row, column) for column in self._table.columns_in(row)}
+        if len(texts) > 1 and not header.names[0] and is_number(texts.get(0, "")):
+            del texts[0]  # pandas numbers such a row like any other.
+        keys = [column for column, name in enumerate(header.names) if self._is_key(name)]
+        if not keys or any(key in texts for key in keys):
+            return texts
+        # The row names no action, so what it has in a column of remarks does not make it data.
+        return {column: texts[column] for column in texts if self._has_numbers[column]} or texts
+
     def _names_a_group(self, header: Header, texts: dict[int, str]) -> bool:
         """Say whether a row with these texts names the columns that the header only groups."""
         is_role = [any(role.heads(name) for role in self._roles) for name in header.names]
         keys = np.flatnonzero(is_role).tolist()
         if self._outcomes:
             keys += chain(*self._outcomes.in_header(header.names).values())
+        # Where no header says which column names the rows, any on the left may do so.
+        has_key = any(map(self._is_key, header.names))
         upper = []
         for column, text in texts.items():
             is_filler = text.startswith("Unnamed: ") or is_unit(text) or self._is_key(text)
             if is_filler or text == header.names[column]:
                 continue
-            if not keys or column in keys or column < min(keys):
+            may_be_outcome = has_key and self._has_numbers[column] and not self._names
+            if not keys or column in keys or (column < min(keys) and not may_be_outcome):
                 return False
             upper.append(header.names[column])
         # Under a full set of names, the row is rather one of data that lacks some cells.

@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from optcontract.core.spelling import DASHES, Spelling
 from optcontract.errors import InputError, brief
-from optcontract.files.tables import plain_text
 from optcontract.files.tables.account import Account
 from optcontract.files.tables.cells import UNSAVED, UNSAVED_FAULT, is_missing, spell
 from optcontract.files.tables.grid import Mask, Positions, Table, area
-from optcontract.files.tables.patterns import Patterns
+from optcontract.files.tables.patterns import Patterns, floats, fractions
 from optcontract.numeric import MAX_MAGNITUDE, Floats
 
 #: Beyond this a float cannot tell a whole number from a fraction.
@@ -86,7 +85,7 @@ class Numbers:
         values = np.full(self._places.size, np.nan)
         with np.errstate(all="ignore"):
             for template, places, texts in self._found.rewritten(self._plain):
-                values[places] = plain_text.floats(template, texts)
+                values[places] = floats(template, texts)
             return np.where(np.abs(values) <= MAX_MAGNITUDE, values + 0.0, np.nan)
 
     def where(self, test: Callable[[str], bool]) -> Mask:
@@ -170,7 +169,8 @@ class Numbers:
                 "Retype it, or leave out the decimal option."
             )
         if self._found.codes[self._places[row, column]] not in self._plain:
-            point, comma = (plain_text.approximate(plain[mark]) for mark in ".,")
+            place = [self.rows[row]], [self.columns[column]]
+            point, comma = (Numbers(self.table, *place, mark).values.item() for mark in ".,")
             cure = "the decimal option (--decimal), or leave out thousands separators."
             fault = f"{quoted} could mean {point:g} or {comma:g}"
             return f"{fault}. Name the decimal mark with {self.table.advice(cure)}"
@@ -182,8 +182,8 @@ class Numbers:
         """Return `values` as the fractions that were written. `check` must have passed."""
         wanted = np.zeros(len(self._found.codes), dtype=bool)
         wanted[self._places[self.values != 0]] = True
-        fractions = np.full(len(wanted), Fraction(0), dtype=object)
+        exact = np.full(len(wanted), Fraction(0), dtype=object)
         for template, places, texts in self._found.rewritten(self._plain):
             kept = wanted[places]
-            fractions[places[kept]] = plain_text.fractions(template, texts[kept])
-        return fractions[self._places]
+            exact[places[kept]] = fractions(template, texts[kept])
+        return exact[self._places]

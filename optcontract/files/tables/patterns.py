@@ -2,19 +2,23 @@
 
 A cell's *pattern* is its text with every digit replaced by 9, except a 0 that starts a run of
 digits: ``$1,200.05`` becomes ``$9,999.09``. How a cell is spelt depends only on its pattern, and a
-million cells have few patterns. So `spell` reads each pattern once, and NumPy moves the digits.
+million cells have few patterns. So `spell` reads each pattern once, and NumPy moves the digits
+into plain text, such as ``-1200.50``, ``25.e-2`` or ``1/4``.
 """
 
 import re
 from collections.abc import Iterator
-from itertools import count
+from decimal import Decimal
+from fractions import Fraction
+from itertools import count, repeat
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optcontract.core.spelling import ascii_digits, has_other_digits
+from optcontract.core.spelling import ascii_digits
 from optcontract.files.tables.cells import is_number
+from optcontract.numeric import Floats
 
 Cells: TypeAlias = NDArray[np.object_]
 
@@ -24,6 +28,10 @@ _ZERO = ord("0")
 _NINE = ord("9")
 #: No currency has so many letters, and no number has any between its digits but the e of 1e9.
 _WORDY = re.compile(rb"[A-Za-z]{4}|\d[^\dA-Za-z]*[A-DF-Za-df-z]\D*\d")
+#: Digits with a point, which are hundredths if they were written as a percentage.
+_DECIMAL = re.compile(r"([+-]?)(\d*)\.(\d*)(e-2)?")
+#: Whole numbers of so many digits are floats exactly.
+_EXACT_DIGITS = 15
 
 
 class Patterns:
@@ -38,7 +46,8 @@ class Patterns:
             text = "\0".join(cells[start : start + _SLAB].tolist())
             digits, found = _split(text)
             distinct = dict.fromkeys(found)
-            if has_other_digits(b"".join(distinct).decode()):
+            joined = b"".join(distinct).decode()
+            if ascii_digits(joined) != joined:
                 digits, found = _split(ascii_digits(text))
                 distinct = dict.fromkeys(found)
             for pattern in distinct:
@@ -58,9 +67,7 @@ class Patterns:
 
         Yields that text, the positions of some cells, and their own plain texts as bytes.
         """
-        lengths = np.zeros(len(self.patterns), dtype=np.intp)
-        for code, pattern in enumerate(self._encoded):
-            lengths[code] = pattern.count(b"9") + pattern.count(b"0")
+        lengths = np.array([text.count(b"9") + text.count(b"0") for text in self._encoded])
         for start, digits in zip(count(0, _SLAB), self._digits):
             codes = self.codes[start : start + _SLAB]
             first_digits = np.cumsum(lengths[codes]) - lengths[codes]
@@ -82,6 +89,49 @@ def number_mask(cells: Cells) -> NDArray[np.bool_]:
     """Return which of the cells are numbers."""
     found = Patterns(cells.ravel())
     return np.isin(found.codes, found.numeric()).reshape(cells.shape)
+
+
+def floats(template: str, texts: np.ndarray) -> Floats:
+    """Return the nearest floats, for texts that differ from a `template` only in their digits."""
+    if short := _as_whole_numbers(template, texts):
+        # Both are exact, so the division rounds only once, as parsing would.
+        numerators, denominator = short
+        return numerators / float(denominator)
+    if "/" in template:
+        top, _, bottom = np.char.partition(texts, b"/").T
+        return top.astype(float) / bottom.astype(float)
+    return texts.astype(float)
+
+
+def fractions(template: str, texts: np.ndarray) -> NDArray[np.object_]:
+    """Return the exact numbers. Equal texts share one fraction."""
+    if short := _as_whole_numbers(template, texts):
+        numerators, denominator = short
+        distinct, places = np.unique(numerators, return_inverse=True)
+        found = map(Fraction, distinct.tolist(), repeat(denominator))
+    else:
+        distinct, places = np.unique(texts, return_inverse=True)
+        found = map(_fraction, distinct.astype(str).tolist())
+    return np.fromiter(found, dtype=object)[places]
+
+
+def _as_whole_numbers(template: str, texts: np.ndarray) -> tuple[np.ndarray, int] | None:
+    """Return short decimals as numerators and one denominator, which is much faster to do."""
+    parts = _DECIMAL.fullmatch(template)
+    if parts is None or len(parts[2] + parts[3]) > _EXACT_DIGITS:
+        return None
+    letters = texts.view(np.uint8).reshape(len(texts), len(template))
+    numerators = np.zeros(len(texts), dtype=np.int64)
+    for column in [*range(*parts.span(2)), *range(*parts.span(3))]:
+        numerators = 10 * numerators + (letters[:, column] - ord("0"))
+    decimals = len(parts[3]) + (2 if parts[4] else 0)
+    return -numerators if parts[1] == "-" else numerators, 10**decimals
+
+
+def _fraction(text: str) -> Fraction:
+    top, _, bottom = text.partition("/")
+    number = Fraction(*Decimal(top).as_integer_ratio())
+    return number / int(bottom) if bottom else number
 
 
 def _split(text: str) -> tuple[NDArray[np.uint8], list[bytes]]:

@@ -16,7 +16,7 @@ import numpy as np
 from optcontract.errors import InputError, brief, suggest
 from optcontract.files.tables.cells import is_open, keyword
 from optcontract.files.tables.columns import PEOPLE, Column, is_heading
-from optcontract.files.tables.grid import NoTableError, Rows, letters
+from optcontract.files.tables.grid import HEADER_ROWS, NoTableError, Rows, letters
 from optcontract.files.tables.names import UNKNOWN, Names
 
 #: In place of a column's name, this says that no column has the role.
@@ -107,7 +107,7 @@ class Role:
 
     def evidence_of_cells(self, column: Column) -> Evidence:
         """Judge a column by its cells alone."""
-        is_alone = column.table.filled[column.table.top].any(axis=0).sum() == 1
+        is_alone = column.table.filled[column.rows[:HEADER_ROWS]].any(axis=0).sum() == 1
         if not column.is_numeric or (column.is_label and not is_alone):
             return Evidence.NONE
         return Evidence.WEAK_CELLS if column.is_index else Evidence.CELLS

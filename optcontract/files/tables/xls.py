@@ -7,7 +7,7 @@ from typing import Any
 
 from optcontract.files.tables import grid
 from optcontract.files.tables.formats import SHEET_DIGITS, as_shown
-from optcontract.files.tables.grid import Limit, Table
+from optcontract.files.tables.grid import Limit, Shown, Table
 
 
 class XlsBook:
@@ -25,11 +25,9 @@ class XlsBook:
     def table(self, sheet: str, limit: Limit, most_rows: int | None = None) -> Table:
         """Return a sheet, or only so many rows of it that are not empty."""
         page = self._book.sheet_by_name(sheet)
-        shown: dict[tuple[int, int], str] = {}
+        shown: Shown = {}
         cells = grid.stacked(grid.batches(self._rows(page, shown), most_rows), limit)
-        spans = [
-            ((top, left), (bottom - 1, right - 1)) for top, bottom, left, right in page.merged_cells
-        ]
+        spans = [merged[:3] for merged in page.merged_cells]
         return Table(
             cells,
             shown=shown,
@@ -38,7 +36,7 @@ class XlsBook:
             merged=grid.fill_merged(cells, spans, shown),
         )
 
-    def _rows(self, page: Any, shown: dict[tuple[int, int], str]) -> Iterator[list[str]]:
+    def _rows(self, page: Any, shown: Shown) -> Iterator[list[str]]:
         for row, cells in enumerate(page.get_rows()):
             values = list(map(self._value, cells))
             for column, (cell, value) in enumerate(zip(cells, values, strict=True)):

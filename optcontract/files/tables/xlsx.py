@@ -1,19 +1,16 @@
 """Excel's xlsx files, with what they hide, merge and leave uncalculated."""
 
 import io
-import posixpath
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
-import numpy as np
-
 from optcontract.errors import InputError, import_extra
 from optcontract.files.tables import grid
 from optcontract.files.tables.cells import UNSAVED
 from optcontract.files.tables.formats import SHEET_DIGITS, as_shown
-from optcontract.files.tables.grid import Limit, Table
+from optcontract.files.tables.grid import Limit, Shown, Table
 
 _MAX_COLUMNS = 16_384
 #: Strict Open XML differs from the usual kind in these names, as far as cells go.
@@ -33,13 +30,18 @@ class XlsxBook:
     """The sheets of an xlsx file. openpyxl reads their values and formats."""
 
     def __init__(self, archive: zipfile.ZipFile, content: bytes) -> None:
-        openpyxl = import_extra("openpyxl", "xlsx")
+        excel = import_extra("openpyxl.reader.excel", "xlsx")
         if _STRICT in archive.read("_rels/.rels"):
             content = _not_strict(archive)
-        self._archive = zipfile.ZipFile(io.BytesIO(content))
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        self._pages = {page.title: page for page in book.worksheets}
-        self._parts, self._never_calculated = _contents(self._archive)
+        # This is what load_workbook does, but the reader also knows the file of each sheet.
+        reader = excel.ExcelReader(io.BytesIO(content), read_only=True, data_only=True)
+        reader.read()
+        self._archive = reader.archive
+        self._pages = {page.title: page for page in reader.wb.worksheets}
+        self._parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+        book = ElementTree.fromstring(self._archive.read(reader.parser.workbook_part_name))
+        settings = book.iterfind("{*}calcPr")
+        self._never_calculated = any(item.get("fullCalcOnLoad") in _YES for item in settings)
         #: Whether each sheet is visible, by its name.
         self.sheets = {name: page.sheet_state == "visible" for name, page in self._pages.items()}
 
@@ -48,40 +50,32 @@ class XlsxBook:
         xml = self._archive.read(self._parts[sheet])
         if xml.count(b"</v>") > limit.cells and most_rows is None:
             raise InputError(limit.message)
-        shown: dict[tuple[int, int], str] = {}
-        every_row = self._rows(sheet, shown)
-        cells = grid.stacked(grid.batches(every_row, most_rows), limit)
-
-        # A preview that was cut short needs the marks of its own rows only.
-        last_row = len(cells) if next(every_row, None) is not None else None
         has_marks = any(mark in xml for mark in _MARKS)
-        marks = _Marks.of(xml, last_row) if has_marks else _Marks()
-        unsaved = marks.unsaved
+        marks = _Marks.of(xml, most_rows) if has_marks else _Marks()
+        unsaved = {cell for cell, value in marks.formulas.items() if value is None}
         # XlsxWriter saves 0 for each formula, and asks the spreadsheet to calculate on opening.
-        if self._never_calculated and len(marks.zeros) + len(unsaved) == marks.formulas:
-            unsaved = unsaved + marks.zeros
-        cells = _with_unsaved(cells, unsaved)
-        for cell in unsaved:
-            shown.pop(cell, None)
+        if self._never_calculated and set(marks.formulas.values()) <= {None, "0"}:
+            unsaved = set(marks.formulas)
+        shown: Shown = {}
+        cells = grid.stacked(grid.batches(self._rows(sheet, unsaved, shown), most_rows), limit)
         merged = grid.fill_merged(cells, marks.merged, shown)
         return Table(cells, None, shown, marks.hidden_rows, marks.hidden_columns, merged)
 
-    def _rows(self, sheet: str, shown: dict[tuple[int, int], str]) -> Iterator[list[str]]:
+    def _rows(self, sheet: str, unsaved: set[tuple[int, int]], shown: Shown) -> Iterator[list[str]]:
+        # The file spells a carriage return or a tab like _x000D_.
+        unescape = import_extra("openpyxl.utils.escape", "xlsx").unescape
         page = self._pages[sheet]
         # Some programs state a wrong size, and openpyxl would believe it.
         page.reset_dimensions()
         for row, cells in enumerate(page.iter_rows()):
-            texts = [grid.as_cell(_unescaped(cell.value), SHEET_DIGITS) for cell in cells]
+            values = (unescape(c.value) if isinstance(c.value, str) else c.value for c in cells)
+            texts = [grid.as_cell(value, SHEET_DIGITS) for value in values]
             for column, cell in enumerate(cells):
-                if texts[column] and (text := as_shown(cell.value, cell.number_format)):
+                if (row, column) in unsaved:
+                    texts[column] = UNSAVED
+                elif texts[column] and (text := as_shown(cell.value, cell.number_format)):
                     shown[row, column] = text
             yield texts
-
-
-def _unescaped(value: object) -> object:
-    """Restore a carriage return or a tab, which the file spells like ``_x000D_``."""
-    is_escaped = isinstance(value, str) and "_x00" in value
-    return import_extra("openpyxl.utils.escape", "xlsx").unescape(value) if is_escaped else value
 
 
 def _not_strict(archive: zipfile.ZipFile) -> bytes:
@@ -95,32 +89,6 @@ def _not_strict(archive: zipfile.ZipFile) -> bytes:
     return buffer.getvalue()
 
 
-def _contents(archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
-    """Return the file of each sheet, and whether the workbook waits to be calculated."""
-
-    def links(part: str) -> list[tuple[dict[str, str], str]]:
-        folder, name = posixpath.split(part)
-        found = ElementTree.fromstring(
-            archive.read(posixpath.join(folder, "_rels", f"{name}.rels"))
-        )
-        paths = (posixpath.join("/", folder, link.attrib["Target"]) for link in found)
-        return [
-            (link.attrib, posixpath.normpath(p)[1:]) for link, p in zip(found, paths, strict=True)
-        ]
-
-    main = next(path for link, path in links("") if link["Type"].endswith("/officeDocument"))
-    paths = {link["Id"]: path for link, path in links(main)}
-    book = ElementTree.fromstring(archive.read(main))
-    parts = {
-        sheet.attrib["name"]: paths[value]
-        for sheet in book.iterfind("{*}sheets/{*}sheet")
-        for key, value in sheet.attrib.items()
-        if key.endswith("}id") and value in paths
-    }
-    waits = any(item.get("fullCalcOnLoad") in _YES for item in book.iterfind("{*}calcPr"))
-    return parts, waits
-
-
 @dataclass
 class _Marks:
     """What a sheet's XML says that openpyxl's fast mode does not pass on."""
@@ -128,19 +96,21 @@ class _Marks:
     hidden_rows: list[int] = field(default_factory=list)
     hidden_columns: list[int] = field(default_factory=list)
     merged: list[grid.Span] = field(default_factory=list)
-    formulas: int = 0
-    unsaved: list[tuple[int, int]] = field(default_factory=list)
-    zeros: list[tuple[int, int]] = field(default_factory=list)
+    #: The saved value of each formula, or None if it has none.
+    formulas: dict[tuple[int, int], str | None] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, xml: bytes, last_row: int | None) -> "_Marks":
+    def of(cls, xml: bytes, most_rows: int | None) -> "_Marks":
+        ranges = import_extra("openpyxl.utils", "xlsx").range_boundaries
         marks = cls()
         row = -1
+        filled = 0
         for _, element in ElementTree.iterparse(io.BytesIO(xml)):
             tag = element.tag.rpartition("}")[2]
             if tag == "row":
                 row = int(element.get("r", row + 2)) - 1
-                if last_row is not None and row >= last_row:
+                filled += element.find("{*}c/*") is not None
+                if most_rows is not None and filled > most_rows:
                     break
                 marks._add_row(element, row)
                 element.clear()
@@ -148,8 +118,8 @@ class _Marks:
                 last = min(int(element.attrib["max"]), _MAX_COLUMNS)
                 marks.hidden_columns.extend(range(int(element.attrib["min"]) - 1, last))
             elif tag == "mergeCell":
-                corners = element.attrib["ref"].split(":")
-                marks.merged.append((_place(corners[0]), _place(corners[-1])))
+                left, top, _, bottom = ranges(element.attrib["ref"])
+                marks.merged.append((top - 1, bottom, left - 1))
         return marks
 
     def _add_row(self, element: ElementTree.Element, row: int) -> None:
@@ -157,34 +127,11 @@ class _Marks:
             self.hidden_rows.append(row)
         if element.find("{*}c/{*}f") is None:
             return
+        place = import_extra("openpyxl.utils", "xlsx").coordinate_to_tuple
         column = -1
         for cell in element:
-            column = _place(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
-            if cell.find("{*}f") is None:
-                continue
-            self.formulas += 1
-            value = cell.findtext("{*}v")
-            # A formula may well result in empty text.
-            if not value and cell.get("t") not in ("str", "inlineStr"):
-                self.unsaved.append((row, column))
-            elif value == "0":
-                self.zeros.append((row, column))
-
-
-def _place(reference: str) -> tuple[int, int]:
-    row, column = import_extra("openpyxl.utils", "xlsx").coordinate_to_tuple(reference)
-    return row - 1, column - 1
-
-
-def _with_unsaved(cells: np.ndarray, unsaved: list[tuple[int, int]]) -> np.ndarray:
-    if not unsaved:
-        return cells
-    rows, columns = np.transpose(unsaved)
-    height = max(len(cells), rows.max() + 1)
-    width = max(cells.shape[1], columns.max() + 1)
-    if height * width > grid.MAX_CELLS:
-        raise InputError(grid.ANY_TABLE.message)
-    grown = np.full((height, width), "", dtype=object)
-    grown[: len(cells), : cells.shape[1]] = cells
-    grown[rows, columns] = UNSAVED
-    return grown
+            column = place(cell.attrib["r"])[1] - 1 if "r" in cell.attrib else column + 1
+            if cell.find("{*}f") is not None:
+                # A formula may well result in empty text.
+                empty = "" if cell.get("t") in ("str", "inlineStr") else None
+                self.formulas[row, column] = cell.findtext("{*}v") or empty
