@@ -1,5 +1,6 @@
 """Problems from observed jobs, each with an action and an outcome."""
 
+import re
 from collections.abc import Hashable
 from fractions import Fraction
 
@@ -22,6 +23,7 @@ _NEEDS = (
     "--rewards. Name them with --action-column and --outcome-column."
 )
 _MOST_NAMES = 20
+_DECORATION = re.compile(r"[.,;:]+$|</?\w+>|&nbsp;|\*\*|`")
 
 
 def name_role(name: str, amounts: dict[str, Fraction], named: str | None) -> NameRole:
@@ -139,10 +141,10 @@ def _own_amounts(data: Dataset, owner: str, kind: str) -> dict[str, Fraction]:
             amounts[name] = exact[place]
         else:
             data.account.note(data.columns[owner].title, f"{brief(name)} is {brief(usual)}.")
-    # Only a capital or a full stop tells these apart.
+    # Only a capital, a full stop or markup tells these apart.
     alike: dict[str, str] = {}
     for name in amounts:
-        if (other := alike.setdefault(keyword(name).rstrip(".,;:"), name)) != name:
+        if (other := alike.setdefault(_DECORATION.sub("", keyword(name)), name)) != name:
             text = f"{brief(other)} and {brief(name)} were read as two {owner}s. Check both."
             data.account.warn(data.columns[owner].title, text)
     return amounts

@@ -140,6 +140,12 @@ def test_colour_codes_are_no_part_of_a_name(load, heard):
     assert load(plain)[0].trials == (2, 1)
 
 
+@pytest.mark.parametrize("name", ["**skim**", "<b>skim</b>&nbsp;", "skim."])
+def test_names_that_differ_only_by_markup_draw_a_warning(load, name):
+    _, said = load(f"action,outcome,cost,reward|{name},fail,0,0|skim,pass,0,9")
+    assert "were read as two actions" in said
+
+
 def test_jobs_without_costs_are_refused_with_their_own_names(load):
     text = "action,outcome|skim,fail|read all,pass|skim,pending"
     cure = "--costs 'skim=COST,read all=COST' --rewards fail=REWARD,pass=REWARD"

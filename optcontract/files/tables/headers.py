@@ -81,7 +81,7 @@ class HeaderSearch:
         self._outcomes = outcomes
         self._top = table.top[: max(PREVIEW_CELLS // table.width, _FEWEST_ROWS)]
         self._numbers = number_mask(table.cells[self._top])
-        self._has_numbers = self._numbers.any(axis=0)
+        self._has_numbers = np.asarray(self._numbers.any(axis=0))
         self._texts = texts = list(map(table.texts, self._top))
         self._names = {
             role: np.array([[role.names.find(t) != UNKNOWN for t in row] for row in texts])
