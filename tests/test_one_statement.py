@@ -24,6 +24,7 @@ ROUTES = {
     "assignment_milp": ({}, {"formulation": "textbook"}),
     "first_best": ({"costs": [0, 1e6, 1e7], "types": stats.uniform(1, 1)}, {}),
     "risk_averse": (AVERSE, {}),
+    "two_bonuses": ({**AVERSE, "outcomes": [0, 1, 2]}, {"shape": "tiers"}),
     "grossman_hart": ({**AVERSE, "types": [20]}, {}),
 }
 
@@ -82,6 +83,13 @@ def test_nor_does_another_call(translation, in_pyomo, call):
 def test_a_row_in_the_terms_binds_or_is_refused(translation, monkeypatch, name, most):
     change, keywords = ROUTES[name]
     problem = translation.replace(**change)
+    if name == "two_bonuses":
+        free = oc.solve(problem, **keywords)
+        add_to_terms(monkeypatch, max(free.payments) / 4)
+        found = oc.solve(problem, **keywords)
+        assert found.statistics.algorithm == name and found.value < free.value
+        assert max(found.payments) <= max(free.payments) / 2
+        return
     # With these shapes the largest bonus is the largest payment.
     capped = oc.solve(problem, max_payment=most, **keywords)
     add_to_terms(monkeypatch, most)

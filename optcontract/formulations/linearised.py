@@ -27,6 +27,9 @@ from optcontract.numeric import Floats
 
 #: Payments above the floor, in the solver's units, among which the steepest tangent is sought.
 _TRIAL_EXTRAS = np.geomspace(1e-15, 1e30, 2000)
+#: Below this chance an outcome is rare, and its tangents may be steeper by up to this factor.
+_RARE = 1e-3
+_STEEPER_IF_RARE = 1e9
 #: A level that no money brings counts as costing this many times the largest payment.
 _UNREACHABLE = 10
 #: Near the least float that has all its digits.
@@ -66,10 +69,14 @@ class Linearised(Scaled):
         return float(self.allowed_payments.floor)
 
     @cached_property
-    def steepest(self) -> float:
-        """The level beyond which a tangent would be too steep for a solver."""
-        gentle = self.slopes(_TRIAL_EXTRAS) <= tolerances.STEEPEST_TANGENT
-        return float(self.levels_of(_TRIAL_EXTRAS[gentle]).max(initial=0))
+    def steepest(self) -> Floats:
+        """For each outcome, the level beyond which a tangent would be too steep for a solver.
+
+        A rare outcome's tangents have to be steeper, or any level on it would seem cheap.
+        """
+        rarity = np.clip(self.chances.max(axis=0) / _RARE, 1 / _STEEPER_IF_RARE, 1)
+        gentle = np.searchsorted(self.slopes(_TRIAL_EXTRAS), tolerances.STEEPEST_TANGENT / rarity)
+        return np.append(0, self.levels_of(_TRIAL_EXTRAS))[gentle]
 
     def levels_of(self, extras: Floats) -> Floats:
         """Return the level that each amount of money above the floor gives."""

@@ -1,7 +1,7 @@
 """A primal-dual interior-point method for a smooth convex cost under linear constraints.
 
 It minimises ``cost(x)`` subject to ``rows · x >= sides`` and ``x >= 0``, by Mehrotra's predictor
-and corrector (Nocedal and Wright, *Numerical Optimization*, chapters 14 and 19). The start need
+and corrector (Nocedal and Wright, *Numerical Optimization*). The start need
 not be feasible. If the constraints contradict each other, the multipliers grow into a proof.
 
 SciPy's solvers do not serve here: outcomes' chances span hundreds of orders of magnitude, and

@@ -47,7 +47,6 @@ def test_payments_in_every_spelling(run, translation, payments):
         (f"assess p.json --cost-error 0.1 --payments {NAMED}", "0 200 600"),
         (f"round p.json --step 50 --payments {NAMED}", "0 200 600"),
         (f"report p.json --current {NAMED}", "0 200 600"),
-        ("verify p.json --epsilon 0.8,0.4", "0.8 0.4"),
         ("learn p.json --type-range 10,70", "10 70"),
         ("sweep p.json --workers 1 --parameter outside_option --values none,5", "none 5"),
         ("sweep p.json --workers 1 --parameter max_payment --range 100,300,2", "100 300 2"),
@@ -57,6 +56,12 @@ def test_every_list_flag_takes_commas(run, line, same, monkeypatch):
     monkeypatch.setattr("optcontract.reporting.rendering.pictures_of", lambda *_: {})
     status, printed, _ = run(line)
     assert (status, printed) == (0, run(f"{line.rpartition(' ')[0]} {same}")[1])
+
+
+def test_epsilons_take_commas(run):
+    # Its table holds seconds, which differ from run to run.
+    _, printed, _ = run("verify p.json --json --epsilon 0.8,0.4")
+    assert [row["epsilon"] for row in printed["runs"]] == [0.8, 0.4]
 
 
 @pytest.mark.parametrize(

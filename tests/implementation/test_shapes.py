@@ -79,4 +79,11 @@ def test_a_new_shape_is_compared_wherever_it_can_be_solved(translation, monkeypa
     solutions = oc.compare_shapes(translation).solutions
     assert solutions["affine"].value == pytest.approx(solutions["linear"].value)
     averse = translation.replace(utility="sqrt", types=[1])
+    assert "affine" in oc.compare_shapes(averse).solutions
+
+    def with_a_prize(rewards):
+        prize = tuple(Fraction(reward == max(rewards)) for reward in rewards)
+        return [[*base_and_share(rewards)[0], prize]]
+
+    monkeypatch.setitem(SHAPES, "affine", ShapeRule("and a prize", with_a_prize))
     assert list(oc.compare_shapes(averse).solutions)[1:] == ["monotone", "threshold", "linear"]

@@ -163,7 +163,7 @@ class PremiumRelaxation:
         # A tangent at a level outside the node's range is weaker than the one at its end.
         lowest, highest = scaled.levels(domain.amounts)
         levels = np.clip(domain.tangents, lowest[:, None], highest[:, None])
-        domain.tangents = levels = np.minimum(levels, scaled.steepest)
+        domain.tangents = levels = np.minimum(levels, scaled.steepest[:, None])
         slopes = scaled.premium_slopes(levels)
         self.program.numbers[self._slope] = slopes
         intercepts = scaled.premiums(levels) - slopes * levels

@@ -140,7 +140,7 @@ class ConvexSubproblem:
         best = None
         least_error = _ACCEPTABLE_ERROR
         if np.all(self._sides[~kept] <= 0):
-            level = min(self._sides.max(), scaled.steepest)
+            level = min(self._sides.max(), scaled.steepest.min())
             start = np.full(len(chances), level / spread.sum(axis=1).max())
             program = rows[kept] / norms[kept, None], self._sides[kept] / norms[kept]
             with np.errstate(all="ignore"):

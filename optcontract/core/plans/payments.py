@@ -47,6 +47,8 @@ def payments_under(problem: Problem, function: Any) -> list[float]:
             least = np.ceil(quota) if grid.counts else quota
             pay += bonus * np.clip((grid.edges[1:] - least) / np.diff(grid.edges), 0, 1)
         pay = pay.clip(max=function.cap)
+    # A falling rate that ends at 0 may pass it in the last digits, and that is no fine.
+    pay[(pay < 0) & (pay > -_ROUNDING * np.abs([*pay, function.base]).max())] = 0
     return list(map(_short, pay))
 
 

@@ -198,3 +198,13 @@ def test_a_node_tightened_to_one_assignment_solves_its_subproblem():
     problem = synthetic("binomial", 6, 4, 20, 1003)
     money = {"rewards": 100 * problem.rewards, "costs": 10 * problem.costs}
     assert oc.solve(problem.replace(**money, utility="sqrt", outside_option=1)).status == "optimal"
+
+
+def test_a_rare_outcome_that_no_bonus_can_make_worthwhile_is_ruled_out():
+    # Only 150 units of log utility on the rare outcome would buy the first action.
+    rows = [[5e-8, 1 - 5e-8], [0, 1]]
+    agent = {"utility": "log(wealth=1)", "outside_option": 0.114}
+    problem = oc.Problem(rows, [5e7, 6], [2e-4, 0], stats.uniform(0.01, 0.08), **agent)
+    solution = oc.solve(problem, time_limit=20)
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(7 - math.exp(0.114), abs=1e-3)

@@ -150,3 +150,9 @@ def test_only_a_new_shape_changes_what_is_stored_or_compared(tmp_path):
         assert found.to_dict()["version"] == version
         assert ("plan" in found.to_dict()) == (version == 3)
         assert oc.Solution.load(tmp_path / "s.json").plan == found.plan
+
+
+def test_a_falling_rate_that_ends_at_zero_is_no_fine():
+    problem = oc.Problem([[0.5, 0.5]], [9, 73], [0], outcomes=[20, 0])
+    plan = oc.Plan(base=0.8151714285714289, rate=-0.04075857142857150, tiers={20: 0})
+    assert plan(20) < 0 and oc.evaluate(problem, plan).expected_pay == pytest.approx(plan(0) / 2)
