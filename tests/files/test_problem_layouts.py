@@ -72,6 +72,7 @@ def load(file, heard):
         "cost,,p,p|,,bug found,pass|,action,,|"
         "0,skim,0.7,0.3|1,read,0.4,0.6|3.5,audit,0.25,0.75|,reward,0,900",
         f"Costs||{with_column(PLAIN, ',0,1,2,3', left=True)}",
+        f",cost,p,p|,,bug found,pass||action,,,|{BODY}",
         f",,Outcome,|{PLAIN}",
         f",,bug found,pass|action,cost,,|{BODY}",
         f",cost,p,p|,,bug found,pass|action,,,|{BODY}",

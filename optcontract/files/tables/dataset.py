@@ -109,8 +109,7 @@ class Dataset:
             if place not in self.used:
                 report = self.account.warn if warning else self.account.note
                 report(self.header.columns[place].title, text)
-                self.account.ignore(self.header.rows, [place])
-                self.account.ignore(self.table.below(self.header.last), [place])
+                self.account.ignore(self.table.below(min(self.header.rows, default=0) - 1), [place])
 
     def skip(self, marked: Mask, text: str, *, warning: bool) -> None:
         """Leave out some of the rows, and say why."""
@@ -187,8 +186,7 @@ class Dataset:
                 account.warn(self.table.address(numbers[0], place), f"{what} is ignored. {advice}")
             else:
                 account.note(column.title, "ignored.")
-            account.ignore(self.rows, [place])
-            account.ignore(self.header.rows, [place])
+            account.ignore(np.append(self.header.rows, self.rows), [place])
 
     def _rows_with_numbers(self, column: Column) -> Rows:
         if not column.has_digits:

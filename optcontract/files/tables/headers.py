@@ -200,12 +200,15 @@ class HeaderSearch:
         has_data = table.filled[self._data].sum(axis=0) > len(self._data) / 2
         needed = [role for role in self._roles if role.required and not role.by_content]
         for upper in reversed([row for row in self._top if row < header.rows[0]]):
-            texts = table.texts(upper)
             named = [c for c in table.columns_in(upper) if has_data[c] and not header.names[c]]
             lacking = [role for role in needed if not any(map(role.heads, header.names))]
-            is_needed = any(role.heads(texts[column]) for role in lacking for column in named)
+            above = self._texts[: self._top.index(upper) + 1]
+            is_needed = named and any(
+                role.heads(text) for text in chain(*above) for role in lacking
+            )
             # A title starts in the first column, and so stands over an index that has no name.
-            is_title = named == [np.argmax(has_data)] and not any(map(self._is_key, texts))
+            is_title = named == [np.argmax(has_data)] and not any(map(self._is_key, above[-1]))
+            is_title |= len(named) == 1 and upper in self._data and self._is_title(upper)
             if not is_needed and (not named or is_title or table.follows_gap(header.rows[0])):
                 break
             header = header.joined(upper)

@@ -131,7 +131,7 @@ def among_samples(account: Account, numbers: Numbers, label_columns: list[int]) 
         sign = f"labelled {brief(first)}" if first else "it has no label, and sums up those above"
         text = f"left out as a summary ({sign}). Delete it, or if it is data, rename it."
         account.skip_rows(rows[dropped], text, warning=True)
-    if not dropped[-1:].any():
+    if len(rows) and not dropped[-1]:
         _doubt_arithmetic(account, rows[~dropped], numbers.values[~dropped])
     return dropped
 
@@ -159,7 +159,9 @@ def _statistics_at_end(labels: dict[int, Label], values: Floats) -> int:
         extremes = [p for p in range(start, end) if labels[p].statistic in ("minimum", "maximum")]
         if all(_is_confirmed(labels[p], values[p], [values[:start]]) for p in [start, *extremes]):
             return start
-    return end
+    # Several labels, with a standard deviation among them, are no names even if out of date.
+    closing = {labels[place].statistic for place in range(first, end)}
+    return first if first and len(closing) > 2 and "standard deviation" in closing else end
 
 
 def _is_confirmed(label: Label, value: float, groups: list[Floats]) -> bool:
@@ -202,8 +204,6 @@ def _doubt_arithmetic(account: Account, rows: Rows, matrix: Floats) -> None:
     if len(rows) == _FEWEST_SUMMED and (matrix.shape[1] > 1 or account.table.follows_gap(rows[-1])):
         # Two rows are enough if a gap or the sum of their counts is a second sign.
         doubt_last_row(account, rows, matrix, fewest=2)
-    if len(rows) <= _FEWEST_SUMMED:
-        return
     doubt_last_row(account, rows, matrix[:, :1])
     doubt_last_row(account, rows[::-1], matrix[::-1, :1])
     # A computed mean has more decimals than the data.
