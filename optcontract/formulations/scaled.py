@@ -178,11 +178,14 @@ def chances_of(problem: Problem, options: Sequence[int]) -> Floats:
 def rounded_contract(family: Family, money: Iterable[float], digits: int) -> tuple[float, ...]:
     """Return the payments for amounts in money that are rounded to `digits`."""
     amounts = [numeric.decimal(float(f"{amount:.{digits}g}")) for amount in money]
-    # Rounding up can pass the cap, and cutting only the top payment would bend a linear shape.
-    amounts = [
-        amount if upper is None else min(amount, upper)
-        for amount, upper in zip(amounts, family.upper_bounds, strict=True)
-    ]
+    # Rounding up can pass the cap. Cutting only the top payment would bend a straight shape, so
+    # the excess comes off the amounts, the last first.
+    for terms, limit in family.rows:
+        excess = sum(weight * amounts[j] for j, weight in terms) - limit
+        for j, weight in reversed(terms if excess > 0 else ()):
+            cut = min(amounts[j], excess / weight)
+            amounts[j] -= cut
+            excess -= cut * weight
     return family.rounded(family.payments(amounts))
 
 

@@ -11,6 +11,8 @@ from scipy.optimize import linprog, nnls
 
 import optcontract as oc
 from optcontract.core.shapes import SHAPES, ShapeRule
+from optcontract.core.terms import Terms
+from optcontract.formulations.scaled import rounded_contract
 from tests import oracles
 from tests.families import synthetic
 
@@ -103,3 +105,12 @@ def test_a_negative_bonus_is_refused(monkeypatch):
     monkeypatch.setitem(SHAPES, "odd", ShapeRule("odd", lambda _: [[(Fraction(-1), 0, 1)]]))
     with pytest.raises(oc.InputError, match="negative entry"):
         oc.solve(PROBLEM, shape="odd")
+
+
+def test_rounding_at_the_cap_does_not_bend_a_rate_with_a_bonus():
+    problem = oc.Problem([[0.2, 0.3, 0.5]], [1, 2, 3], [0], outcomes=[7, 9, 11])
+    for family in Terms.of(problem, "quota", 0, 3).families:
+        # Together these pass the cap once they are rounded.
+        payments = rounded_contract(family, [2.996] + [0.0049] * (len(family.bonuses) - 1), 3)
+        amounts, *_ = np.linalg.lstsq(family.matrix, payments)
+        assert max(payments) <= 3 and family.matrix @ amounts == pytest.approx(payments, abs=1e-12)
