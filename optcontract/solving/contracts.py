@@ -190,14 +190,15 @@ def _task(problem: Problem, terms: Terms, settings: Settings, precision: Precisi
     kind = ContractHeuristic if problem.utility is None else RiskAverseHeuristic
     heuristic = kind(problem, terms, precision.units, settings.watch)
     task = Task(problem, terms, settings, precision, heuristic)
-    if precision.resolvable or in_fractions(task) or not _nobody_walks_away(problem, terms):
+    is_coarse = precision.units.size > tolerances.UNIT_OVER_STAKE * precision.stake > 0
+    if not is_coarse or in_fractions(task) or not _nobody_walks_away(problem, terms):
         return task
     # Walking away forgoes any constant in the rewards, so it alone can make the units coarse.
     staying = problem.replace(outside_option="none")
     finer = Precision.of(staying, terms, precision.gap / staying.scale)
-    return (
-        _task(staying, terms, settings, finer) if finer.gap_in_units >= tolerances.SOLVER else task
-    )
+    if finer.gap_in_units < tolerances.SOLVER:
+        return task
+    return _task(staying, terms, settings, finer)
 
 
 def _nobody_walks_away(problem: Problem, terms: Terms) -> bool:

@@ -63,7 +63,8 @@ def utility_of(form):
         ),
         "power": (
             lambda x: np.maximum(x, 0) ** a,
-            lambda v: np.maximum(v, 0) ** (1 / a),
+            # With an exponent of 1 the agent is risk neutral, and a wage may be negative.
+            lambda v: v if a == 1 else np.maximum(v, 0) ** (1 / a),
             lambda x: np.maximum(x, 0) ** (1 - a) / a,
             lambda x, a: x**a,
         ),

@@ -112,3 +112,15 @@ def test_a_heavy_tail_does_not_stall_the_search_with_a_utility():
     solution = oc.solve(problem, time_limit=60)
     best_bonus = max(oc.evaluate(problem, [0, 0, x]).value for x in np.linspace(0, 3, 31))
     assert solution.status == "optimal" and solution.bound >= best_bonus
+
+
+@pytest.mark.parametrize("constant", [1e5, 1e9])
+def test_an_outside_option_that_nobody_takes_does_not_make_the_search_longer(constant):
+    problem = synthetic("binomial", 12, 3, stats.beta(2, 0.5), 0)
+    staying = problem.replace(rewards=15 * problem.rewards + constant, costs=15 * problem.costs + 3)
+    free, bound = (
+        oc.solve(staying.replace(outside_option=outside), min_payment=14, time_limit=20)
+        for outside in (0, "none")
+    )
+    assert free.status == "optimal" and free.value == pytest.approx(bound.value, abs=2e-3)
+    assert free.statistics.nodes <= 2 * bound.statistics.nodes + 10
