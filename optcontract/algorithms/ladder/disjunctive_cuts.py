@@ -42,6 +42,8 @@ _LOOSEST = 0.05
 _LOOSENESS_IN_GAPS = 80
 #: Here a gap counts as at least this.
 _LEAST_GAP = 1e-4
+#: Runs that cover less of the ranks are accidents of a rough problem, and only add to its tree.
+_LEAST_COVERED = 0.75
 #: A step's cost is at least this share of its run's, or its slope would magnify rounding errors.
 _SHORTEST_STEP = 1e-3
 
@@ -82,6 +84,8 @@ def find_runs(
             first = longest.ranks.stop if longest else first + 1
 
     runs = list(runs_within(1, top, tolerance))
+    if sum(len(run.ranks) for run in runs) < _LEAST_COVERED * (top - 1):
+        return []
     # Where a long run's cut proves too loose, the search goes on to the short runs inside it.
     long = [run.ranks for run in runs if len(run.ranks) >= 2 * _WIDTHS[0]]
     return runs + [run for ranks in long for run in runs_within(ranks.start, ranks.stop, 0)]
