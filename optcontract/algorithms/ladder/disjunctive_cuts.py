@@ -15,10 +15,11 @@ is at least the envelope at m. Let r be the first rank of the run that touches. 
 bend before r, so `reach[r]` is also at least the line along which the envelope enters the run. The
 same holds for the line along which it leaves, with the last rank that touches.
 
-Each `reach[r]`, plus any multiple of `bend[r]`, is linear in the amounts x >= 0. Taking the largest
-coefficient of each amount over r gives one function that is above them all (Balas, *Disjunctive
-Programming*). The multiples are chosen so that the functions agree to second order in the run's
-width. The cut is then loose only by the third derivative of the chances.
+Adding a non-negative multiple of `bend[r]` only raises `reach[r]`, so those bounds still hold. The
+sum is linear in the amounts x >= 0. Taking the largest coefficient of each amount over r gives one
+function that is above them all (Balas, *Disjunctive Programming*). The multiples are chosen so that
+the functions agree to second order in the run's width. The cut is then loose only by the third
+derivative of the chances.
 """
 
 import math
